@@ -1,0 +1,1 @@
+"""The detector protocol, loading, and the shipped non-reference detectors."""

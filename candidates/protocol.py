@@ -1,0 +1,102 @@
+"""What a detector is, and what it can declare about itself."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
+
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.events import CLASS_OF, CLASSES, EVENT_TYPES
+
+#: ``detect(recording)`` returns events; a ventilation filter maps ``(times, ve)`` to the same.
+Detector = Callable[..., Any]
+Kind = Literal["flow", "ecg", "ventilation"]
+
+KINDS: tuple[Kind, ...] = ("flow", "ecg", "ventilation")
+HYPOPNEA_RULES = ("aasm", "cms", "flow")
+
+_ATTRIBUTE = "__apneabench__"
+_D = TypeVar("_D", bound=Detector)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Declaration:
+    """What a detector says about itself; see `detector`."""
+
+    kind: Kind | None = None
+    types: tuple[str, ...] | None = None
+    hypopnea_rule: str | None = None
+    rates: tuple[float, float] | None = None
+    whole_night: bool = False
+    implements: str | None = None
+    expected_failures: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.kind is not None and self.kind not in KINDS:
+            raise unknown_name("kind of detector", self.kind, KINDS)
+        if self.hypopnea_rule is not None and self.hypopnea_rule not in HYPOPNEA_RULES:
+            raise unknown_name("hypopnea rule", self.hypopnea_rule, HYPOPNEA_RULES)
+        for name in self.types or ():
+            if name not in EVENT_TYPES:
+                raise unknown_name("event type", name, EVENT_TYPES)
+        if self.rates is not None and not (len(self.rates) == 2 and self.rates[0] <= self.rates[1]):
+            raise InputError(f"rates is the lowest and the highest rate in Hz, not {self.rates}.")
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        """The event classes that the detector can report."""
+        reported = {CLASS_OF[name] for name in self.types or EVENT_TYPES}
+        return tuple(name for name in CLASSES if name in reported)
+
+
+def detector(
+    *,
+    kind: Kind | None = None,
+    types: Iterable[str] | None = None,
+    hypopnea_rule: str | None = None,
+    rates: tuple[float, float] | None = None,
+    whole_night: bool = False,
+    implements: str | None = None,
+    expected_failures: Mapping[str, str] | None = None,
+) -> Callable[[_D], _D]:
+    """Declare what a detector does. This is optional, and leaves the function as it is.
+
+    Parameters
+    ----------
+    kind
+        What it reads: ``flow``, ``ecg`` (beats or the waveform) or ``ventilation``.
+    types
+        The event types that it reports.
+    hypopnea_rule
+        ``aasm`` (a 3% dip or an arousal), ``cms`` (a 4% dip) or ``flow`` (no confirmation).
+    rates
+        The lowest and highest sampling rate that it accepts, in Hz.
+    whole_night
+        Call it once with the night and its gaps, instead of once for each continuous stretch.
+    implements
+        ``apdet`` or ``three-stage``, to be checked for agreement with that reference.
+    expected_failures
+        The conformance checks that it is known to fail, each with the reason.
+    """
+    if isinstance(types, str):
+        types = [types]
+    declared = Declaration(
+        kind=kind,
+        types=None if types is None else tuple(types),
+        hypopnea_rule=hypopnea_rule,
+        rates=rates,
+        whole_night=whole_night,
+        implements=implements,
+        expected_failures=dict(expected_failures or {}),
+    )
+
+    def declare(function: _D) -> _D:
+        setattr(function, _ATTRIBUTE, declared)
+        return function
+
+    return declare
+
+
+def declaration_of(function: Detector) -> Declaration:
+    """Return what the detector declared, or the defaults."""
+    declared = getattr(function, _ATTRIBUTE, None)
+    return declared if isinstance(declared, Declaration) else Declaration()

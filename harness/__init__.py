@@ -1,0 +1,1 @@
+"""Test and validation harness for sleep-apnea detectors."""

@@ -1,0 +1,21 @@
+"""The data model and the file formats."""
+
+from apneabench.recordings.cases import Case, Cases, CleanCurve, Minutes
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.events import Event
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.signals import Beats, Breaths, Signal
+
+__all__ = [
+    "Beats",
+    "Breaths",
+    "Case",
+    "Cases",
+    "CleanCurve",
+    "Event",
+    "InputError",
+    "InputWarning",
+    "Minutes",
+    "Recording",
+    "Signal",
+]

@@ -1,0 +1,169 @@
+"""A recording with its truth, and the handle by which one is read when it is needed."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import overload
+
+import numpy as np
+
+from apneabench.recordings.arrays import Bools, Floats, Ints, read_only
+from apneabench.recordings.events import CLASSES, Event
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.spans import Spans, intersect_spans
+
+
+@dataclass(frozen=True, eq=False)
+class Minutes:
+    """One label a minute: `apnea[i]` tells whether apnea is in progress at ``60 * index[i]`` s."""
+
+    index: Ints
+    apnea: Bools
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "index", read_only(self.index, np.int64))
+        object.__setattr__(self, "apnea", read_only(self.apnea, bool))
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+
+@dataclass(frozen=True, eq=False)
+class CleanCurve:
+    """The truth of an exercise test.
+
+    Attributes
+    ----------
+    times, ve
+        The ventilation without noise or artefacts, in seconds and L/min.
+    outlier_times
+        The times of the breaths that were made outliers.
+    step_times
+        The times at which the work rate steps.
+    """
+
+    times: Floats
+    ve: Floats
+    outlier_times: Floats
+    step_times: Floats
+
+
+Truth = tuple[Event, ...] | Minutes | CleanCurve
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Annotations:
+    """What an annotation file holds. The attributes mean what they do on `Case` and `Recording`.
+
+    Times are seconds after `clock` where the file gives dates and times.
+    """
+
+    events: tuple[Event, ...] = ()
+    classes: tuple[str, ...] = CLASSES
+    arousals: Spans | None = None
+    sleep: Spans | None = None
+    clock: datetime | None = None
+    unrecognised: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A recording with its truth.
+
+    Attributes
+    ----------
+    name
+        Unique among the cases that were loaded together.
+    recording
+        All that a detector is given.
+    truth
+        Events in order of time, minute labels, a clean ventilation curve, or ``None`` if the
+        recording is not annotated. An empty tuple is an annotated recording without events.
+    classes
+        The event classes that the truth's source can express.
+    annotated
+        The spans that the truth covers, if it does not cover the whole recording.
+    sleep
+        The spans of sleep, where stages are given.
+    person
+        Who was recorded, where that is known.
+    clock
+        The date and time at 0 s, where that is known.
+    origin
+        The kind of source, such as ``resmed``, ``edf``, ``wfdb``, ``table`` or ``synthetic``.
+    unrecognised
+        How often each annotation label that was not understood occurs.
+    """
+
+    name: str
+    recording: Recording
+    truth: Truth | None = None
+    _: KW_ONLY
+    classes: tuple[str, ...] = CLASSES
+    annotated: Spans | None = None
+    sleep: Spans | None = None
+    person: str | None = None
+    clock: datetime | None = None
+    origin: str = ""
+    unrecognised: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.truth, list | tuple):
+            events = sorted(self.truth, key=lambda event: (event.start, event.end, event.type))
+            object.__setattr__(self, "truth", tuple(events))
+
+    @property
+    def scored_spans(self) -> Spans:
+        """The spans that have both valid data and truth."""
+        spans = self.recording.spans
+        return spans if self.annotated is None else intersect_spans(spans, self.annotated)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A case that has been found and not yet read; small, so that it can be sent to a worker.
+
+    Attributes
+    ----------
+    name
+        The name that the case will have.
+    read
+        Reads or generates the case. It can be pickled.
+    files
+        Every file that `read` depends on, for the checksums in a result.
+    """
+
+    name: str
+    read: Callable[[], Case]
+    files: tuple[Path, ...] = ()
+
+
+class Cases(Sequence[Case]):
+    """A sequence that reads each case when it is asked for, and keeps none in memory."""
+
+    def __init__(self, sources: Iterable[Source]) -> None:
+        self.sources = tuple(sources)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the cases, without reading them."""
+        return tuple(source.name for source in self.sources)
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __iter__(self) -> Iterator[Case]:
+        return (source.read() for source in self.sources)
+
+    @overload
+    def __getitem__(self, index: int) -> Case: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Cases": ...
+    def __getitem__(self, index: int | slice) -> "Case | Cases":
+        if isinstance(index, slice):
+            return Cases(self.sources[index])
+        return self.sources[index].read()
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} cases>"

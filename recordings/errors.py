@@ -1,0 +1,20 @@
+"""What is raised, and what is warned, about a user's input."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says what is wrong, where, and what to do."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used only in part. The message says what was left out, and why."""
+
+
+def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
+    """Build the error for a misspelt name, with the nearest known one."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(name.lower(), choices, n=1)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"There is no {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")

@@ -1,0 +1,120 @@
+"""The series that a recording holds: sampled signals, heart beats and breaths."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from apneabench.recordings.arrays import Bools, Floats, read_only
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.spans import Spans, true_runs
+
+#: A sample this close to an edge, as a share of the sampling interval, lies on it.
+_ON_EDGE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """Evenly sampled values.
+
+    Attributes
+    ----------
+    samples
+        Read-only, and NaN where there is no data.
+    rate
+        Samples per second.
+    unit
+        ``L/min`` for calibrated flow and leak, ``cmH2O``, ``%`` or ``mV``; empty if arbitrary.
+    start
+        The time of the first sample, in seconds.
+    """
+
+    samples: Floats
+    rate: float
+    unit: str = ""
+    start: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "samples", read_only(self.samples))
+        if self.samples.ndim != 1:
+            raise InputError(f"A signal has one dimension, not the shape {self.samples.shape}.")
+        if not 0 < self.rate < math.inf:
+            raise InputError(f"A signal's rate must be above 0 Hz, not {self.rate}.")
+
+    @property
+    def end(self) -> float:
+        """The time just after the last sample."""
+        return self.start + len(self.samples) / self.rate
+
+    @property
+    def times(self) -> Floats:
+        """The time of each sample."""
+        return self.start + np.arange(len(self.samples), dtype=np.float64) / self.rate
+
+    @property
+    def spans(self) -> Spans:
+        """The spans in which the samples are finite."""
+        return np.asarray(self.start + true_runs(np.isfinite(self.samples)) / self.rate)
+
+    def crop(self, start: float, end: float) -> "Signal":
+        """Return the samples in ``[start, end)``, on a clock that reads 0 at `start`."""
+        first, last = (
+            max(0, math.ceil((time - self.start) * self.rate - _ON_EDGE)) for time in (start, end)
+        )
+        lag = self.start - start + first / self.rate
+        on_edge = abs(lag) * self.rate < _ON_EDGE
+        return replace(self, samples=self.samples[first:last], start=0.0 if on_edge else lag)
+
+
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """Heart beats.
+
+    Attributes
+    ----------
+    times
+        Seconds, in rising order.
+    normal
+        Whether each beat is a normal one (WFDB's ``N``). All are, if this is left out.
+    rate
+        The sampling rate on which the times were annotated, where there is one.
+    """
+
+    times: Floats
+    normal: Bools = field(default_factory=lambda: np.empty(0, dtype=bool))
+    rate: float | None = None
+
+    def __post_init__(self) -> None:
+        normal = self.normal if len(self.normal) else np.ones(len(self.times), dtype=bool)
+        object.__setattr__(self, "times", read_only(self.times))
+        object.__setattr__(self, "normal", read_only(normal, bool))
+        if self.times.ndim != 1 or self.normal.shape != self.times.shape:
+            raise InputError("Beats need one time and one `normal` flag each.")
+        if not np.isfinite(self.times).all() or (np.diff(self.times) < 0).any():
+            raise InputError("Beat times must be finite and in rising order.")
+
+    def crop(self, start: float, end: float) -> "Beats":
+        """Return the beats in ``[start, end)``, on a clock that reads 0 at `start`."""
+        kept = slice(*np.searchsorted(self.times, (start, end)))
+        return Beats(self.times[kept] - start, self.normal[kept], self.rate)
+
+
+@dataclass(frozen=True, eq=False)
+class Breaths:
+    """Breath-by-breath minute ventilation: `times` in seconds and `ve` in L/min."""
+
+    times: Floats
+    ve: Floats
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "times", read_only(self.times))
+        object.__setattr__(self, "ve", read_only(self.ve))
+        if self.times.ndim != 1 or self.ve.shape != self.times.shape:
+            raise InputError(
+                f"Breaths need one VE for each time, not {self.ve.size} for {self.times.size}."
+            )
+
+    def crop(self, start: float, end: float) -> "Breaths":
+        """Return the breaths in ``[start, end)``, on a clock that reads 0 at `start`."""
+        kept = (self.times >= start) & (self.times < end)
+        return Breaths(self.times[kept] - start, self.ve[kept])

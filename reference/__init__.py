@@ -1,0 +1,1 @@
+"""The reference algorithms: `flow`, `apdet` and `ventilation`."""
