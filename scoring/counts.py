@@ -1,0 +1,41 @@
+"""Hits, false alarms and misses, and the ratios made of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+def ratio(part: float, whole: float) -> float | None:
+    """Divide, or return ``None`` where the ratio is undefined."""
+    return float(part / whole) if whole else None
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Matched pairs (`tp`), false alarms (`fp`) and misses (`fn`). Add counts to pool them."""
+
+    tp: int = 0
+    fp: int = 0
+    fn: int = 0
+
+    def __add__(self, other: "Counts") -> "Counts":
+        return Counts(self.tp + other.tp, self.fp + other.fp, self.fn + other.fn)
+
+    @property
+    def sensitivity(self) -> float | None:
+        """The share of true events that were found; ``None`` without true events."""
+        return ratio(self.tp, self.tp + self.fn)
+
+    @property
+    def precision(self) -> float | None:
+        """The share of detections that were right; ``None`` without detections."""
+        return ratio(self.tp, self.tp + self.fp)
+
+    @property
+    def f1(self) -> float | None:
+        """``2 tp / (2 tp + fp + fn)``; ``None`` with neither true events nor detections."""
+        return ratio(2 * self.tp, 2 * self.tp + self.fp + self.fn)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the counts and ratios as plain JSON values."""
+        names = ("tp", "fp", "fn", "sensitivity", "precision", "f1")
+        return {name: getattr(self, name) for name in names}

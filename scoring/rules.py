@@ -1,0 +1,112 @@
+"""When a detection may be paired with a true event."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from apneabench.recordings.arrays import Bools, Floats
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.scoring.columns import SLACK, EventColumns
+
+RuleName = Literal["onset", "onset-offset", "overlap", "iou"]
+RULE_NAMES: tuple[RuleName, ...] = get_args(RuleName)
+
+
+def check_seconds(name: str, value: float) -> None:
+    """Refuse a limit that is negative or not finite."""
+    if not 0 <= value < math.inf:
+        raise InputError(f"The {name} is {value}. Give a finite number of seconds, 0 or more.")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A matching rule. Every limit is included, and every rule treats both sides alike.
+
+    Attributes
+    ----------
+    name
+        ``onset``: the onsets are at most `tolerance` apart. ``onset-offset``: so are the
+        offsets. ``overlap``: the events share some time. ``iou``: the time they share is at
+        least `iou` of the time they cover.
+    tolerance
+        In seconds. Under every rule, an event that has only an onset is held to this alone.
+    iou
+        The least intersection over union, above 0 and at most 1.
+    flag_window
+        Under every rule, an end flag matches an event that contains it or that ended at most
+        this many seconds before it.
+    """
+
+    name: RuleName = "onset"
+    tolerance: float = 5.0
+    iou: float = 0.5
+    flag_window: float = 10.0
+
+    def __post_init__(self) -> None:
+        if self.name not in RULE_NAMES:
+            raise unknown_name("matching rule", str(self.name), RULE_NAMES)
+        check_seconds("tolerance", self.tolerance)
+        check_seconds("flag window", self.flag_window)
+        if not 0 < self.iou <= 1:
+            raise InputError(f"The IoU threshold is {self.iou}. Give one above 0 and at most 1.")
+
+    @property
+    def uses_tolerance(self) -> bool:
+        """Whether `tolerance` decides between events that have a length."""
+        return self.name in ("onset", "onset-offset")
+
+    def describe(self) -> str:
+        """Return the rule in words, to print beside a score."""
+        condition = {
+            "onset": f"onsets at most {self.tolerance:g} s apart",
+            "onset-offset": f"onsets and offsets each at most {self.tolerance:g} s apart",
+            "overlap": "any overlap",
+            "iou": f"intersection over union at least {self.iou:g}",
+        }[self.name]
+        return (
+            f"one-to-one within a class, {condition}; an end flag matches an event that "
+            f"contains it or ended at most {self.flag_window:g} s before it"
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the settings as plain JSON values."""
+        return asdict(self)
+
+
+DEFAULT_RULE = Rule()
+
+
+def allows(rule: Rule, a: EventColumns, b: EventColumns) -> Bools:
+    """Tell for each row whether the rule lets the two events be paired."""
+    onsets_agree = np.abs(a.start - b.start) <= rule.tolerance + SLACK
+    shared = np.minimum(a.end, b.end) - np.maximum(a.start, b.start)
+    if rule.name == "onset":
+        agree = onsets_agree
+    elif rule.name == "onset-offset":
+        agree = onsets_agree & (np.abs(a.end - b.end) <= rule.tolerance + SLACK)
+    elif rule.name == "overlap":
+        agree = shared > SLACK
+    else:
+        covered = np.maximum(a.end, b.end) - np.minimum(a.start, b.start)
+        agree = (shared > SLACK) & (shared + SLACK >= rule.iou * covered)
+    agree = np.where(a.onset_only | b.onset_only, onsets_agree, agree)
+    return np.where(a.marks_end | b.marks_end, _flags(rule, a, b) | _flags(rule, b, a), agree)
+
+
+def _flags(rule: Rule, flag: EventColumns, event: EventColumns) -> Bools:
+    after_start = flag.end >= event.start - SLACK
+    return flag.marks_end & after_start & (flag.end - event.end <= rule.flag_window + SLACK)
+
+
+def reach(rule: Rule, events: EventColumns, others: EventColumns) -> tuple[Floats, Floats]:
+    """Return an interval for each event, such that events can match only if theirs meet."""
+    if rule.uses_tolerance:
+        first, last = events.start - rule.tolerance / 2, events.start + rule.tolerance / 2
+    else:
+        margin = rule.tolerance * events.onset_only
+        first, last = events.start - margin, events.end + margin
+    if others.marks_end.any():
+        last = np.maximum(last, events.end + rule.flag_window)
+    return first - 2 * SLACK, last + 2 * SLACK
