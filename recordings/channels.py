@@ -1,0 +1,157 @@
+"""Which channel of a file plays which role, and in which unit."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.errors import InputError, InputWarning, unknown_name
+from apneabench.recordings.labels import compact
+from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.recording import ROLES
+from apneabench.recordings.signals import Signal
+
+# For each role, patterns of compacted labels, the preferred one first.
+_LABELS = {
+    "flow": (
+        r"flow(40ms|rate)?|(patient|respiratory)flow|flowpatient|pneumotach(ograph)?",
+        r"nasal(pres|press|pressure|flow|airflow|cannula)|(flow)?(cannula|nasal)|cannulaflow"
+        r"|ptaf|npress?|pflow|pressureflow",
+        r"airflow|newair|oronasal(flow|airflow)?|n|flow[12]",
+        r"(nasal|oronasal|flow)?therm(istor|ocouple|al)?(flow)?|tflow|flowth",
+        r"(c|x|cpap|pap|mask)flow|flowcpap",
+    ),
+    "pressure": (r"press40ms|maskpress?(ure|2s)?", r"(c|cpap|pap)?press(ure)?|cpap"),
+    "leak": (r"(unintentional|mask|cpap)?leaks?(2s|rate)?|leck|lekk?|fuites?",),
+    "spo2": (r"s[pa]?[o0]2(1s)?|osat|(oxygen|o2)?saturation|o2sat",),
+    "thorax": (r"(effort|rip)?(tho|thor|thorax|thoracic|chest|ribcage)(res|effort|belt|rip)?|c",),
+    "abdomen": (r"(effort|rip)?(abd|abdo|abdm|abdomen|abdominal)(res|effort|belt|rip)?|a",),
+    "ecg": (
+        r"e[ck]g|(e[ck]g)?(lead|ml)?ii",
+        r"e[ck]g(lead)?(\d|i{1,3}|[lr]a?|v[1-6])?(e[ck]g(\d|[lr]a?))?",
+        r"(lead|ml)(i|iii)|iii|v[1-6]|av[flr]",
+    ),
+    "position": (r"(body)?pos(ition)?",),
+}
+_PATTERNS = [
+    (role, re.compile(pattern)) for role, patterns in _LABELS.items() for pattern in patterns
+]
+_RESEMBLES = {"flow": r"flow|nas|air|therm|cann|resp|breath", "ecg": r"e[ck]g|lead|chan|card"}
+
+_LITRES_A_MINUTE = {"lmin": 1, "lpm": 1, "lm": 1, "ls": 60, "lsec": 60, "lps": 60}
+_FLOW = {**_LITRES_A_MINUTE, "mls": 0.06, "mlsec": 0.06, "mlmin": 0.001}
+_PRESSURE = {"cmh2o": 1, "hpa": 1.01972, "mbar": 1.01972, "pa": 0.0101972, "kpa": 10.1972}
+_UNITS: dict[str, tuple[str, dict[str, float]]] = {
+    "flow": ("L/min", _FLOW),
+    "leak": ("L/min", _FLOW),
+    "pressure": ("cmH2O", {**_PRESSURE, "mmhg": 1.35951}),
+    "ecg": ("mV", {"mv": 1, "uv": 0.001, "v": 1000}),
+}
+
+#: Oximeters report a lost signal as 0, or as a value far below any that they can measure.
+_LOWEST_SPO2 = 20.0
+
+
+def _rank(label: str) -> int | None:
+    """Return the index of the first pattern that a label fits."""
+    text = compact(label)
+    # EDF+ puts the kind of signal first, as in "Resp chest". One letter alone says too little.
+    forms = [form for form in (text, text.removeprefix("resp")) if len(text) > 1]
+    fits = (i for i, (_, pattern) in enumerate(_PATTERNS) if any(map(pattern.fullmatch, forms)))
+    return next(fits, None)
+
+
+def role_of(label: str) -> str | None:
+    """Return the role that a channel with this label usually plays."""
+    rank = _rank(label)
+    return None if rank is None else _PATTERNS[rank][0]
+
+
+def choose_channels(labels: Sequence[str], options: ReadOptions, path: Path) -> dict[str, int]:
+    """Return the index of the channel for each role that the user named or a label shows."""
+    chosen = {}
+    for role, label in options.channels.items():
+        if role.lower() not in ROLES:
+            raise unknown_name("channel role", role, ROLES)
+        chosen[role.lower()] = _index_of(label, labels, role, path)
+    ranks = [None if i in chosen.values() else _rank(label) for i, label in enumerate(labels)]
+    for rank, index in sorted((rank, i) for i, rank in enumerate(ranks) if rank is not None):
+        role = _PATTERNS[rank][0]
+        first = chosen.setdefault(role, index)
+        if role == "flow" and first != index and ranks[first] == rank:
+            warnings.warn(
+                f"{path} has the flow channels {labels[first]!r} and {labels[index]!r}; the first "
+                "is used. Choose with --channel flow=LABEL.",
+                InputWarning,
+                stacklevel=2,
+            )
+    return chosen
+
+
+def _index_of(label: str, labels: Sequence[str], role: str, path: Path) -> int:
+    for normalise in (str.strip, str.casefold, compact):
+        for index, candidate in enumerate(labels):
+            if normalise(label) and normalise(candidate) == normalise(label):
+                return index
+    raise InputError(
+        f"{path} has no channel {label!r} (found: {_listed(labels)}). "
+        f"Give one of those to --channel {role}=LABEL."
+    )
+
+
+def no_channel(path: Path | str, role: str, labels: Sequence[str]) -> InputError:
+    """Build the error for a file in which no channel plays a role."""
+    free = [label for label in labels if role_of(label) is None]
+    likely = (label for label in free if re.search(_RESEMBLES.get(role, role), label, re.I))
+    example = next(likely, "LABEL")
+    name = {"ecg": "ECG", "spo2": "SpO2"}.get(role, role)
+    return InputError(
+        f"{path} has no {name} channel (found: {_listed(labels)}). "
+        f'Name it with --channel {role}="{example}".'
+    )
+
+
+def _listed(labels: Sequence[str]) -> str:
+    shown = (label if label.isprintable() else repr(label) for label in labels if label)
+    return ", ".join(shown) or "none"
+
+
+def to_signal(role: str, samples: ArrayLike, rate: float, unit: str, start: float = 0.0) -> Signal:
+    """Build a signal in the role's own unit, or with no unit if the file's is not known."""
+    values = np.array(samples, dtype=np.float64)
+    values[np.isinf(values)] = np.nan
+    if role == "spo2":
+        values, own_unit = _saturation(values), "%"
+    else:
+        own_unit, factors = _UNITS.get(role, ("", {}))
+        factor = factors.get(compact(re.sub("[\u00b5\u03bc]", "u", unit)))
+        if factor is None:
+            own_unit = ""
+        elif factor != 1:
+            values *= factor
+    values.flags.writeable = False  # Spares the signal a copy.
+    return Signal(values, rate, own_unit, start)
+
+
+def _saturation(values: Floats) -> Floats:
+    """Return percentages, with NaN for what no oximeter measures."""
+    measured = values[values > 0]
+    if measured.size and measured.max() <= 1.005 and 0.5 < np.median(measured) < 1:
+        values = values * 100
+    # A 16-bit scale seldom has a step at exactly 100.
+    possible = (values >= _LOWEST_SPO2) & (values <= 100.5)
+    return np.where(possible, np.minimum(values, 100.0), np.nan)
+
+
+def drop_uninformative(signals: dict[str, Signal], options: ReadOptions) -> dict[str, Signal]:
+    """Leave out oximetry with no valid value, and position in a maker's own unknown code."""
+    kept = dict(signals)
+    if "spo2" in kept and np.isnan(kept["spo2"].samples).all():
+        del kept["spo2"]
+    if "position" not in map(str.lower, options.channels):
+        kept.pop("position", None)
+    return kept

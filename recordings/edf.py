@@ -1,0 +1,177 @@
+"""Recordings and annotations from EDF and EDF+ files."""
+
+import re
+import warnings
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.channels import (
+    choose_channels,
+    drop_uninformative,
+    no_channel,
+    role_of,
+    to_signal,
+)
+from apneabench.recordings.edf_file import EdfFile, decode_label, is_calibrated, open_edf
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.events import CLASSES
+from apneabench.recordings.limits import check_length
+from apneabench.recordings.marks import interpret_marks
+from apneabench.recordings.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.stamp import Stamp, find_stamp
+
+
+def read_edf(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
+    """Read one EDF file with the annotations that are inside it.
+
+    The truth is ``None`` unless the file has a respiratory event or we wrote it as annotated.
+    """
+    file = open_edf(path)
+    stamp = find_stamp(file.recording_field, path)
+    signals = read_edf_signals(file, options)
+    if stamp is None:
+        signals = drop_uninformative(signals, options)
+    if not signals.keys() & {"flow", "ecg"}:
+        raise no_channel(path, "flow", file.labels)
+    return edf_case(file, signals)
+
+
+def edf_case(file: EdfFile, signals: dict[str, Signal]) -> Case:
+    """Join a file's signals with its annotations."""
+    found = _annotations(file, find_stamp(file.recording_field, file.path))
+    return Case(
+        file.path.stem,
+        Recording(**signals, arousals=found.arousals),  # type: ignore[arg-type]
+        found.events if found.classes else None,
+        classes=found.classes or CLASSES,
+        sleep=found.sleep,
+        clock=found.clock,
+        origin="edf",
+        unrecognised=found.unrecognised,
+    )
+
+
+def read_edf_annotations(path: Path) -> Annotations:
+    """Read the annotations alone. Their `classes` are empty if breathing was not scored."""
+    file = open_edf(path)
+    if file.is_cut:
+        raise InputError(f"{path} is cut off, so annotations may be missing. Copy it again.")
+    if is_resmed_events(file) and not len(file.records):
+        raise InputError(f"{path} has a header and nothing else. Copy it from the card again.")
+    return _annotations(file, find_stamp(file.recording_field, path))
+
+
+def is_resmed_events(file: EdfFile) -> bool:
+    """Tell a ResMed event file, also after it has been renamed."""
+    named = re.search(r"\d{8}_\d{6}_EVE", file.path.name, re.IGNORECASE)
+    return bool(file.annotation_columns and (named or file.labels == ["Crc16"]))
+
+
+def holds_only_annotations(path: Path) -> bool:
+    """Tell an EDF+ annotation file from a recording. A damaged file counts as a recording."""
+    try:
+        file = open_edf(path)
+    except InputError:
+        return False
+    return bool(file.annotation_columns) and set(file.labels) <= {"Crc16"}
+
+
+def edf_clock(file: EdfFile) -> datetime | None:
+    """Return the date and time of the first sample."""
+    if not file.clocks or not 1 < file.clocks[0].year < 9999:
+        return None
+    return file.clocks[0] + timedelta(seconds=_first_onset(file))
+
+
+def _first_onset(file: EdfFile) -> float:
+    onset = float(file.record_onsets[0]) if len(file.records) else 0.0
+    check_length(file.path, abs(onset))
+    return onset
+
+
+def _annotations(file: EdfFile, stamp: Stamp | None) -> Annotations:
+    zero, clock = _first_onset(file), edf_clock(file)
+    marks = [mark._replace(onset=round(mark.onset - zero, 9)) for mark in file.marks()]
+    if stamp is None:
+        if is_resmed_events(file):
+            return interpret_marks(marks, file.path, style="resmed", clock=clock)
+        return interpret_marks(marks, file.path, clock=clock)
+    return stamp.applied_to(interpret_marks(marks, file.path, style="own", clock=clock))
+
+
+def read_edf_signals(file: EdfFile, options: ReadOptions) -> dict[str, Signal]:
+    """Read the channels that play a role, with NaN in the gaps."""
+    if file.annotation_columns and set(file.labels) <= {"Crc16"}:
+        raise InputError(f"{file.path} holds annotations and no signal. Name its recording.")
+    chosen = _choose(file, options)
+    if not len(file.records):
+        raise InputError(f"{file.path} has a header but no data. Copy or export it again.")
+    warn_of_wrong_length(file)
+    own = find_stamp(file.recording_field, file.path) is not None
+    signals = {}
+    for role, index in chosen.items():
+        channel, values = file.channels[index], file.samples(index)
+        if own:  # EDF has no NaN, so we keep the lowest digital value for it.
+            values = np.where(channel.digital == channel.digital_min, np.nan, values)
+        unit = decode_label(channel.physical_dimension.encode("latin-1"))
+        rate = file.rate(index)
+        signals[role] = to_signal(role, _at_true_times(file, values, rate), rate, unit)
+    return signals
+
+
+def warn_of_wrong_length(file: EdfFile) -> None:
+    """Warn if the file does not hold the data records that its header counts."""
+    if file.is_cut:
+        fault = "is cut off"
+    elif 0 < file.declared_records < len(file.records):
+        fault = "is longer than its header says"
+    else:
+        return
+    seconds = len(file.records) * file.record_seconds
+    message = f"{file.path} {fault}. The {seconds:g} s in its whole data records are used."
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _choose(file: EdfFile, options: ReadOptions) -> dict[str, int]:
+    """Choose channels, passing over unused ones unless the user names them."""
+    labels = file.labels
+    unused = {i for i, channel in enumerate(file.channels) if not is_calibrated(channel)}
+    flows = {i for i, label in enumerate(labels) if role_of(label) == "flow"} - unused
+    if len(flows) > 1 and len(file.records):
+        flat = {
+            i for i in flows if file.channels[i].digital.min() == file.channels[i].digital.max()
+        }
+        unused |= flat if flat != flows else set()
+    named = {label.casefold() for label in options.channels.values()}
+    offered = [
+        "" if i in unused and label.casefold() not in named else label
+        for i, label in enumerate(labels)
+    ]
+    chosen = choose_channels(offered, options, file.path)
+    if not chosen.keys() & {"flow", "ecg"}:
+        # Let an unusable flow channel be read, so that the error names its fault.
+        return choose_channels(labels, options, file.path)
+    return chosen
+
+
+def _at_true_times(file: EdfFile, values: Floats, rate: float) -> Floats:
+    """Spread the data records of a discontinuous file over its whole length."""
+    onsets = file.record_onsets - file.record_onsets[0]
+    check_length(file.path, onsets[-1] + file.record_seconds, rate)
+    rows = values.reshape(len(onsets), -1)
+    # Stamps are rounded, so a record within half a sample of the last one's end follows it.
+    breaks = np.flatnonzero(np.abs(np.diff(onsets) - file.record_seconds) * rate >= 0.5) + 1
+    if not len(breaks):
+        return values
+    runs = np.split(rows, breaks)
+    firsts = np.rint(onsets[np.append(0, breaks)] * rate).astype(np.int64)
+    spread = np.full(max(first + run.size for first, run in zip(firsts, runs, strict=True)), np.nan)
+    for first, run in zip(firsts, runs, strict=True):
+        spread[first : first + run.size] = run.ravel()
+    return spread

@@ -1,0 +1,101 @@
+"""What the labels in annotation files mean, in their usual spellings."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+#: The label that we write for each event type.
+LABEL_OF = {
+    "obstructive": "Obstructive Apnea",
+    "central": "Central Apnea",
+    "mixed": "Mixed Apnea",
+    "apnea": "Apnea",
+    "hypopnea": "Hypopnea",
+    "rera": "RERA",
+}
+
+_WHOLE_LABELS = {
+    "obstructive": "oa osa apneao apnoeao",
+    "central": "ca csa apneac apnoeac",
+    "mixed": "ma msa apneam apnoeam",
+    "apnea": "a ua unclassified",
+    "hypopnea": "h hy oh ch mh hypo hypc hypm hypopneao hypopneac hypopneam",
+    "rera": "re",
+}
+_TYPE_OF_WHOLE = {label: kind for kind, text in _WHOLE_LABELS.items() for label in text.split()}
+
+# A longer label must be made of these words alone, so that "No apnea" and "Apnea index" are not
+# events. The first group that is present gives the type.
+_WORDS = (
+    r"(?P<rera>reras?|respiratoryeffortrelatedarousals?|arousalrera)",
+    r"(?P<hypopnea>hypo?pno?ea?s?|hypop|hypo|hyp)",
+    r"(?P<apnea>apno?ea?s?)",
+    r"(?P<mixed>mixed|mix|gemischte)",
+    r"(?P<central>central|cent|zentrale|clearairway|openairway)",
+    r"(?P<obstructive>obstructive|obstruktive|obstr|obst|obs)",
+    r"(?P<filler>respiratory|resp|events?|sleep|sro|unclassified|unspecified|unknown)",
+)
+_WORD = re.compile("|".join(_WORDS))
+
+_AROUSAL = re.compile(r"(sro|eeg|asda|micro|spontaneous|spon|respiratory|resp|external)*arousal.*")
+_STAGE = re.compile(
+    r"(?:sro|sdo)?(?P<prefix>(?:sleep)?stage|sleep)?"
+    r"(?:(?P<wake>w|wake|awake|wakefulness|s0)|(?P<sleep>[ns][1-4]|n?rem[1-4]?|r)"
+    r"|(?P<digit>[0-5])|(?P<other>movement(?:time)?|mt|unscored|unknown|))(?:sleep)?"
+)
+_HOUSEKEEPING = re.compile(r"recording(start|end)(s|time)?|(start|end)ofrecording|lights(on|off)")
+
+
+def compact(label: str) -> str:
+    """Reduce a label to its lower-case letters and digits, without accents."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", label).lower())
+
+
+@lru_cache(maxsize=1024)
+def event_type(label: str) -> str | None:
+    """Return the event type that a label names, or ``None`` if it is not a respiratory event.
+
+    Examples
+    --------
+    >>> [event_type(label) for label in ("OA", "ClearAirway", "hypopnoea", "Snore")]
+    ['obstructive', 'central', 'hypopnea', None]
+    """
+    if label.rstrip().endswith("?"):
+        return None
+    text = compact(label.partition("|")[0])
+    if text in _TYPE_OF_WHOLE:
+        return _TYPE_OF_WHOLE[text]
+    text = re.sub(r"(?<=ea)[34]$", "", text)  # "Hypopnea 3%"
+    if _WORD.sub("", text):
+        return None
+    words = {match.lastgroup for match in _WORD.finditer(text)}
+    if len(words & {"rera", "hypopnea", "apnea"}) > 1:
+        return None
+    if words >= {"central", "obstructive"}:
+        return None
+    order = ("rera", "hypopnea", "mixed", "central", "obstructive", "apnea")
+    return next((kind for kind in order if kind in words), None)
+
+
+def is_arousal(label: str) -> bool:
+    """Tell whether a label names an EEG arousal. A RERA is an event, and not one of these."""
+    return event_type(label) is None and bool(_AROUSAL.fullmatch(compact(label)))
+
+
+def sleep_stage(label: str) -> str | None:
+    """Return ``sleep``, ``wake`` or ``other`` for a sleep stage's label, else ``None``."""
+    match = _STAGE.fullmatch(compact(label.partition("|")[0]))
+    if match is None:
+        return None
+    if match["wake"] or match["sleep"]:
+        return "wake" if match["wake"] else "sleep"
+    if not match["prefix"]:  # A bare digit or "Movement" could be anything.
+        return "other" if match["other"] == "unscored" else None
+    if match["digit"]:
+        return "wake" if match["digit"] == "0" else "sleep"
+    return "sleep" if match[0] == "sleep" else "other"
+
+
+def is_housekeeping(label: str) -> bool:
+    """Tell whether a label only marks the course of the recording."""
+    return bool(_HOUSEKEEPING.fullmatch(compact(label)))
