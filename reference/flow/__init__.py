@@ -1,0 +1,60 @@
+"""The flow reference: apneas, hypopneas and RERAs from airflow.
+
+Read `engine` first. It states the method, and each step is a pure function in a module beside it.
+"""
+
+from apneabench.reference.flow.amplitude import measure_amplitude
+from apneabench.reference.flow.analysis import Analysis, analyse
+from apneabench.reference.flow.apneas import classify_apnea
+from apneabench.reference.flow.baseline import Baseline, flow_reduction, rolling_baseline
+from apneabench.reference.flow.breaths import Breathing, segment_breaths
+from apneabench.reference.flow.confirmation import flow_arousals, oxygen_dips
+from apneabench.reference.flow.engine import detect_events
+from apneabench.reference.flow.episodes import apply_duration_rules, find_episodes, merge_episodes
+from apneabench.reference.flow.limitation import (
+    chair_shaped,
+    flattening_index,
+    inspiration_shapes,
+    limited_breaths,
+    mid_peak_ratio,
+)
+from apneabench.reference.flow.preparation import (
+    compensate_leak,
+    correct_altitude,
+    low_pass,
+    prepare_flow,
+    remove_cardiac,
+    usable_spans,
+)
+from apneabench.reference.flow.settings import PROFILES, Settings
+
+__all__ = [
+    "PROFILES",
+    "Analysis",
+    "Baseline",
+    "Breathing",
+    "Settings",
+    "analyse",
+    "apply_duration_rules",
+    "chair_shaped",
+    "classify_apnea",
+    "compensate_leak",
+    "correct_altitude",
+    "detect_events",
+    "find_episodes",
+    "flattening_index",
+    "flow_arousals",
+    "flow_reduction",
+    "inspiration_shapes",
+    "limited_breaths",
+    "low_pass",
+    "measure_amplitude",
+    "merge_episodes",
+    "mid_peak_ratio",
+    "oxygen_dips",
+    "prepare_flow",
+    "remove_cardiac",
+    "rolling_baseline",
+    "segment_breaths",
+    "usable_spans",
+]

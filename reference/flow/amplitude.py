@@ -1,0 +1,48 @@
+"""How large the breathing is at each moment."""
+
+import numpy as np
+
+from apneabench.recordings.signals import Signal
+from apneabench.reference.flow.breaths import Breathing
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+from apneabench.reference.flow.windows import (
+    lowest_covering,
+    moving_range,
+    moving_std,
+    sample_count,
+    window_ranges,
+)
+
+
+def measure_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:
+    """Return the amplitude at each sample, measured as `settings.measure` says."""
+    if settings.measure == "breath":
+        return breath_amplitude(breathing, settings)
+    return window_amplitude(breathing, settings)
+
+
+def breath_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:
+    """Give each sample the peak-to-peak flow of its breath, or of its pause.
+
+    A pause crosses no zero, so it would vanish into the breath before it. Wherever flow stays
+    small and near zero for a whole breath's length, that span has its own amplitude instead. It
+    is measured without the heartbeat, which is often all that moves.
+    """
+    flow, smooth, firsts = breathing.flow.samples, breathing.smooth.samples, breathing.edges[:-1]
+    peak_to_peak = np.maximum.reduceat(flow, firsts) - np.minimum.reduceat(flow, firsts)
+
+    count = min(len(flow), sample_count(breathing.period, breathing.flow.rate))
+    stillest = lowest_covering(window_ranges(smooth, count), count)
+    paused = np.maximum(stillest, np.abs(smooth)) < settings.pause_level * breathing.excursion
+    of_breaths = np.repeat(peak_to_peak, np.diff(breathing.edges))
+    return breathing.like_flow(np.where(paused, stillest, of_breaths))
+
+
+def window_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:
+    """Give each sample the peak-to-peak or RMS flow of the window around it.
+
+    The value holds for the whole window; `find_episodes` credits it so.
+    """
+    statistic = moving_std if settings.measure == "rms" else moving_range
+    count = sample_count(settings.window, breathing.flow.rate)
+    return breathing.like_flow(statistic(breathing.smooth.samples, count))

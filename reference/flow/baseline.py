@@ -1,0 +1,84 @@
+"""The size of normal breathing, and the reduction from it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.signals import Signal
+from apneabench.reference.flow.breaths import Breathing, sustained_level
+from apneabench.reference.flow.preparation import BLOCK
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+from apneabench.reference.flow.windows import sample_count, window_percentiles
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """Normal breathing at each sample, in the amplitude's own measure.
+
+    Attributes
+    ----------
+    level
+        What reductions are measured from: a high percentile of recent amplitude.
+    typical
+        The median of the same breathing, against which hypopneas and arousals are confirmed.
+    """
+
+    level: Floats
+    typical: Floats
+
+
+def rolling_baseline(
+    amplitude: Signal, breathing: Breathing, settings: Settings = DEFAULTS
+) -> Baseline:
+    """Return the baseline from the last two minutes of breathing that was not reduced.
+
+    Which breathing is reduced depends on the baseline, so the first pass judges by the sustained
+    level and each further pass by the one before. Reduced time does not count towards the two
+    minutes, which lets the baseline outlast any run of events. It never exceeds the sustained
+    level, which lets it follow a lasting fall in gain.
+    """
+    length, count = len(amplitude.samples), sample_count(BLOCK, amplitude.rate)
+    largest = np.maximum.reduceat(amplitude.samples, np.arange(0, length, count))
+    sustained = np.repeat(sustained_level(largest, settings), count)[:length]
+    each_second = np.arange(0, length, amplitude.rate).astype(np.int64)
+    renewals = renewal_samples(breathing, settings)
+    held = np.diff(renewals, append=length)
+
+    level = typical = sustained
+    for _ in range(max(1, settings.baseline_passes)):
+        floor = (1 - settings.hypopnea_reduction) * level[each_second]
+        normal = amplitude.samples[each_second] >= floor
+        kept = each_second[normal] if settings.baseline_passes and normal.any() else each_second
+        level, typical = (
+            np.minimum(np.repeat(values, held), sustained)
+            for values in _recent(amplitude.samples[kept], kept.searchsorted(renewals), settings)
+        )
+    return Baseline(level, typical)
+
+
+def renewal_samples(breathing: Breathing, settings: Settings = DEFAULTS) -> Ints:
+    """Return the samples at which the baseline is renewed."""
+    if not settings.baseline_renewal:
+        return breathing.edges[:-1]
+    step = max(1.0, settings.baseline_renewal * breathing.flow.rate)
+    return np.arange(0, len(breathing.flow.samples), step).astype(np.int64)
+
+
+def flow_reduction(amplitude: Signal, baseline: Floats) -> Signal:
+    """Return the drop as a share of the baseline: 1 without flow, negative above the baseline."""
+    share = np.divide(amplitude.samples, baseline, out=np.ones(len(baseline)), where=baseline > 0)
+    return replace(amplitude, samples=1 - share, unit="")
+
+
+def _recent(normal: Floats, elapsed: Ints, settings: Settings) -> tuple[Floats, Floats]:
+    """Return the level and the typical value after `elapsed` seconds of `normal` breathing.
+
+    Until a whole window has passed, the first window stands in.
+    """
+    count = min(len(normal), round(settings.baseline_window))
+    firsts = np.maximum(elapsed - count, 0)
+    level, middle = window_percentiles(normal, firsts, count, settings.baseline_percentile, 50)
+    if settings.baseline_ceiling is None:
+        return level, level
+    return np.minimum(level, settings.baseline_ceiling * middle), np.minimum(level, middle)

@@ -1,0 +1,93 @@
+"""Cutting flow into breaths."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.signals import Signal
+from apneabench.reference.flow.preparation import BLOCK, remove_cardiac
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+from apneabench.reference.flow.windows import (
+    block_range,
+    lowest_covering,
+    median,
+    sample_count,
+    window_percentiles,
+)
+
+#: Limits of the typical breath's length in seconds: 30 to 7.5 breaths a minute.
+_PERIODS = (2.0, 8.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Breathing:
+    """One stretch of flow, cut into breaths.
+
+    Attributes
+    ----------
+    flow
+        The prepared flow.
+    smooth
+        The same without the heartbeat.
+    excursion
+        At each sample, the peak-to-peak flow that breathing keeps up around that time.
+    edges
+        Breath ``i`` is the samples from ``edges[i]``, where it inspires, up to ``edges[i + 1]``.
+        The first and the last are cut short by the ends of the stretch.
+    turns
+        The sample at which each breath turns to expiration.
+    period
+        The typical breath's length in seconds.
+    """
+
+    flow: Signal
+    smooth: Signal
+    excursion: Floats
+    edges: Ints
+    turns: Ints
+    period: float
+
+    @property
+    def times(self) -> Floats:
+        """The `edges` in seconds."""
+        return self.flow.start + self.edges / self.flow.rate
+
+    def like_flow(self, samples: Floats) -> Signal:
+        """Return the samples as a signal with the flow's clock and unit."""
+        return replace(self.flow, samples=samples)
+
+
+def segment_breaths(flow: Signal, settings: Settings = DEFAULTS) -> Breathing:
+    """Cut prepared flow into breaths at its zero crossings, ignoring the heartbeat."""
+    smooth = remove_cardiac(flow, settings)
+    count, length = sample_count(BLOCK, flow.rate), len(flow.samples)
+    excursion = np.repeat(sustained_level(block_range(smooth.samples, count), settings), count)
+    excursion = excursion[:length]
+    rises, falls = zero_crossings(smooth.samples, settings.hysteresis * excursion)
+    edges = np.concatenate(([0], rises[rises > 0], [length]))
+    turns = np.append(falls, length)[np.searchsorted(falls, edges[:-1])]
+    period = float(np.clip(median(np.diff(edges) / flow.rate), *_PERIODS))
+    return Breathing(flow, smooth, excursion, edges, np.minimum(turns, edges[1:]), period)
+
+
+def zero_crossings(values: Floats, band: Floats | float) -> tuple[Ints, Ints]:
+    """Return where the values rise above `band`, and where they fall below minus `band`.
+
+    The two alternate, so that a ripple within the band crosses nothing.
+    """
+    side = (values > band).astype(np.int8) - (values < -band)
+    left_band = np.flatnonzero((np.diff(side, prepend=np.int8(0)) != 0) & (side != 0))
+    crossed = left_band[np.diff(side[left_band], prepend=0) != 0]
+    return crossed[side[crossed] > 0], crossed[side[crossed] < 0]
+
+
+def sustained_level(of_blocks: Floats, settings: Settings = DEFAULTS) -> Floats:
+    """Return the level that breathing keeps coming back to, given its size in each 5 s block.
+
+    It is the lowest 90th percentile of any window around the block that is too long to be one
+    event. So it bridges events, ignores a burst of deep breaths, and steps where the gain does.
+    """
+    count = min(len(of_blocks), sample_count(settings.max_duration / 0.9, 1 / BLOCK))
+    firsts = np.arange(len(of_blocks) - count + 1)
+    return lowest_covering(window_percentiles(of_blocks, firsts, count, 90)[0], count)

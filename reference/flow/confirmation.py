@@ -1,0 +1,56 @@
+"""What an event does to the sleeper: a dip in oxygen, or an arousal."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from apneabench.recordings.arrays import Bools, Floats
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.spans import Spans, merge_spans, true_runs
+from apneabench.reference.flow.baseline import Baseline
+from apneabench.reference.flow.episodes import overlapping
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+from apneabench.reference.flow.windows import indices_at
+
+#: Oximeters write values outside this range, in percent, when the probe is off.
+_PLAUSIBLE = (50, 100.5)
+
+#: Seconds that blood needs, at the least, to carry a change from the lungs to the probe.
+_CIRCULATION = 8.0
+
+
+def plausible_spo2(values: Floats) -> Bools:
+    """Tell which values are readings, and not the mark of a probe that is off."""
+    return (values >= _PLAUSIBLE[0]) & (values <= _PLAUSIBLE[1])
+
+
+def oxygen_dips(spo2: Signal, spans: Spans, settings: Settings = DEFAULTS) -> Floats:
+    """Return the fall in SpO2 that follows each span; NaN where the oximeter gave too little.
+
+    It is the largest fall from a high to a later low. Give all the events of a stretch, in
+    order: the search ends where the next one begins to show, so that none takes another's dip.
+    """
+    next_start = np.append(spans[1:, 0], np.inf)[: len(spans)]
+    until = np.minimum(spans[:, 1] + settings.desaturation_lag, next_start + _CIRCULATION)
+    step = max(1, int(spo2.rate))
+    dips = np.full(len(spans), np.nan)
+    for row, (first, last) in enumerate(indices_at(spo2, np.column_stack((spans[:, 0], until)))):
+        values = spo2.samples[first:last:step]
+        known = values[plausible_spo2(values)]
+        if len(known) >= max(3, len(values) / 2):
+            # A median of three, so that one stray reading is no dip.
+            steady = np.sort(sliding_window_view(known, 3))[:, 1]
+            dips[row] = np.max(np.maximum.accumulate(steady) - steady)
+    return dips
+
+
+def flow_arousals(amplitude: Signal, baseline: Baseline, settings: Settings = DEFAULTS) -> Spans:
+    """Return the surges of deep breaths that stand in for arousals where none are scored."""
+    surging = amplitude.samples > settings.arousal_surge * baseline.typical
+    return np.asarray(amplitude.start + true_runs(surging) / amplitude.rate)
+
+
+def ends_in_arousal(spans: Spans, arousals: Spans, settings: Settings = DEFAULTS) -> Bools:
+    """Tell for each span whether an arousal is under way near its end."""
+    ends = spans[:, 1:] + (-settings.arousal_lag, settings.arousal_lag)
+    # An arousal that is marked by its onset alone has no length.
+    return overlapping(ends, merge_spans(np.add(arousals, (0, 1e-6))))

@@ -1,0 +1,69 @@
+"""From moments of reduced flow to spans that are long enough to be events."""
+
+import numpy as np
+
+from apneabench.recordings.arrays import Bools
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.spans import Spans, merge_spans, true_runs
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+
+#: Seconds and shares that differ by no more than rounding are equal.
+_ROUNDING = 1e-9
+
+
+def find_episodes(reduction: Signal, least: float, settings: Settings = DEFAULTS) -> Spans:
+    """Return the spans in which flow is reduced by at least `least`, by the rules of duration."""
+    runs = true_runs(reduction.samples >= least - _ROUNDING) / reduction.rate + reduction.start
+    runs = np.clip(np.add(runs, (-settings.reach, settings.reach)), reduction.start, reduction.end)
+    episodes = merge_episodes(apply_duration_rules(runs, settings), settings)
+    kept = np.diff(episodes)[:, 0] <= settings.max_duration
+    if not settings.open_ended:
+        kept &= (episodes[:, 0] > reduction.start) & (episodes[:, 1] < reduction.end)
+    return episodes[kept]
+
+
+def apply_duration_rules(runs: Spans, settings: Settings = DEFAULTS) -> Spans:
+    """Keep what lasts 10 s and is reduced for 90% of that time.
+
+    Runs with brief recoveries between them are judged as one, recoveries included. If the whole
+    fails the 90% rule it is cut at its longest recovery and the parts are judged again, so that a
+    stray short run cannot cost an event that is valid alone.
+    """
+    gaps = runs[1:, 0] - runs[:-1, 1]
+    recovered = np.concatenate(([0], np.cumsum(np.maximum(gaps, 0))))
+    brief = (gaps <= settings.merge_gap + _ROUNDING) & (settings.merge_gap > 0)
+    cuts = np.flatnonzero(~brief)
+    first, last = np.append(0, cuts + 1)[: len(runs)], np.append(cuts, len(gaps))[: len(runs)]
+
+    found = [np.empty((0, 2))]
+    while len(first):
+        length = runs[last, 1] - runs[first, 0]
+        long = length >= settings.min_duration - _ROUNDING
+        reduced = length - (recovered[last] - recovered[first])
+        holds = reduced >= settings.min_share * length - _ROUNDING
+        found.append(np.column_stack((runs[first, 0], runs[last, 1]))[long & holds])
+        first, last = first[long & ~holds], last[long & ~holds]
+        cuts = np.array([_longest(gaps[a:b]) + a for a, b in zip(first, last, strict=True)], int)
+        first, last = np.append(first, cuts + 1), np.append(cuts, last)
+    return np.sort(np.concatenate(found), axis=0)
+
+
+def merge_episodes(episodes: Spans, settings: Settings = DEFAULTS) -> Spans:
+    """Join episodes that are at most 3 s apart, keeping the later end."""
+    if settings.merge_gap:
+        return merge_spans(episodes, settings.merge_gap + _ROUNDING)
+    # Neighbours can both have been credited with the same window.
+    next_start = np.append(episodes[1:, 0], np.inf)[: len(episodes)]
+    return np.column_stack((episodes[:, 0], np.minimum(episodes[:, 1], next_start)))
+
+
+def overlapping(spans: Spans, others: Spans) -> Bools:
+    """Tell for each span whether it shares time with any of `others`, which must be disjoint."""
+    begun = np.searchsorted(others[:, 0], spans[:, 1], "left")
+    return np.asarray(begun > np.searchsorted(others[:, 1], spans[:, 0], "right"))
+
+
+def _longest(gaps: Spans) -> int:
+    """Return the index of the longest gap; of equal ones the middle, which keeps cutting fast."""
+    equal = np.flatnonzero(gaps >= gaps.max() - _ROUNDING)
+    return int(equal[len(equal) // 2])

@@ -1,0 +1,70 @@
+"""The shape of inspiration, which flattens when the airway narrows."""
+
+import numpy as np
+
+from apneabench.recordings.arrays import Bools, Floats
+from apneabench.reference.flow.breaths import Breathing
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+
+#: How many evenly spaced points describe one inspiration.
+_POINTS = 18
+
+#: An inspiration begins and ends at this share of its own peak, clear of the ripple at rest.
+_FOOT = 0.2
+
+#: Flow is on the plateau from this share of the peak up.
+_PLATEAU = 0.85
+
+#: A chair's seat lies between these shares of the peak, and varies by less than `_LEVEL`.
+_SEAT = (0.4, 0.85)
+_LEVEL = 0.1
+
+
+def inspiration_shapes(breathing: Breathing) -> Floats:
+    """Return one row for each breath: its inspiration at even steps, as a share of its peak."""
+    flow, firsts = breathing.flow.samples, breathing.edges[:-1]
+    peaks = np.maximum.reduceat(flow, firsts)
+    foot = _FOOT * np.repeat(peaks, np.diff(breathing.edges))
+    inspiring = np.append(np.flatnonzero(breathing.smooth.samples > foot), len(flow))
+    begin = inspiring[np.searchsorted(inspiring, firsts)]
+    end = inspiring[np.searchsorted(inspiring, breathing.turns) - 1]
+    steps = (np.arange(_POINTS) + 0.5) / _POINTS
+    at = np.clip(begin[:, None] - 0.5 + (end - begin + 1)[:, None] * steps, 0, len(flow) - 1)
+    before = at.astype(np.int64)
+    shapes = flow[before] + (at - before) * (flow.take(before + 1, mode="clip") - flow[before])
+    tops = shapes.max(axis=1, keepdims=True)
+    measurable = (tops > 0) & ((begin < end) & (end < len(flow)))[:, None]
+    return np.asarray(shapes / np.where(measurable, tops, np.nan))
+
+
+def flattening_index(shapes: Floats) -> Floats:
+    """Return the share of each inspiration that is within 15% of its peak: 0.4 for a half sine."""
+    height = (shapes - _PLATEAU) / _LEVEL + 0.5  # a soft edge, so that the index has no steps
+    return np.asarray(np.clip(height, 0, 1).mean(axis=1))
+
+
+def mid_peak_ratio(shapes: Floats) -> Floats:
+    """Return the mean flow in the middle third over the peak: low where the middle is scooped."""
+    third = shapes.shape[1] // 3
+    return np.asarray(shapes[:, third:-third].mean(axis=1))
+
+
+def chair_shaped(shapes: Floats, settings: Settings = DEFAULTS) -> Bools:
+    """Tell which inspirations peak in their first third and then hold a lower, level seat."""
+    points = shapes.shape[1]
+    width = max(2, round(settings.chair_seat * points))
+    seated = np.zeros(len(shapes), dtype=bool)
+    early = np.flatnonzero(shapes[:, : points // 3].max(axis=1) >= 1)
+    columns = shapes[early].T
+    for first in range(points // 3, points - width + 1):
+        low, high = (pick(columns[first : first + width], axis=0) for pick in (np.min, np.max))
+        seated[early] |= (low >= _SEAT[0]) & (high <= _SEAT[1]) & (high - low < _LEVEL)
+    return seated
+
+
+def limited_breaths(breathing: Breathing, settings: Settings = DEFAULTS) -> Bools:
+    """Tell which breaths are flow-limited: flattened, scooped or chair-shaped."""
+    shapes = inspiration_shapes(breathing)
+    flattened = flattening_index(shapes) >= settings.flattening
+    scooped = mid_peak_ratio(shapes) <= settings.scooping
+    return flattened | scooped | chair_shaped(shapes, settings)

@@ -1,0 +1,128 @@
+"""From recorded flow to breathing: what can be scored, and the filters."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, true_runs
+from apneabench.reference.flow.settings import DEFAULTS, MIN_RATE, Settings
+from apneabench.reference.flow.windows import block_range, blocks, moving_mean, sample_count
+
+#: Seconds in which to look for the excursion of a breath before breaths have been found.
+BLOCK = 5.0
+
+#: No machine treats with less than this many cmH2O, so a channel that never shows it is not one.
+_LOWEST_THERAPY = 3.0
+
+
+def flow_of(recording: Recording) -> Signal:
+    """Return the recording's flow, or say why it cannot be scored."""
+    if recording.flow is None:
+        found = ", ".join(recording.signals) or "no signal"
+        raise InputError(
+            f"The recording has no flow (found: {found}). Name it with --channel flow=LABEL."
+        )
+    if recording.flow.rate < MIN_RATE - 1e-6:
+        raise InputError(
+            f"Flow is sampled at {recording.flow.rate:g} Hz, too slowly to tell breaths from the "
+            f"heartbeat. Use a recording of at least {MIN_RATE:g} Hz."
+        )
+    return recording.flow
+
+
+def usable_spans(recording: Recording, settings: Settings = DEFAULTS) -> Spans:
+    """Return the spans that can be scored: valid flow, the mask on and the sensor connected."""
+    spans = subtract_spans(recording.spans, lost_spans(flow_of(recording), settings))
+    if recording.pressure is not None:
+        spans = subtract_spans(spans, mask_off_spans(recording.pressure, settings))
+    return spans
+
+
+def lost_spans(flow: Signal, settings: Settings = DEFAULTS) -> Spans:
+    """Return the spans in which flow is all but flat for longer than any apnea."""
+    count = sample_count(BLOCK, flow.rate)
+    with np.errstate(invalid="ignore"):
+        excursion = block_range(flow.samples, count)
+    known = excursion[np.isfinite(excursion)]
+    if not len(known):
+        return merge_spans([])
+    flat = true_runs(excursion <= settings.lost_signal * np.percentile(known, 90))
+    lost = (np.diff(flat)[:, 0] * BLOCK > settings.max_duration) | (known.max() == 0)
+    # The signal went and came back somewhere within the blocks on either side.
+    return merge_spans(flow.start + (flat[lost] + (-1, 1)) * count / flow.rate)
+
+
+def mask_off_spans(pressure: Signal, settings: Settings = DEFAULTS) -> Spans:
+    """Return the spans in which a machine that was treating holds no pressure."""
+    on_therapy = np.count_nonzero(pressure.samples >= _LOWEST_THERAPY) / pressure.rate
+    if pressure.unit not in ("cmH2O", "") or on_therapy < settings.min_duration:
+        return merge_spans([])
+    off = pressure.start + true_runs(pressure.samples < settings.mask_off_pressure) / pressure.rate
+    # A deep breath can pull the pressure down for a moment.
+    return merge_spans(off[np.diff(off)[:, 0] >= BLOCK])
+
+
+def prepare_flow(flow: Signal, leak: Signal | None = None, settings: Settings = DEFAULTS) -> Signal:
+    """Turn one stretch of recorded flow into the patient's own, at 8 to 16 Hz."""
+    flow = correct_altitude(downsample(flow), settings.altitude)
+    flow = low_pass(flow, settings.low_pass)
+    return compensate_leak(flow, leak, settings)
+
+
+def downsample(signal: Signal) -> Signal:
+    """Average whole numbers of samples, down to the lowest rate that is at least 8 Hz."""
+    count = max(1, int(signal.rate / MIN_RATE + 1e-6))
+    means = blocks(signal.samples, count) @ np.full(count, 1 / count)
+    return replace(signal, samples=means, rate=signal.rate / count)
+
+
+def correct_altitude(flow: Signal, altitude: float) -> Signal:
+    """Correct the reading of a flow sensor that was calibrated at sea level.
+
+    The sensor measures the pressure drop across an orifice, so its reading goes with the square
+    root of the air's density. That follows the standard atmosphere's pressure at `altitude`
+    metres, since a bedroom is as warm there as at sea level.
+    """
+    density = (1 - 2.25577e-5 * altitude) ** 5.25588
+    return replace(flow, samples=flow.samples / np.sqrt(density)) if altitude else flow
+
+
+def low_pass(signal: Signal, cutoff: float) -> Signal:
+    """Halve the amplitude at `cutoff` Hz and remove what lies well above, without delay.
+
+    The kernel is a sinc in a Hann window, so short that a breath barely rings into a pause.
+    """
+    half = sample_count(1.3 / cutoff, signal.rate)
+    kernel = np.sinc(2 * cutoff / signal.rate * np.arange(-half, half + 1))
+    kernel *= np.hanning(2 * half + 3)[1:-1]
+    padded = np.pad(signal.samples, half, "symmetric")
+    return replace(signal, samples=np.convolve(padded, kernel / kernel.sum(), "valid"))
+
+
+def compensate_leak(
+    flow: Signal, leak: Signal | None = None, settings: Settings = DEFAULTS
+) -> Signal:
+    """Subtract the flow that never reaches the lungs.
+
+    What is breathed in is breathed out, so leak is the flow's slow mean. A recorded `leak`
+    follows sudden changes better and is subtracted first, but only if the flow's mean moves with
+    it: most machines store flow that they have compensated already.
+    """
+    if settings.leak_window is None:
+        return flow
+    count = sample_count(settings.leak_window, flow.rate)
+    samples = flow.samples
+    if leak is not None and (known := np.isfinite(leak.samples)).any():
+        recorded = np.interp(flow.times, leak.times[known], leak.samples[known])
+        slow_flow, slow_leak = (blocks(each, count).mean(axis=1) for each in (samples, recorded))
+        if np.var(slow_flow - slow_leak) < np.var(slow_flow) / 2:
+            samples = samples - recorded
+    return replace(flow, samples=samples - moving_mean(moving_mean(samples, count), count))
+
+
+def remove_cardiac(flow: Signal, settings: Settings = DEFAULTS) -> Signal:
+    """Remove the heartbeat, which at 0.8 to 2 Hz passes the first low-pass filter."""
+    return flow if settings.cardiac_cutoff is None else low_pass(flow, settings.cardiac_cutoff)

@@ -1,0 +1,215 @@
+"""Every number that the flow reference depends on, and the profiles that are made of them."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Literal, get_args
+
+from apneabench.recordings.errors import InputError, unknown_name
+
+Measure = Literal["breath", "peak-to-peak", "rms"]
+
+#: The lowest sampling rate of flow, in Hz. Faster flow is averaged down towards it.
+MIN_RATE = 8.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Settings of the flow reference; the defaults are the ``aasm`` profile.
+
+    Times are in seconds and frequencies in Hz. ``None`` turns a step off.
+
+    Attributes
+    ----------
+    altitude
+        Metres above sea level, for a flow sensor that was calibrated at sea level.
+    mask_off_pressure
+        On therapy, a pressure below this many cmH2O means that the mask is off.
+    lost_signal
+        Flow within this share of the night's excursion for over `max_duration` is no signal.
+    low_pass
+        Cut-off of the filter that removes noise, snoring and forced oscillation.
+    leak_window
+        Leak is the flow's mean over this long, taken twice.
+    cardiac_cutoff
+        Breathing is what lies below this frequency, and the heartbeat what lies above.
+    hysteresis
+        A zero crossing counts once flow passes this share of the sustained excursion.
+    pause_level
+        Flow that stays within this share of the sustained excursion for a breath is a pause.
+    measure
+        Amplitude is taken of each ``breath``, or in a moving window as ``peak-to-peak`` or ``rms``.
+    window
+        Length of that moving window.
+    baseline_window
+        How much earlier breathing the baseline is taken from. Events do not count towards it.
+    baseline_percentile
+        The percentile of amplitude that is the baseline.
+    baseline_ceiling
+        The baseline is at most this many times the median amplitude, and a hypopnea's depth is
+        confirmed against that median.
+    baseline_renewal
+        Time between renewals of the baseline; 0 renews it at each breath.
+    baseline_passes
+        How often reduced breathing is found and left out of the baseline; 0 leaves it in.
+    apnea_reduction, hypopnea_reduction
+        The least drop in amplitude, as a share of the baseline.
+    min_duration, max_duration
+        Limits of an event's length. A longer drop is a change of gain or a lost signal.
+    min_share
+        The least share of an event's length in which the drop must hold.
+    merge_gap
+        Drops of one class that are at most this far apart are one event; 0 never merges.
+    recovery_breaths
+        A hypopnea goes on until this many breaths in a row have recovered.
+    open_ended
+        Whether an event can touch the start or the end of a stretch of flow.
+    effort_level
+        A belt shows effort above this share of its excursion before the event.
+    oscillation_frequency, oscillation_pressure
+        Frequency of the forced oscillation, and the least amplitude in cmH2O that shows it is on.
+    open_airway
+        Flow over pressure at that frequency, in L/s/cmH2O, above which an apnea is central.
+    central_score, obstructive_score
+        The flow's effort score below which an apnea is central, and above which it is obstructive.
+    desaturation
+        The fall in SpO2, in percentage points, that confirms a hypopnea.
+    desaturation_lag
+        How long after the event SpO2 can reach its lowest.
+    arousal_confirms
+        Whether an arousal confirms a hypopnea too.
+    arousal_lag
+        How long before or after its end an arousal still belongs to an event.
+    arousal_surge
+        Where arousals are not scored, amplitude this many times the typical breath's is one.
+    flattening
+        An inspiration is flow-limited from this flattening index up.
+    scooping
+        It is flow-limited too at this ratio of mid-inspiratory to peak flow, or below.
+    chair_seat
+        It is chair-shaped if this share of it or more is a level seat after an early peak.
+    limited_hypopneas
+        Whether a hypopnea must hold a flow-limited breath.
+    """
+
+    altitude: float = 0.0
+    mask_off_pressure: float = 1.5
+    lost_signal: float = 0.03
+    low_pass: float = 2.5
+    leak_window: float | None = 10.0
+    cardiac_cutoff: float | None = 0.65
+
+    hysteresis: float = 0.05
+    pause_level: float = 0.2
+    measure: Measure = "breath"
+    window: float = 10.0
+
+    baseline_window: float = 120.0
+    baseline_percentile: float = 90.0
+    baseline_ceiling: float | None = 1.15
+    baseline_renewal: float = 10.0
+    baseline_passes: int = 2
+
+    apnea_reduction: float = 0.9
+    hypopnea_reduction: float = 0.3
+    min_duration: float = 10.0
+    max_duration: float = 240.0
+    min_share: float = 0.9
+    merge_gap: float = 3.0
+    recovery_breaths: int = 1
+    open_ended: bool = True
+
+    effort_level: float = 0.2
+    oscillation_frequency: float = 4.17
+    oscillation_pressure: float = 0.1
+    open_airway: float = 0.082
+    central_score: float = 0.005
+    obstructive_score: float = 0.015
+
+    desaturation: float | None = 3.0
+    desaturation_lag: float = 45.0
+    arousal_confirms: bool = True
+    arousal_lag: float = 5.0
+    arousal_surge: float = 1.35
+
+    flattening: float = 0.6
+    scooping: float = 0.7
+    chair_seat: float = 0.35
+    limited_hypopneas: bool = False
+
+    def __post_init__(self) -> None:
+        if self.measure not in get_args(Measure):
+            raise unknown_name("measure of amplitude", str(self.measure), get_args(Measure))
+        for name in (field.name for field in fields(self)):
+            value = getattr(self, name)
+            if name == "measure" or (value is None and name in _OPTIONAL):
+                continue
+            low, high = _LIMITS.get(name, (0, math.inf))
+            if not (isinstance(value, int | float) and low <= value <= high and value < math.inf):
+                allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+                raise InputError(f"The setting {name} must be a number {allowed}, not {value!r}.")
+        for lower, higher in _ORDERED:
+            if getattr(self, lower) >= getattr(self, higher):
+                raise InputError(
+                    f"The setting {lower} ({getattr(self, lower)}) must be below "
+                    f"{higher} ({getattr(self, higher)})."
+                )
+
+    @property
+    def reach(self) -> float:
+        """How far to either side of its own time a value of amplitude holds, in seconds."""
+        return 0.0 if self.measure == "breath" else self.window / 2
+
+
+_OPTIONAL = ("leak_window", "cardiac_cutoff", "baseline_ceiling", "desaturation")
+_SHARES = ("lost_signal", "hysteresis", "pause_level", "min_share", "effort_level")
+_LIMITS: dict[str, tuple[float, float]] = {
+    **dict.fromkeys((*_SHARES, "flattening", "scooping", "chair_seat"), (0, 1)),
+    **dict.fromkeys(("apnea_reduction", "hypopnea_reduction"), (0.01, 1)),
+    **dict.fromkeys(("low_pass", "cardiac_cutoff"), (0.1, MIN_RATE / 2)),
+    **dict.fromkeys(("window", "leak_window"), (0.5, 600)),
+    **dict.fromkeys(("baseline_window", "max_duration"), (10, 3600)),
+    **dict.fromkeys(("baseline_ceiling", "arousal_surge", "recovery_breaths"), (1, 100)),
+    "altitude": (-500, 9000),
+    "baseline_percentile": (0, 100),
+    "baseline_passes": (0, 10),
+    "oscillation_frequency": (1, 50),
+    "oscillation_pressure": (0.001, math.inf),
+}
+_ORDERED = (
+    ("hypopnea_reduction", "apnea_reduction"),
+    ("min_duration", "max_duration"),
+    ("central_score", "obstructive_score"),
+)
+
+DEFAULTS = Settings()
+
+#: ``resmed`` and ``philips`` follow public descriptions. They are not the vendors' algorithms.
+PROFILES: dict[str, Settings] = {
+    "aasm": DEFAULTS,
+    "cms": Settings(desaturation=4.0, arousal_confirms=False),
+    "window": Settings(measure="peak-to-peak"),
+    "resmed": Settings(
+        cardiac_cutoff=0.85,
+        measure="rms",
+        window=2.0,
+        baseline_ceiling=None,
+        baseline_renewal=30.0,
+        apnea_reduction=0.83,
+        hypopnea_reduction=0.5,
+        merge_gap=0.0,
+        recovery_breaths=2,
+        open_ended=False,
+        desaturation=None,
+        limited_hypopneas=True,
+    ),
+    "philips": Settings(
+        baseline_renewal=0.0,
+        apnea_reduction=0.8,
+        hypopnea_reduction=0.4,
+        desaturation=None,
+        arousal_surge=1.25,
+        flattening=0.55,
+        scooping=0.75,
+        chair_seat=0.3,
+    ),
+}

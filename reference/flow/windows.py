@@ -1,0 +1,92 @@
+"""Statistics over moving windows and spans.
+
+These use numpy alone: importing scipy's filters takes longer than scoring a night.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.spans import Spans
+
+
+def sample_count(seconds: float, rate: float) -> int:
+    """Return how many samples last that long; at least one."""
+    return max(1, round(seconds * rate))
+
+
+def blocks(values: Floats, count: int) -> Floats:
+    """Return the values as rows of `count`, the last row filled with the last value."""
+    missing = -len(values) % count
+    return (np.pad(values, (0, missing), "edge") if missing else values).reshape(-1, count)
+
+
+def block_range(values: Floats, count: int) -> Floats:
+    """Return the highest less the lowest of each `count` values."""
+    firsts = np.arange(0, len(values), count)
+    return np.asarray(np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts))
+
+
+def moving_mean(values: Floats, count: int) -> Floats:
+    """Return the mean of the `count` values around each, mirroring the ends."""
+    total = np.cumsum(np.pad(values, (count // 2 + 1, (count - 1) // 2), "symmetric"))
+    return np.asarray((total[count:] - total[:-count]) / count)
+
+
+def moving_std(values: Floats, count: int) -> Floats:
+    """Return the root mean square of the `count` values around each, about their own mean."""
+    variance = moving_mean(values**2, count) - moving_mean(values, count) ** 2
+    return np.sqrt(np.maximum(variance, 0))
+
+
+def moving_range(values: Floats, count: int) -> Floats:
+    """Return the highest less the lowest of the `count` values around each, mirroring the ends."""
+    return window_ranges(np.pad(values, (count // 2, (count - 1) // 2), "symmetric"), count)
+
+
+def window_ranges(values: Floats, count: int) -> Floats:
+    """Return the range of each window of `count` values that fits."""
+    return _extreme(np.maximum, values, count) - _extreme(np.minimum, values, count)
+
+
+def lowest_covering(of_windows: Floats, count: int) -> Floats:
+    """Given a number for each window of `count` values, give each value its lowest window's."""
+    return _extreme(np.minimum, np.pad(of_windows, count - 1, "edge"), count)
+
+
+def window_percentiles(values: Floats, firsts: Ints, count: int, *percentiles: float) -> Floats:
+    """Return percentiles of the windows of `count` values that begin at `firsts`, one row each."""
+    ordered = sliding_window_view(values, count)[firsts]
+    ordered.sort(axis=1)
+    return ordered[:, np.rint(np.array(percentiles) / 100 * (count - 1)).astype(int)].T
+
+
+def indices_at(signal: Signal, times: Floats) -> Ints:
+    """Return the index of the sample that begins nearest each time, from 0 to the length."""
+    nearest = np.rint((times - signal.start) * signal.rate)
+    return np.clip(nearest, 0, len(signal.samples)).astype(np.int64)
+
+
+def span_samples(signal: Signal, spans: Spans, inset: float = 0.0) -> list[Floats]:
+    """Return the samples of each span, less `inset` seconds at each end but at least one."""
+    insets = np.minimum(inset, np.diff(spans) / 2) * (1, -1)
+    last = len(signal.samples) - 1
+    edges = indices_at(signal, spans + insets).tolist()
+    return [signal.samples[min(first, last) : max(first + 1, stop)] for first, stop in edges]
+
+
+def median(values: Floats) -> float:
+    """Return the median. On a few values this is ten times faster than numpy's."""
+    ordered = np.sort(values)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
+def _extreme(pick: np.ufunc, values: Floats, count: int) -> Floats:
+    """Apply `pick` over each window that fits, by doubling the windows' length."""
+    length = 1
+    while length < count:
+        step = min(length, count - length)
+        values = pick(values[:-step], values[step:])
+        length += step
+    return values
