@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
-from apneabench.recordings.errors import unknown_name
+from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.events import CLASS_OF, CLASSES, EVENT_TYPES, Event
 from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, total_seconds
 from apneabench.scoring.columns import EventColumns
@@ -206,7 +206,12 @@ def score_events(
 
 
 def scored_classes(scores: Sequence[EventScore]) -> list[str]:
-    """Return the classes that at least one record scores."""
+    """Return the classes that at least one record scores, if the records can be pooled."""
+    if len({score.rule for score in scores}) > 1:
+        raise InputError(
+            "Records that were scored under different rules cannot be pooled. Call rescore(rule) "
+            "on each first."
+        )
     return [name for name in CLASSES if any(name in score.classes for score in scores)]
 
 

@@ -23,7 +23,7 @@ def match_columns(truth: EventColumns, detected: EventColumns, rule: Rule) -> Pa
     truth_left, detected_left = np.ones(len(truth), bool), np.ones(len(detected), bool)
     parts = []
     for rows, columns in crowded_clusters(truth, detected, rule):
-        if (pairs := _match_by_onsets_alone(truth[rows], detected[columns], rule)) is not None:
+        if (pairs := match_by_onsets_alone(truth[rows], detected[columns], rule)) is not None:
             parts.append(_renumber(pairs, rows, columns))
             truth_left[rows] = detected_left[columns] = False
     rows, columns = np.flatnonzero(truth_left), np.flatnonzero(detected_left)
@@ -67,7 +67,7 @@ def onsets_decide(truth: EventColumns, detected: EventColumns, rule: Rule) -> bo
 def crowded_clusters(
     truth: EventColumns, detected: EventColumns, rule: Rule
 ) -> list[tuple[Ints, Ints]]:
-    """Find the large groups of events that can match only among themselves."""
+    """Find the large groups of events, without flags, that can match only among themselves."""
     if len(truth) * len(detected) <= _CROWDED:
         return []
     first, last = np.hstack((reach(rule, truth, detected), reach(rule, detected, truth)))
@@ -75,17 +75,22 @@ def crowded_clusters(
     apart = first[order][1:] > np.maximum.accumulate(last[order])[:-1]
     edges = np.flatnonzero(np.concatenate(([True], apart, [True])))
     truths = np.add.reduceat((order < len(truth)).astype(np.int64), edges[:-1])
-    crowded = np.flatnonzero(truths * (np.diff(edges) - truths) > _CROWDED)
+    flagged = np.logical_or.reduceat(
+        np.append(truth.marks_end, detected.marks_end)[order], edges[:-1]
+    )
+    crowded = np.flatnonzero((truths * (np.diff(edges) - truths) > _CROWDED) & ~flagged)
     members = (np.sort(order[edges[k] : edges[k + 1]]) for k in crowded)
     return [(rows[rows < len(truth)], rows[rows >= len(truth)] - len(truth)) for rows in members]
 
 
-def _match_by_onsets_alone(truth: EventColumns, detected: EventColumns, rule: Rule) -> Pairs | None:
+def loose_tolerance(rule: Rule) -> float:
+    """Return a distance that the onsets of no pair exceed under the rule, flags aside."""
+    return rule.tolerance if rule.uses_tolerance else _ANY_DISTANCE
+
+
+def match_by_onsets_alone(truth: EventColumns, detected: EventColumns, rule: Rule) -> Pairs | None:
     """Solve a looser problem. If the rule allows its answer, no better one exists."""
-    tolerance = rule.tolerance if rule.uses_tolerance else _ANY_DISTANCE
-    if truth.marks_end.any() or detected.marks_end.any():
-        return None
-    pairs = match_onsets(truth.start, detected.start, tolerance)
+    pairs = match_onsets(truth.start, detected.start, loose_tolerance(rule))
     return pairs if allows(rule, truth[pairs.truth], detected[pairs.detected]).all() else None
 
 

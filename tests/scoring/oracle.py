@@ -3,12 +3,14 @@
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from scipy.optimize import linear_sum_assignment
 
 from apneabench.recordings import Event
 from apneabench.scoring import Rule
 
 RULES = [Rule(), Rule("onset-offset"), Rule("overlap"), Rule("iou", iou=0.25)]
+every_rule = pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.name)
 
 
 def tenths(seconds):

@@ -3,9 +3,7 @@ import pytest
 
 from apneabench.scoring import matching, score_events
 from apneabench.scoring.events import matched_events, onset_errors
-from tests.scoring.oracle import RULES, optimum, random_events, tenths
-
-every_rule = pytest.mark.parametrize("rule", RULES, ids=lambda rule: rule.name)
+from tests.scoring.oracle import every_rule, optimum, random_events, tenths
 
 
 def pairs_and_error(score):

@@ -1,0 +1,132 @@
+"""Scores as a function of a setting: the confidence threshold, and the tolerance."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.scoring.counts import Counts
+from apneabench.scoring.events import EventScore, pool_counts, scored_classes
+from apneabench.scoring.ranking import adds_a_pair
+from apneabench.scoring.rules import DEFAULT_RULE, Rule
+
+TOLERANCES = (0.0, 1.0, 2.0, 3.0, 5.0, 7.5, 10.0, 15.0, 20.0, 30.0)
+_POINTS_IN_JSON = 101
+
+
+@dataclass(frozen=True, eq=False)
+class PrecisionRecall:
+    """One class's precision-recall curve.
+
+    Attributes
+    ----------
+    thresholds
+        The confidences at which the counts change, highest first.
+    tp, fp
+        The counts of a matching of just the detections at or above each threshold.
+    events
+        The number of true events.
+    """
+
+    thresholds: Floats
+    tp: Ints
+    fp: Ints
+    events: int
+
+    @property
+    def precision(self) -> Floats:
+        """The precision at each threshold."""
+        return self.tp / (self.tp + self.fp)
+
+    @property
+    def recall(self) -> Floats:
+        """The sensitivity at each threshold."""
+        return self.tp / self.events
+
+    @property
+    def average_precision(self) -> float:
+        """Each step in recall times its precision, summed. Events never found add nothing."""
+        return float(np.diff(self.tp, prepend=0) @ self.precision / self.events)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the average precision and at most 101 of the points, as plain JSON values."""
+        size = len(self.thresholds)
+        kept = np.linspace(0, size - 1, min(size, _POINTS_IN_JSON)).round().astype(np.int64)
+        points = {n: getattr(self, n)[kept].tolist() for n in ("thresholds", "precision", "recall")}
+        return {"average_precision": self.average_precision, **points}
+
+
+def precision_recall(scores: Sequence[EventScore]) -> dict[str, PrecisionRecall]:
+    """Pool a curve for each class that has true events and detections, all with a confidence."""
+    curves = {}
+    for name, counts in pool_counts(scores).items():
+        scoring = [score for score in scores if name in score.classes]
+        confidences = (s.detected.confidence[s.detected.of_class(name)] for s in scoring)
+        if counts.sensitivity is None or counts.precision is None:
+            continue
+        if any(np.isnan(values).any() for values in confidences):
+            continue
+        parts = zip(*(_hits_and_false_alarms(score, name) for score in scoring), strict=True)
+        hits, false_alarms = (np.sort(np.concatenate(part)) for part in parts)
+        thresholds = np.union1d(hits, false_alarms)[::-1]
+        tp, fp = (len(side) - np.searchsorted(side, thresholds) for side in (hits, false_alarms))
+        curves[name] = PrecisionRecall(thresholds, tp, fp, counts.tp + counts.fn)
+    return curves
+
+
+def _hits_and_false_alarms(score: EventScore, name: str) -> tuple[Floats, Floats]:
+    """Return the confidences at which a record's `tp` and its `fp` each rise by one."""
+    rows, columns = score.truth.of_class(name), score.detected.of_class(name)
+    truth, detected = score.truth[rows], score.detected[columns]
+    truth_in, detected_in = score.truth_in_scope[rows], score.detected_in_scope[columns]
+    hits = explained = adds_a_pair(truth[truth_in], detected, score.rule)
+    if not (truth_in.all() and detected_in.all()):
+        explained = adds_a_pair(truth, detected[detected_in], score.rule)
+    return detected.confidence[hits], detected.confidence[detected_in][~explained]
+
+
+@dataclass(frozen=True)
+class ToleranceCurve:
+    """Pooled counts at several tolerances.
+
+    Attributes
+    ----------
+    rule
+        The rule whose tolerance was varied.
+    tolerances
+        In seconds.
+    counts
+        For each class, the counts at each tolerance.
+    """
+
+    rule: Rule
+    tolerances: tuple[float, ...]
+    counts: dict[str, tuple[Counts, ...]]
+
+    @property
+    def f1(self) -> dict[str, list[float | None]]:
+        """For each class, F1 at each tolerance."""
+        return {name: [counts.f1 for counts in row] for name, row in self.counts.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the rule's name, the tolerances and F1 as plain JSON values."""
+        return {"rule": self.rule.name, "tolerances": list(self.tolerances), "f1": self.f1}
+
+
+def f1_by_tolerance(
+    scores: Sequence[EventScore], *, tolerances: Sequence[float] = TOLERANCES
+) -> ToleranceCurve:
+    """Score again at each tolerance; by onset, if the records' rule is one without a tolerance."""
+    counts = {name: [Counts()] * len(tolerances) for name in scored_classes(scores)}
+    rule = scores[0].rule if scores else DEFAULT_RULE
+    if not rule.uses_tolerance:
+        rule = replace(rule, name="onset")
+    for k, tolerance in enumerate(tolerances):
+        varied = replace(rule, tolerance=tolerance)
+        for score in scores:
+            for name, more in score.rescore(varied).counts.items():
+                counts[name][k] += more
+    rows = {name: tuple(row) for name, row in counts.items()}
+    return ToleranceCurve(rule, tuple(map(float, tolerances)), rows)

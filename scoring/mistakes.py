@@ -1,0 +1,136 @@
+"""What kind of mistakes a detector makes: wrong types, wrong times and false alarms."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.events import EVENT_TYPES
+from apneabench.scoring.counts import ratio
+from apneabench.scoring.events import (
+    EventScore,
+    duration_errors,
+    matched_events,
+    onset_errors,
+    scored_classes,
+)
+from apneabench.scoring.matching import match_columns
+
+
+@dataclass(frozen=True)
+class Confusion:
+    """Events by type. Only the types that occur are listed.
+
+    Attributes
+    ----------
+    types
+        The labels of the rows and the columns.
+    pairs
+        ``pairs[true][detected]``, which includes events that were found as another class.
+    missed, false_alarms
+        The true events and the detections that have no partner of any class.
+    """
+
+    types: tuple[str, ...]
+    pairs: dict[str, dict[str, int]]
+    missed: dict[str, int]
+    false_alarms: dict[str, int]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain JSON values."""
+        return {**asdict(self), "types": list(self.types)}
+
+
+def type_confusion(scores: Sequence[EventScore]) -> Confusion:
+    """Count events by true and detected type.
+
+    The pairs of each class stand as they are. What is left over is then matched once more under
+    the same rule, across classes, so that an apnea that was called a hypopnea shows as such.
+    """
+    scored_classes(scores)
+    table = np.zeros((len(EVENT_TYPES) + 1,) * 2, dtype=np.int64)
+    for score in scores:
+        _tally(score, table)
+    used = {name: k for k, name in enumerate(EVENT_TYPES) if table[k].any() or table[:, k].any()}
+    return Confusion(
+        types=tuple(used),
+        pairs={a: {b: int(table[i, j]) for b, j in used.items()} for a, i in used.items()},
+        missed={name: int(table[k, -1]) for name, k in used.items()},
+        false_alarms={name: int(table[-1, k]) for name, k in used.items()},
+    )
+
+
+def _tally(score: EventScore, table: Ints) -> None:
+    """Add a record to a table whose last row and column stand for no partner."""
+    unscored = score.detected_in_scope & ~score.detected.of_class(*score.classes)
+    rows, columns = np.flatnonzero(score.is_miss), np.flatnonzero(score.is_false_alarm | unscored)
+    across = match_columns(score.truth[rows], score.detected[columns], score.rule)
+    partner, is_false_alarm = score.partner.copy(), score.is_false_alarm.copy()
+    partner[rows[across.truth]] = columns[across.detected]
+    is_false_alarm[columns[across.detected]] = False
+    called = np.append(score.detected.type, -1)[partner]
+    np.add.at(table, (score.truth.type[score.truth_in_scope], called[score.truth_in_scope]), 1)
+    np.add.at(table[-1], score.detected.type[is_false_alarm], 1)
+
+
+@dataclass(frozen=True)
+class ErrorSummary:
+    """Detected minus true seconds, over the `pairs` that have such an error."""
+
+    pairs: int
+    mean: float | None = None
+    sd: float | None = None
+    median: float | None = None
+    mean_absolute: float | None = None
+
+
+@dataclass(frozen=True)
+class TimingErrors:
+    """The onset and duration errors of one class's pairs, which the matching rule bounds."""
+
+    onset: ErrorSummary
+    duration: ErrorSummary
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain JSON values."""
+        return asdict(self)
+
+
+def timing_errors(scores: Sequence[EventScore]) -> dict[str, TimingErrors]:
+    """Summarise each class's errors. Flags have neither error, and bare onsets no duration."""
+    summaries = {}
+    for name in scored_classes(scores):
+        onsets, durations = [], []
+        for truth, detected in map(matched_events, scores):
+            onsets.append(onset_errors(truth, detected)[truth.of_class(name)])
+            durations.append(duration_errors(truth, detected)[truth.of_class(name)])
+        summaries[name] = TimingErrors(_summarise(onsets), _summarise(durations))
+    return summaries
+
+
+def _summarise(parts: list[Floats]) -> ErrorSummary:
+    errors = np.concatenate(parts)
+    errors = errors[~np.isnan(errors)]
+    if not len(errors):
+        return ErrorSummary(0)
+    return ErrorSummary(
+        pairs=len(errors),
+        mean=float(errors.mean()),
+        sd=float(errors.std(ddof=1)) if len(errors) > 1 else None,
+        median=float(np.median(errors)),
+        mean_absolute=float(np.abs(errors).mean()),
+    )
+
+
+def false_alarms_per_hour(scores: Sequence[EventScore]) -> dict[str, float | None]:
+    """Divide each class's false alarms by the hours of the records that score it.
+
+    Records of unknown length are left out; the rate is ``None`` if no time remains.
+    """
+    rates = {}
+    for name in scored_classes(scores):
+        timed = [(s.counts[name].fp, s.hours) for s in scores if s.hours and name in s.classes]
+        rates[name] = ratio(sum(fp for fp, _ in timed), sum(hours for _, hours in timed))
+    return rates
