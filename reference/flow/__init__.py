@@ -11,6 +11,7 @@ from apneabench.reference.flow.breaths import Breathing, segment_breaths
 from apneabench.reference.flow.confirmation import flow_arousals, oxygen_dips
 from apneabench.reference.flow.engine import detect_events
 from apneabench.reference.flow.episodes import apply_duration_rules, find_episodes, merge_episodes
+from apneabench.reference.flow.indices import Indices, respiratory_indices
 from apneabench.reference.flow.limitation import (
     chair_shaped,
     flattening_index,
@@ -33,6 +34,7 @@ __all__ = [
     "Analysis",
     "Baseline",
     "Breathing",
+    "Indices",
     "Settings",
     "analyse",
     "apply_duration_rules",
@@ -54,6 +56,7 @@ __all__ = [
     "oxygen_dips",
     "prepare_flow",
     "remove_cardiac",
+    "respiratory_indices",
     "rolling_baseline",
     "segment_breaths",
     "usable_spans",
