@@ -14,9 +14,6 @@ from apneabench.recordings.cases import Minutes
 from apneabench.recordings.events import Event
 from apneabench.recordings.spans import Spans, merge_spans, within
 
-#: True events with less than this many seconds between them belong to one episode.
-EPISODE_GAP = 60.0
-
 #: The Challenge's classes: A has at least 100 apnea minutes, C fewer than 5, B lies between.
 CLASS_A_MINUTES = 100
 CLASS_C_MINUTES = 5
@@ -146,19 +143,24 @@ class SubjectCounts:
         return asdict(self) | {"cutoff": SUBJECT_CUTOFF}
 
 
-def minutes_from_events(events: Iterable[Event], spans: Spans) -> Minutes:
+def minutes_from_events(
+    events: Iterable[Event], spans: Spans, *, episode_gap: float = 0.0
+) -> Minutes:
     """Label every minute that starts within `spans`, from true events.
 
-    The labels of the Apnea-ECG Database run on through the breaths between repeated events, and
-    ECG detectors are built to find such episodes. Events less than `EPISODE_GAP` apart are
-    therefore joined before the minutes are read off. Without that, the label of a minute in
-    unbroken cyclic apnea would depend on the phase of the cycle at which the minute starts.
+    Parameters
+    ----------
+    episode_gap
+        Events less than this many seconds apart are joined first. By default none are, so in
+        unbroken cyclic apnea a minute's label depends on the phase of the cycle at which it
+        starts. The labels of the Apnea-ECG Database run on through the breaths between repeated
+        events; 60 gives labels of that kind.
     """
     rows = _intervals(events)
     rows = rows[np.argsort(rows[:, 0])]
     pauses = np.column_stack((np.maximum.accumulate(rows[:-1, 1]), rows[1:, 0]))
-    # Rounded so that a pause of exactly one minute is one, whatever the times' binary form.
-    short = np.round(pauses[:, 1] - pauses[:, 0], 6) < EPISODE_GAP
+    # Rounded so that a pause of exactly the gap is not joined, whatever the times' binary form.
+    short = np.round(pauses[:, 1] - pauses[:, 0], 6) < episode_gap
     episodes = merge_spans(np.concatenate((rows, pauses[short])))
 
     edges = np.ceil(spans / 60).astype(np.int64)

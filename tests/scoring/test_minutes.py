@@ -22,8 +22,8 @@ def labels(text):
     return Minutes(np.arange(len(text)), [letter == "A" for letter in text])
 
 
-def apnea_minutes(*events):
-    minutes = minutes_from_events([Event(*event) for event in events], TEN_MINUTES)
+def apnea_minutes(*events, **options):
+    minutes = minutes_from_events([Event(*event) for event in events], TEN_MINUTES, **options)
     return minutes.index[minutes.apnea].tolist()
 
 
@@ -43,13 +43,17 @@ def test_only_labelled_minutes_are_scored():
     assert score_minutes(truth, [Event(0, 400), Event(100, 200)]) == MinuteCounts(tp=1, tn=1)
 
 
-def test_true_events_less_than_a_minute_apart_are_one_episode():
-    assert apnea_minutes((130, 150), (70, 100), (200, 230)) == [2, 3]
-    assert apnea_minutes((70, 100.1), (160.1, 170)) == []
+def test_true_events_are_not_joined_by_default():
+    assert apnea_minutes((70, 119.9), (120.1, 150), (180, 240)) == [3]
+
+
+def test_true_events_closer_than_the_gap_are_one_episode():
+    assert apnea_minutes((130, 150), (70, 100), (200, 230), episode_gap=60) == [2, 3]
+    assert apnea_minutes((70, 100.1), (160.1, 170), episode_gap=60) == []
 
 
 def test_a_flag_extends_an_episode():
-    assert apnea_minutes((70, 100), (130, 130, "hypopnea")) == [2]
+    assert apnea_minutes((70, 100), (130, 130, "hypopnea"), episode_gap=60) == [2]
 
 
 def test_detections_are_not_joined():
