@@ -1,0 +1,71 @@
+"""The amplitude and frequency of the heart-period swings, second by second."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.reference.apdet.intervals import Series
+from apneabench.reference.apdet.settings import DEFAULTS, Settings
+
+#: A mean amplitude below this many seconds is rounding error, as from a pacemaker's even beat.
+_NO_SWING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Oscillation:
+    """The `amplitude` (in seconds until it is normalised) and `frequency` (Hz) at `times`."""
+
+    times: Floats
+    amplitude: Floats
+    frequency: Floats
+
+
+def hilbert(swings: Series, settings: Settings = DEFAULTS) -> Oscillation:
+    """Find the instantaneous amplitude and frequency with an untapered FIR Hilbert filter.
+
+    A step back in phase counts as nearly a full turn forward. The frequency is thus never
+    negative, and it leaps to nearly 1 Hz wherever the swings are not one clean oscillation.
+    """
+    half = settings.hilbert_half_window
+    if len(swings) <= 2 * half:
+        return Oscillation(*np.empty((3, 0)))
+    half_sample_taps = 1 / (np.pi * (np.arange(-half, half) + 0.5))
+    taps = np.convolve(half_sample_taps, [0.5, 0.5])
+    real, imaginary = swings.values[half:-half], np.convolve(swings.values, taps, "valid")
+    turns = np.diff(np.arctan2(imaginary, real)) / (2 * np.pi)
+    return Oscillation(
+        times=swings.times[half + 1 : -half],
+        amplitude=np.sqrt(real**2 + imaginary**2)[1:],
+        frequency=turns + (turns < 0),
+    )
+
+
+def median_filter(oscillation: Oscillation, settings: Settings = DEFAULTS) -> Oscillation:
+    """Take the moving median of each series; of two middle values, the lower."""
+    from scipy.ndimage import rank_filter
+
+    width = settings.median_window
+    middle, count = (width - 1) // 2, len(oscillation.times) - width + 1
+    if count < 1:
+        return Oscillation(*np.empty((3, 0)))
+    full_windows = slice(width // 2, width // 2 + count)
+    return Oscillation(
+        times=oscillation.times[middle : middle + count],
+        amplitude=rank_filter(oscillation.amplitude, middle, width)[full_windows],
+        frequency=rank_filter(oscillation.frequency, middle, width)[full_windows],
+    )
+
+
+def normalise(oscillation: Oscillation) -> Oscillation:
+    """Scale the amplitude to a mean of 1 over the record; without any swing it is 0."""
+    mean = oscillation.amplitude.mean()
+    return replace(
+        oscillation, amplitude=oscillation.amplitude / (mean if mean > _NO_SWING else np.inf)
+    )
+
+
+def amplitude_threshold(normalised: Oscillation, settings: Settings = DEFAULTS) -> float:
+    """Derive the threshold from the mid-range, so one large swing raises it for the whole night."""
+    mid_range = float(normalised.amplitude.min() + normalised.amplitude.max()) / 2
+    return settings.threshold_intercept + settings.threshold_slope * (mid_range + 1) / 2
