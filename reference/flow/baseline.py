@@ -79,6 +79,6 @@ def _recent(normal: Floats, elapsed: Ints, settings: Settings) -> tuple[Floats, 
     count = min(len(normal), round(settings.baseline_window))
     firsts = np.maximum(elapsed - count, 0)
     level, middle = window_percentiles(normal, firsts, count, settings.baseline_percentile, 50)
-    if settings.baseline_ceiling is None:
-        return level, level
-    return np.minimum(level, settings.baseline_ceiling * middle), np.minimum(level, middle)
+    if settings.baseline_ceiling is not None:
+        level = np.minimum(level, settings.baseline_ceiling * middle)
+    return level, np.minimum(level, middle)

@@ -45,7 +45,7 @@ def oxygen_dips(spo2: Signal, spans: Spans, settings: Settings = DEFAULTS) -> Fl
 
 def flow_arousals(amplitude: Signal, baseline: Baseline, settings: Settings = DEFAULTS) -> Spans:
     """Return the surges of deep breaths that stand in for arousals where none are scored."""
-    surging = amplitude.samples > settings.arousal_surge * baseline.typical
+    surging = amplitude.samples > settings.arousal_surge * baseline.level
     return np.asarray(amplitude.start + true_runs(surging) / amplitude.rate)
 
 

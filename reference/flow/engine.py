@@ -19,7 +19,7 @@ from apneabench.reference.flow.hypopneas import (
     await_recovery,
     clear_reductions,
     confirm_hypopneas,
-    holds_limited_breath,
+    count_limited,
 )
 from apneabench.reference.flow.limitation import limited_breaths
 from apneabench.reference.flow.preparation import flow_of, prepare_flow, usable_spans
@@ -106,8 +106,7 @@ def score_stretch(
     reduced = find_episodes(reduction, settings.hypopnea_reduction, settings)
     reduced = clear_reductions(reduced, from_typical, settings)
     partial = await_recovery(reduced, breathing, reduction, settings)
-    if settings.limited_hypopneas:
-        partial = partial[holds_limited_breath(partial, breathing, limited)]
+    partial = partial[count_limited(partial, breathing, limited) >= settings.min_limited]
     events += confirm_hypopneas(partial, apneas, recording, arousals, from_typical, settings)
 
     runs = limited_runs(breathing, limited, settings)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apneabench.recordings.arrays import Bools, Floats
+from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
@@ -60,10 +60,9 @@ def await_recovery(
     return merge_spans(np.column_stack((spans[:, 0], np.maximum(spans[:, 1], recovery))))
 
 
-def holds_limited_breath(spans: Spans, breathing: Breathing, limited: Bools) -> Bools:
-    """Tell for each span whether a flow-limited breath begins in it."""
-    begun = np.searchsorted(breathing.times[:-1][limited], spans)
-    return np.asarray(begun[:, 1] > begun[:, 0])
+def count_limited(spans: Spans, breathing: Breathing, limited: Bools) -> Ints:
+    """Return how many flow-limited breaths begin in each span."""
+    return np.diff(np.searchsorted(breathing.times[:-1][limited], spans))[:, 0]
 
 
 def confirm_hypopneas(

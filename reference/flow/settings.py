@@ -80,15 +80,15 @@ class Settings:
     arousal_lag
         How long before or after its end an arousal still belongs to an event.
     arousal_surge
-        Where arousals are not scored, amplitude this many times the typical breath's is one.
+        Where arousals are not scored, amplitude this many times the baseline is one.
     flattening
         An inspiration is flow-limited from this flattening index up.
     scooping
         It is flow-limited too at this ratio of mid-inspiratory to peak flow, or below.
     chair_seat
         It is chair-shaped if this share of it or more is a level seat after an early peak.
-    limited_hypopneas
-        Whether a hypopnea must hold a flow-limited breath.
+    min_limited
+        How many flow-limited breaths a hypopnea must hold.
     """
 
     altitude: float = 0.0
@@ -129,12 +129,12 @@ class Settings:
     desaturation_lag: float = 45.0
     arousal_confirms: bool = True
     arousal_lag: float = 5.0
-    arousal_surge: float = 1.35
+    arousal_surge: float = 1.2
 
     flattening: float = 0.6
     scooping: float = 0.7
     chair_seat: float = 0.35
-    limited_hypopneas: bool = False
+    min_limited: int = 0
 
     def __post_init__(self) -> None:
         if self.measure not in get_args(Measure):
@@ -200,14 +200,15 @@ PROFILES: dict[str, Settings] = {
         recovery_breaths=2,
         open_ended=False,
         desaturation=None,
-        limited_hypopneas=True,
+        arousal_surge=1.5,
+        min_limited=2,
     ),
     "philips": Settings(
         baseline_renewal=0.0,
         apnea_reduction=0.8,
         hypopnea_reduction=0.4,
         desaturation=None,
-        arousal_surge=1.25,
+        arousal_surge=1.15,
         flattening=0.55,
         scooping=0.75,
         chair_seat=0.3,
