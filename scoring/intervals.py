@@ -25,7 +25,7 @@ _CELLS_AT_ONCE = 50_000
 Statistic = Callable[..., Floats]
 Groups = Sequence[Hashable | None] | None
 
-_EVENT_STATISTICS: dict[str, Statistic] = {
+EVENT_STATISTICS: dict[str, Statistic] = {
     "sensitivity": lambda tp, fp, fn: tp / (tp + fn),
     "precision": lambda tp, fp, fn: tp / (tp + fp),
     "f1": lambda tp, fp, fn: 2 * tp / (2 * tp + fp + fn),
@@ -152,7 +152,7 @@ def _each_statistic(
 ) -> dict[str, Interval]:
     intervals = {
         name: method(*tables, statistic, groups=groups, seed=seed)
-        for name, statistic in _EVENT_STATISTICS.items()
+        for name, statistic in EVENT_STATISTICS.items()
     }
     # False alarms alone define a person's F1, yet say nothing about how many events are found.
     with_events = intervals["sensitivity"].people

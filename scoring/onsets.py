@@ -7,6 +7,7 @@ paired with the k-th of the other. At most one block ends at each time, so what 
 choose the best blocks that do not overlap, which one pass does.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ from apneabench.scoring.rules import check_seconds
 
 # Tangles of up to this many blocks are solved side by side, longer ones one block at a time.
 _SHORT = 64
+# Long inputs are cut into pieces of about this many times, which fit the processor's cache.
+_PIECE = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +58,21 @@ def match_onsets(truth: ArrayLike, detected: ArrayLike, tolerance: float = 5.0) 
     check_times(times)
     order = np.argsort(times, kind="stable")
     is_truth = order < len(sides[0])
-    paired = _paired(times[order], is_truth, tolerance + SLACK)
+    times, limit = times[order], tolerance + SLACK
+    paired = np.zeros(len(times), dtype=bool)
+    for piece in _pieces(times, limit):
+        paired[piece] = _paired(times[piece], is_truth[piece], limit)
     return Pairs(order[paired & is_truth], order[paired & ~is_truth] - len(sides[0]))
+
+
+def _pieces(times: Floats, limit: float) -> Iterator[slice]:
+    """Cut the sorted times at gaps that no pair can cross."""
+    first = 0
+    for near in range(_PIECE, len(times), _PIECE):
+        gaps = np.diff(times[near - 1 : near + _PIECE]) > limit
+        if gaps.any():
+            yield slice(first, first := near + int(gaps.argmax()))
+    yield slice(first, None)
 
 
 def _paired(times: Floats, is_truth: Bools, limit: float) -> Bools:

@@ -1,0 +1,79 @@
+"""How often the 95% intervals contain the true value, in simulated cohorts."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy.special import expit
+from scipy.stats import binomtest
+
+from apneabench.recordings.arrays import Ints
+from apneabench.scoring import Interval, count_difference, count_interval
+from apneabench.scoring.intervals import EVENT_STATISTICS, MIN_PEOPLE
+
+SIZES = (MIN_PEOPLE, 10, 25, 70)
+TRIALS = 1000
+_POPULATION = 400_000
+
+
+def draw_cohort(rng: np.random.Generator, people: int) -> tuple[Ints, Ints, Ints]:
+    """Return the person of each night, and two detectors' ``tp, fp, fn`` on those nights."""
+    person = np.repeat(np.arange(people), rng.integers(1, 6, people))
+    events = rng.poisson(rng.lognormal(np.log(20), 1.0, people)[person])
+    ease = rng.normal(0, 0.8, people)
+    false_rate = rng.lognormal(np.log(4), 0.8, people)
+
+    def detector(skill: float) -> Ints:
+        tp = rng.binomial(events, expit(skill + ease + rng.normal(0, 0.3, people))[person])
+        return np.column_stack((tp, rng.poisson(false_rate[person]), events - tp))
+
+    return person, detector(1.8), detector(1.4)
+
+
+def coverage(people: int, trials: int, figures: tuple[str, ...]) -> dict[str, float]:
+    """Return, for each figure, the share of the intervals given that contain its true value."""
+    rng = np.random.default_rng(people)
+    _, *everyone = draw_cohort(rng, _POPULATION)
+    a, b = ({n: f(*rows.sum(axis=0)) for n, f in EVENT_STATISTICS.items()} for rows in everyone)
+    truth = a | {"difference": a["f1"] - b["f1"], "by events": a["sensitivity"]}
+    covered: dict[str, list[bool]] = {name: [] for name in figures}
+    for _ in range(trials):
+        cohort = draw_cohort(rng, people)
+        for name in figures:
+            interval = _interval(name, *cohort)
+            if interval.low is not None and interval.high is not None:
+                covered[name].append(interval.low <= truth[name] <= interval.high)
+    return {name: float(np.mean(hits)) for name, hits in covered.items()}
+
+
+def _interval(name: str, person: Ints, first: Ints, second: Ints) -> Interval:
+    if name == "difference":
+        return count_difference(first, second, EVENT_STATISTICS["f1"], groups=person.tolist())
+    if name == "by events":
+        tp, _, fn = first.sum(axis=0).tolist()
+        low, high = binomtest(tp, tp + fn).proportion_ci(method="wilson")
+        return Interval(tp / (tp + fn), low, high, 0)
+    return count_interval(first, EVENT_STATISTICS[name], groups=person.tolist())
+
+
+def section(data: Path) -> str:
+    """Simulate, and return the table."""
+    figures = (*EVENT_STATISTICS, "difference", "by events")
+    rows = [
+        f"| {people} | "
+        + " | ".join(f"{share:.1%}" for share in coverage(people, TRIALS, figures).values())
+        + " |"
+        for people in SIZES
+    ]
+    return f"""## Coverage of the 95% intervals
+
+Each row is {TRIALS} simulated cohorts, so a figure near 95% has a standard error of
+{(0.95 * 0.05 / TRIALS) ** 0.5:.1%}. A person has one to five nights, a log-normal number of events
+a night (median 20, sigma 1), a log-normal number of false alarms (median 4, sigma 0.8) and a
+sensitivity of their own (logit-normal, median 0.86, sigma 0.85). The true value is the pooled
+figure of {_POPULATION:,} such people. The last column is what treating events as independent
+gives: Wilson's interval for sensitivity, which apneabench does not print.
+
+| People | Sensitivity | Precision | F1 | Paired difference in F1 | Sensitivity, by events |
+| ---: | ---: | ---: | ---: | ---: | ---: |
+{chr(10).join(rows)}
+"""
