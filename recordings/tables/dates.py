@@ -1,0 +1,119 @@
+"""Dates with times of day."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time, timedelta, timezone
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.clocks import UNDATED
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.tables.table import Table
+
+DAY = 86400.0
+#: The midnight from which times of day are counted where a table gives no date.
+ANY_MIDNIGHT = datetime.combine(UNDATED, time())
+DATE_TIME = re.compile(
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    r"|\d\d?[-. ]+[a-z]{3,9}[-., ]+(?:\d{4}|\d\d)|[a-z]{3,9}\.? \d\d?,? \d{4})"
+    r"(?:[T\s,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?(?:([ap])\.?m\.?)?"
+    r"\s?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
+    re.IGNORECASE,
+)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_ORDERS = ("dmy", "mdy")
+#: Day and month are swapped in a reading that spreads a recording over this many days.
+_SWAPPED_DAYS = 27
+
+
+def hour_of_day(hour: int, half: str | None) -> int:
+    """Convert from a 12-hour clock, if `half` is ``a`` or ``p``."""
+    return hour % 12 + 12 * (half in "pP") if half else hour
+
+
+def read_date_times(
+    table: Table, field: str, texts: Iterable[str], *, relative: bool
+) -> tuple[Floats, datetime]:
+    """Return seconds after a midnight, NaN where a text is no date and time, and that midnight.
+
+    If only `relative` times matter, it need not be known whether 01/02 is in January.
+    """
+    dates: list[str] = []
+    zones: list[str | None] = []
+    seconds: list[float] = []
+    for text in texts:
+        found = DATE_TIME.fullmatch(text)
+        day, hour, minute, second, half, zone = found.groups() if found else ("", *[None] * 5)
+        hours, minutes = hour_of_day(int(hour or 0), half), int(minute or 0)
+        rest = float(second.replace(",", ".")) if second else 0.0
+        possible = hours <= 24 and minutes < 60 and rest <= 60
+        dates.append(day or "")
+        zones.append(zone)
+        seconds.append(3600 * hours + 60 * minutes + rest if possible else np.nan)
+    days = _read_days(table, field, dates, relative)
+    first = next(index for index, day in enumerate(dates) if day)
+    offsets = {zone: _offset(zone) for zone in set(zones)}
+    table.refuse(
+        field,
+        np.array(
+            [bool(d) and bool(z) != bool(zones[first]) for d, z in zip(dates, zones, strict=True)]
+        ),
+        "but only some of the times have a time zone. Give it for all or for none.",
+    )
+    origin, offset = days[dates[first]], offsets[zones[first]]
+    starts = {text: (day - origin).days * DAY for text, day in days.items()}
+    times = np.array(seconds) + [starts.get(day, np.nan) for day in dates]
+    times -= [offsets[zone] - offset for zone in zones]
+    zone = None if not zones[first] else timezone(timedelta(seconds=offset)) if offset else UTC
+    return times, datetime(origin.year, origin.month, origin.day, tzinfo=zone)
+
+
+def _offset(zone: str | None) -> int:
+    if not zone or zone[0] not in "+-":
+        return 0
+    digits = zone[1:].replace(":", "")
+    return int(f"{zone[0]}1") * (3600 * (int(digits[:2]) % 24) + 60 * (int(digits[2:] or 0) % 60))
+
+
+def _read_days(table: Table, field: str, dates: list[str], relative: bool) -> dict[str, date]:
+    """Read the dates in the one order of day and month that fits them all."""
+    given = table.options.units.get("date")
+    if given and given not in _ORDERS:
+        raise unknown_name("order of a date", given, _ORDERS)
+    distinct = [text for text in dict.fromkeys(dates) if text]
+    tried = [{text: _date(text, o) for text in distinct} for o in ([given] if given else _ORDERS)]
+    readings = [{text: day for text, day in days.items() if day} for days in tried]
+    best = max(readings, key=len)
+    table.refuse(
+        field,
+        np.array([bool(text) and text not in best for text in dates]),
+        "which is no date, or not in the order of the others. Write dates as 2024-01-31.",
+    )
+    readings = [days for days in readings if len(days) == len(distinct)]
+    spans = [(max(days.values()) - min(days.values())).days for days in readings]
+    if "record" not in table.columns and min(spans) < _SWAPPED_DAYS <= max(spans):
+        return readings[spans.index(min(spans))]
+    if readings[0] == readings[-1] or (relative and len(distinct) == 1):
+        return readings[0]
+    row = next(i for i, text in enumerate(dates) if readings[0].get(text) != readings[1].get(text))
+    raise InputError(
+        f"{table.cell(field, row)}, and its date could have the day or the month first. "
+        "Pass --unit date=dmy or --unit date=mdy."
+    )
+
+
+def _date(text: str, order: str) -> date | None:
+    first, second, year = re.findall(r"\d+|[a-z]+", text.lower())
+    if len(first) == 4 and first.isdigit():
+        year, month, day = first, second, year
+    elif first.isalpha() or (order == "mdy" and second.isdigit() and "." not in text):
+        month, day = first, second
+    else:
+        day, month = first, second
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+        return date(century + int(year), number, int(day))
+    except ValueError:
+        return None

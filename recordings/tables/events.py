@@ -1,0 +1,95 @@
+"""Tables of events: a start, an end or a duration, and a type."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.cases import Annotations
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import CLASSES, Event
+from apneabench.recordings.labels import event_type
+from apneabench.recordings.marks import Mark, interpret_marks
+from apneabench.recordings.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.tables.event_times import EventTimes, read_event_times
+from apneabench.recordings.tables.numbers import read_numbers
+from apneabench.recordings.tables.table import Table, read_table
+
+
+def read_events_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
+    """Read the events of one record; see `read_events_by_record`."""
+    records = read_events_by_record(path, options)
+    if len(records) > 1:
+        first, second, *_ = records
+        raise InputError(
+            f"{path} holds the events of {len(records)} records, such as {first!r} and "
+            f"{second!r}. Give a table with those of one."
+        )
+    return next(iter(records.values()), Annotations())
+
+
+def read_events_by_record(path: Path, options: ReadOptions = NO_OPTIONS) -> dict[str, Annotations]:
+    """Read events by the name in the ``record`` column, or under ``""`` if there is none.
+
+    An event that ends where it starts is a flag at an event's end; one with no end is an onset.
+    Without a ``type`` column every event is an ``apnea``. Arousals and sleep stages are kept as
+    such, and other labels are counted as unrecognised.
+    """
+    table = read_table(path, "events", options)
+    labels = _texts(table, "type") or ["apnea"] * len(table.rows)
+    table.refuse("type", np.array([not label for label in labels]), "but every row needs one.")
+    types = [event_type(label) for label in labels]
+    records = _rows_by_record(table)
+    times = read_event_times(table, types, records)
+    confidence = np.full(len(labels), np.nan)
+    if "confidence" in table.columns:
+        confidence = read_numbers(table, "confidence")
+    return {
+        name: _annotations(table, rows, labels, times, confidence, name)
+        for name, rows in records.items()
+    }
+
+
+def _texts(table: Table, field: str) -> list[str]:
+    column = table.columns.get(field)
+    return [column.shown(row) for row in range(len(table.rows))] if column else []
+
+
+def _rows_by_record(table: Table) -> dict[str, Ints]:
+    if "record" not in table.columns:
+        return {"": np.arange(len(table.rows))}
+    names = _texts(table, "record")
+    if any(names):
+        table.refuse("record", np.array([not name for name in names]), "but every row needs one.")
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(names):
+        rows.setdefault(name, []).append(row)
+    return {name: np.array(found) for name, found in rows.items()}
+
+
+def _annotations(
+    table: Table,
+    rows: Ints,
+    labels: Sequence[str],
+    times: EventTimes,
+    confidence: Floats,
+    name: str,
+) -> Annotations:
+    events, others = [], []
+    for row in rows.tolist():
+        start, end, sure = (float(values[row]) for values in (times.starts, times.ends, confidence))
+        open_ended = bool(np.isnan(end))
+        if kind := event_type(labels[row]):
+            end = start if open_ended else end
+            events.append(
+                Event(start, end, kind, None if np.isnan(sure) else sure, onset_only=open_ended)
+            )
+        else:
+            others.append(Mark(start, None if open_ended else end - start, labels[row]))
+    return replace(
+        interpret_marks(others, table.sheet.path, style="own", clock=times.clocks[name]),
+        events=tuple(sorted(events, key=lambda event: (event.start, event.end, event.type))),
+        classes=CLASSES if "type" in table.columns else ("apnea",),
+    )
