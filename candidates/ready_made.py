@@ -1,0 +1,127 @@
+"""Detections that were made earlier: a folder of events tables, or one table for all records."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+
+from apneabench.candidates.output import DetectorError, check_range
+from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
+from apneabench.recordings.options import ReadOptions
+
+_ENDINGS = ("", ".events", "_events", "-events")
+
+#: Tables are often rounded to whole seconds, and ECG detections to whole minutes.
+_SLACK, _SLACK_WITHOUT_FLOW = 1.0, 60.0
+
+
+class ReadyMade:
+    """Looks up each record's events by the record's name."""
+
+    def __init__(self, path: Path, records: Iterable[str], options: ReadOptions) -> None:
+        self._path, self._options = path, options
+        self._records = tuple(records)
+        self._last_parts = Counter(name.rpartition("/")[2] for name in self._records)
+        if not self.files:
+            raise InputError(f"{path} holds no events tables.")
+        if path.is_file():
+            self._check_single_table()
+
+    @cached_property
+    def files(self) -> list[Path]:
+        """The tables."""
+        from apneabench.recordings.tables import TABLE_SUFFIXES
+
+        if self._path.is_file():
+            return [self._path]
+        return sorted(
+            file
+            for file in self._path.rglob("*")
+            if file.suffix.lower() in TABLE_SUFFIXES and not file.name.startswith(".")
+        )
+
+    def events_for(self, case: Case) -> tuple[Event, ...]:
+        """Return the record's events, or raise `DetectorError`."""
+        from apneabench.recordings.tables import read_events_table
+
+        if self._path.is_file():
+            # As in the output of `detect`, a record without events has no row.
+            file = self._path
+            found = [self._tables[n] for n in (*self._names(case.name), "") if n in self._tables]
+            annotations = found[0] if found else Annotations()
+        else:
+            file = self._file_for(case.name)
+            try:
+                annotations = read_events_table(file, self._options)
+            except InputError as error:
+                raise DetectorError(str(error)) from None
+        events = events_of(annotations, file, case)
+        recording = case.recording
+        if len(recording.spans):
+            first = recording.flow.start if recording.flow else 0.0
+            slack = _SLACK if recording.flow else _SLACK_WITHOUT_FLOW
+            check_range(events, first, recording.duration, slack)
+        return events
+
+    def _names(self, record: str) -> list[str]:
+        """What a record may be called: card/night, card_night, or night if no other is."""
+        last = record.rpartition("/")[2]
+        names = [record, record.replace("/", "_"), record.replace("/", "-")]
+        return list(dict.fromkeys(names + [last] * (self._last_parts[last] == 1)))
+
+    @cached_property
+    def _by_stem(self) -> dict[str, list[Path]]:
+        stems: dict[str, list[Path]] = {}
+        for file in self.files:
+            stem = file.relative_to(self._path).with_suffix("").as_posix()
+            stems.setdefault(stem, []).append(file)
+        return stems
+
+    def _file_for(self, record: str) -> Path:
+        stems = [name + ending for name in self._names(record) for ending in _ENDINGS]
+        files = [file for stem in stems for file in self._by_stem.get(stem, ())]
+        if not files:
+            raise DetectorError(f"{self._path} has no table for this record, such as {record}.csv.")
+        if len(files) > 1:
+            raise DetectorError(f"Both {files[0]} and {files[1]} fit this record. Keep one.")
+        return files[0]
+
+    @cached_property
+    def _tables(self) -> dict[str, Annotations]:
+        from apneabench.recordings.annotations import read_annotations
+        from apneabench.recordings.tables import read_events_by_record, table_kind
+
+        if table_kind(self._path, self._options) == "events":
+            return read_events_by_record(self._path, self._options)
+        return {"": read_annotations(self._path, self._options)}
+
+    def _check_single_table(self) -> None:
+        if "" in self._tables:
+            if len(self._records) > 1:
+                raise InputError(
+                    f"{self._path} has no record column, and there are {len(self._records)} "
+                    "records. Add the column, or give a folder with one table for each record."
+                )
+            return
+        known = {name for record in self._records for name in self._names(record)}
+        if self._tables and not known & set(self._tables):
+            raise InputError(
+                f"{self._path} names none of the records: it has {next(iter(self._tables))!r}, "
+                f"where the data has {self._records[0]!r}."
+            )
+
+
+def events_of(annotations: Annotations, file: Path, case: Case | None = None) -> tuple[Event, ...]:
+    """Take a table as a detector's output, in which an unknown type is a failure."""
+    if annotations.unrecognised:
+        labels = ", ".join(map(repr, annotations.unrecognised))
+        raise DetectorError(f"{file} has events of an unknown type: {labels}.")
+    if annotations.clock is None:
+        return annotations.events
+    if case is None or case.clock is None:
+        raise DetectorError(f"{file} has clock times, and the recording has none. Use seconds.")
+    lag = (annotations.clock - case.clock).total_seconds()
+    return tuple(replace(e, start=e.start + lag, end=e.end + lag) for e in annotations.events)

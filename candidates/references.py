@@ -1,0 +1,62 @@
+"""The reference algorithms as detectors: what each is, and what it declares."""
+
+from functools import partial
+from typing import Any
+
+from apneabench.candidates.protocol import Detector, detector
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.signals import Breaths
+
+REFERENCES = {
+    "aasm": "Flow by the AASM rules; a hypopnea needs a 3% dip or an arousal",
+    "cms": "Flow by the CMS rules; a hypopnea needs a 4% dip",
+    "window": "Flow by the AASM rules, with amplitude from a 10 s moving window",
+    "resmed": "Flow, after public descriptions of ResMed machines; not the vendor's algorithm",
+    "philips": "Flow, after public descriptions of Philips machines; not the vendor's algorithm",
+    "apdet": "Heart beats, as PhysioNet's apdet",
+    "three-stage": "Breath-by-breath ventilation: rolling median, time bins, Hampel filter",
+}
+
+
+def default_settings(name: str) -> Any:
+    """Return the settings dataclass of a reference."""
+    if name == "apdet":
+        from apneabench.reference import apdet
+
+        return apdet.Settings()
+    if name == "three-stage":
+        from apneabench.reference import ventilation
+
+        return ventilation.Settings()
+    from apneabench.reference import flow
+
+    return flow.PROFILES[name]
+
+
+def make_reference(name: str, settings: Any) -> Detector:
+    """Bind a reference to its settings."""
+    if name == "three-stage":
+        declare = detector(kind="ventilation", implements=name)
+        return declare(partial(_three_stage, settings=settings))
+    if name == "apdet":
+        from apneabench.reference import apdet
+
+        declare = detector(kind="ecg", types=["apnea"], whole_night=True, implements=name)
+        return declare(partial(apdet.detect_events, settings=settings))
+    from apneabench.reference import flow
+
+    declare = detector(kind="flow", hypopnea_rule=_hypopnea_rule(settings), whole_night=True)
+    return declare(partial(flow.detect_events, settings=settings))
+
+
+def _hypopnea_rule(settings: Any) -> str:
+    if settings.desaturation is None:
+        return "flow"
+    return "aasm" if settings.arousal_confirms else "cms"
+
+
+def _three_stage(times: Floats, ve: Floats, *, settings: Any) -> tuple[Floats, Floats]:
+    from apneabench.reference.ventilation import clean_ventilation
+
+    cleaned = clean_ventilation(Breaths(times, ve), settings)
+    return cleaned.bin_times, cleaned.ve_binned
