@@ -1,1 +1,75 @@
-"""Test and validation harness for sleep-apnea detectors."""
+"""Test and validate sleep-apnea detectors. A research tool, not a medical device.
+
+The names in ``__all__``, here and in each subpackage, are the public interface. Each is imported
+on first use, so that the command line starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from apneabench.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from apneabench.candidates.loading import load_detector
+    from apneabench.candidates.protocol import detector
+    from apneabench.data import load
+    from apneabench.evaluation.detections import Detections, detect
+    from apneabench.evaluation.matches import match
+    from apneabench.evaluation.results import DetectorScore, ScoreResult
+    from apneabench.evaluation.scores import load_result, score
+    from apneabench.recordings import Case, Event, InputError, Recording, Signal
+    from apneabench.scoring import Rule
+
+_HOMES = {
+    "candidates.loading": ("load_detector",),
+    "candidates.protocol": ("detector",),
+    "data": ("load",),
+    "evaluation.detections": ("Detections", "detect"),
+    "evaluation.matches": ("match",),
+    "evaluation.results": ("DetectorScore", "ScoreResult"),
+    "evaluation.scores": ("load_result", "score"),
+    "recordings": ("Case", "Event", "InputError", "Recording", "Signal"),
+    "scoring": ("Rule",),
+}
+_SUBPACKAGES = (
+    "candidates",
+    "fixtures",
+    "plots",
+    "recordings",
+    "reference",
+    "scoring",
+    "synthetic",
+)
+
+__all__ = [
+    "Case",
+    "Detections",
+    "DetectorScore",
+    "Event",
+    "InputError",
+    "Recording",
+    "Rule",
+    "ScoreResult",
+    "Signal",
+    "__version__",
+    "detect",
+    "detector",
+    "load",
+    "load_detector",
+    "load_result",
+    "match",
+    "score",
+]
+
+if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any name.
+
+    def __getattr__(name):
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{home}"), name)
+        if name in _SUBPACKAGES:
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

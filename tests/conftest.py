@@ -1,4 +1,5 @@
 import os
+import socket
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,6 +10,17 @@ from apneabench.cli import main
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_downloads(tmp_path_factory):
+    """Send downloads to a port of our own on which nothing listens, and use an empty cache."""
+    with socket.socket() as deaf, pytest.MonkeyPatch.context() as patch:
+        deaf.bind(("127.0.0.1", 0))
+        patch.setenv("APNEABENCH_APNEA_ECG_URL", f"http://127.0.0.1:{deaf.getsockname()[1]}/")
+        patch.setenv("APNEABENCH_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("no_proxy", "127.0.0.1")
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -9,20 +9,44 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
+from typing import Annotated
 
 import typer
+
+from apneabench.version import VERSION
 
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"apneabench {VERSION}")
+        raise typer.Exit
+
+
 @app.callback()
-def _root() -> None:
-    """Test and validate sleep-apnea detectors. A research tool, not a medical device."""
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Test and validate sleep-apnea detectors. A research tool, not a medical device.
+
+    \b
+    Examples:
+      apneabench score envelope
+      apneabench score my_detector.py:detect --data sd-card
+      apneabench synth severe -o nights
+      apneabench check my_detector.py:detect
+
+    Exit status: 0 done; 1 a check, a required target or a record failed; 2 unusable input.
+    """
 
 
 for _verb in (

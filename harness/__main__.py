@@ -1,0 +1,5 @@
+"""``python -m apneabench``."""
+
+from apneabench.cli import main
+
+main()

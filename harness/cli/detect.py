@@ -1,0 +1,61 @@
+"""``apneabench detect``."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from apneabench.cli import flags, scoring_flags
+
+
+def command(
+    detector: Annotated[str, typer.Argument(show_default=False)],
+    paths: Annotated[list[str], typer.Argument(metavar="PATH...", show_default=False)],
+    records: scoring_flags.Records = None,
+    settings: scoring_flags.Set = None,
+    as_json: flags.Json = False,
+    jobs: scoring_flags.Jobs = 1,
+    timeout: scoring_flags.Timeout = None,
+    channel: flags.Channel = None,
+    column: flags.Column = None,
+    unit: flags.Unit = None,
+) -> None:
+    """Run a detector, and print its events as CSV.
+
+    The columns are record,start,end,type,confidence, with times in seconds from the record's
+    start. --json adds each event's evidence, and each record's AHI, RDI and AHI by position.
+
+    \b
+    Examples:
+      apneabench detect aasm night.edf --channel flow="Nasal P" > events.csv
+      apneabench detect resmed sd-card --json
+    """
+    from apneabench.evaluation.caveats import failure_messages
+    from apneabench.evaluation.detections import COLUMNS, detect
+    from apneabench.recordings.tables import write_csv
+
+    options = flags.read_options(channel, column, unit)
+    found = detect(
+        detector,
+        paths,
+        records=records or None,
+        settings=flags.assignments("--set", settings),
+        channels=options.channels,
+        columns=options.columns,
+        units=options.units,
+        jobs=jobs,
+        timeout=timeout,
+        progress=True,
+    )
+    scoring_flags.tell(f"warning: {note}" for note in dict.fromkeys(found.notes))
+    scoring_flags.tell(failure_messages(detector, found.failures))
+    if as_json:
+        scoring_flags.print_json(found.to_dict())
+    else:
+        rows = (
+            (name, round(e.start, 6), round(e.end, 6), e.type, e.confidence)
+            for name, events in found.events.items()
+            for e in events
+        )
+        write_csv(sys.stdout, COLUMNS, rows)
+    raise typer.Exit(1 if found.failures else 0)

@@ -1,0 +1,32 @@
+"""``apneabench list``."""
+
+from typing import Annotated
+
+import typer
+
+from apneabench.cli import flags, scoring_flags
+
+
+def command(
+    reference: Annotated[
+        str | None,
+        typer.Argument(metavar="[REFERENCE]", help="List the settings of this reference."),
+    ] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """List the detectors, scenarios, fixtures and databases.
+
+    \b
+    Examples:
+      apneabench list
+      apneabench list aasm
+    """
+    from apneabench.catalogue import catalogue, settings_of
+    from apneabench.layout import table
+
+    sections = catalogue() if reference is None else {"settings": settings_of(reference)}
+    if as_json:
+        scoring_flags.print_json({"schema": 1, **sections})
+    else:
+        tables = (table((title, ""), rows.items(), labels=2) for title, rows in sections.items())
+        print("\n\n".join(tables))

@@ -1,0 +1,48 @@
+"""``apneabench match``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from apneabench.cli import flags, scoring_flags
+
+
+def command(
+    truth: Annotated[Path, typer.Argument(show_default=False)],
+    detected: Annotated[Path, typer.Argument(show_default=False)],
+    rule: scoring_flags.RuleName = "onset",
+    tolerance: scoring_flags.Tolerance = 5.0,
+    iou: scoring_flags.Iou = None,
+    flag_window: scoring_flags.FlagWindow = 10.0,
+    seed: scoring_flags.Seed = 0,
+    as_json: flags.Json = False,
+    details: scoring_flags.Details = False,
+    report: scoring_flags.Report = None,
+    overwrite: flags.Overwrite = False,
+    column: flags.Column = None,
+    unit: flags.Unit = None,
+) -> None:
+    """Score one annotation file against another.
+
+    Each is an events table (start, end or duration, type), or an EDF+, WFDB, NSRR, Profusion,
+    UCDDB or OSCAR file.
+
+    \b
+    Examples:
+      apneabench match truth.csv detected.csv
+      apneabench match night-nsrr.xml detected.csv --rule overlap --json
+    """
+    from apneabench.evaluation.matches import match
+
+    scoring_flags.check_report(report, overwrite=overwrite)
+    options = flags.read_options(None, column, unit)
+    result = match(
+        truth,
+        detected,
+        rule=scoring_flags.rule_of(rule, tolerance, iou, flag_window),
+        seed=seed,
+        columns=options.columns,
+        units=options.units,
+    )
+    scoring_flags.show(result, as_json=as_json, details=details, report=report, overwrite=overwrite)

@@ -1,0 +1,110 @@
+"""``apneabench score``."""
+
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from apneabench.cli import flags, scoring_flags
+from apneabench.cli.flags import assignments
+
+
+def command(
+    detectors: Annotated[list[str], typer.Argument(metavar="DETECTOR...", show_default=False)],
+    data: Annotated[
+        list[str] | None,
+        typer.Option(metavar="PATH", help="Recordings; by default, the fixtures. Repeatable."),
+    ] = None,
+    truth: Annotated[
+        str | None, typer.Option(metavar="DETECTOR", help="Take this one's output as the truth.")
+    ] = None,
+    records: scoring_flags.Records = None,
+    settings: scoring_flags.Set = None,
+    kind: Annotated[
+        str | None,
+        typer.Option(help="flow, ecg or ventilation, for detectors that do not declare it."),
+    ] = None,
+    rule: scoring_flags.RuleName = "onset",
+    tolerance: scoring_flags.Tolerance = 5.0,
+    iou: scoring_flags.Iou = None,
+    flag_window: scoring_flags.FlagWindow = 10.0,
+    episode_gap: Annotated[
+        float, typer.Option(metavar="S", help="For minute labels, join true events this close.")
+    ] = 0.0,
+    seed: scoring_flags.Seed = 0,
+    as_json: flags.Json = False,
+    details: scoring_flags.Details = False,
+    report: scoring_flags.Report = None,
+    overwrite: flags.Overwrite = False,
+    require: Annotated[
+        bool, typer.Option("--require", help="Exit with 1 unless the targets are met.")
+    ] = False,
+    target: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FIGURE=VALUE", help="Require this instead, as in apnea.f1=0.9."),
+    ] = None,
+    jobs: scoring_flags.Jobs = 1,
+    timeout: scoring_flags.Timeout = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep each record's result as it finishes.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")] = False,
+    channel: flags.Channel = None,
+    column: flags.Column = None,
+    unit: flags.Unit = None,
+) -> None:
+    """Score detectors against annotations, beside the matching reference.
+
+    DETECTOR is a name from `apneabench list`, file.py:function, package.module:function,
+    'cmd:PROGRAM ARGS {input}', or a folder of events tables.
+
+    \b
+    Examples:
+      apneabench score envelope
+      apneabench score my_detector.py:detect --data sd-card --report report.html
+      apneabench score my_detector.py:detect --data night.edf --truth aasm
+      apneabench score apdet rr-model --data apnea-ecg --records 'x*'
+    """
+    from apneabench.evaluation.scores import score
+    from apneabench.evaluation.summary import verdicts
+    from apneabench.evaluation.targets import parse_targets
+
+    targets = parse_targets(assignments("--target", target))
+    scoring_flags.check_report(report, overwrite=overwrite)
+    options = flags.read_options(channel, column, unit)
+    result = score(
+        detectors,
+        data or None,
+        truth=truth,
+        rule=scoring_flags.rule_of(rule, tolerance, iou, flag_window),
+        records=records or None,
+        settings=assignments("--set", settings),
+        kind=cast(Any, kind),
+        reference=report is not None or not as_json,
+        seed=seed,
+        episode_gap=episode_gap,
+        channels=options.channels,
+        columns=options.columns,
+        units=options.units,
+        jobs=jobs,
+        timeout=timeout,
+        scheduler=scheduler,
+        out=out,
+        resume=resume,
+        progress=True,
+    )
+    scoring_flags.show(result, as_json=as_json, details=details, report=report, overwrite=overwrite)
+    met = True
+    if require or targets:
+        missing = [name for name, each in result.detectors.items() if not each.meets(targets)]
+        met = not missing
+        outcome = "All targets are met." if met else f"Targets not met by {', '.join(missing)}."
+        text = f"\n{verdicts(result, targets)}\n\n{outcome}"
+        if as_json:
+            scoring_flags.tell([text])
+        else:
+            print(text)
+    raise typer.Exit(0 if met and result.complete else 1)

@@ -1,0 +1,103 @@
+"""The flags of the verbs that run or score detectors, and the output that they choose."""
+
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from apneabench.evaluation.results import ScoreResult
+    from apneabench.scoring import Rule
+
+RuleName = Annotated[
+    str, typer.Option("--rule", metavar="NAME", help="onset, onset-offset, overlap or iou.")
+]
+Tolerance = Annotated[
+    float, typer.Option(metavar="S", help="How far apart matching onsets and offsets may be.")
+]
+Iou = Annotated[
+    float | None,
+    typer.Option(metavar="SHARE", help="The threshold of --rule iou.  [default: 0.5]"),
+]
+FlagWindow = Annotated[
+    float, typer.Option(metavar="S", help="How long before an end flag a detection may end.")
+]
+Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the 95% intervals.")]
+Details = Annotated[
+    bool, typer.Option("--details", help="Add each record, confusion, timing and AHI agreement.")
+]
+Report = Annotated[
+    Path | None, typer.Option(metavar="FILE.html", help="Write a report that works offline.")
+]
+Records = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PATTERN", help="Pick records by name, as in 'x*'. Repeatable."),
+]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a reference's setting. Repeatable."),
+]
+Jobs = Annotated[
+    int, typer.Option(metavar="N", help="Worker processes; 0 runs in this one, for a debugger.")
+]
+Timeout = Annotated[
+    float | None, typer.Option(metavar="S", help="Time limit for one detector on one record.")
+]
+
+
+def rule_of(name: Any, tolerance: float, iou: float | None, flag_window: float) -> "Rule":
+    """Gather the flags of the matching rule."""
+    from apneabench.recordings.errors import InputError
+    from apneabench.scoring import Rule
+
+    if iou is None:
+        return Rule(name, tolerance, flag_window=flag_window)
+    if name != "iou":
+        raise InputError(f"--iou has no effect under the rule {name}. Add --rule iou.")
+    return Rule(name, tolerance, iou, flag_window)
+
+
+def check_report(report: Path | None, *, overwrite: bool) -> None:
+    """Refuse a report that could not be written, before the work begins."""
+    from apneabench.recordings.atomic import refuse_existing
+
+    refuse_existing([report] if report else [], overwrite=overwrite)
+
+
+def show(
+    result: "ScoreResult", *, as_json: bool, details: bool, report: Path | None, overwrite: bool
+) -> None:
+    """Print the problems to standard error and the result to standard output; write the report."""
+    from apneabench.evaluation.caveats import problems
+    from apneabench.evaluation.details import details as more
+    from apneabench.evaluation.summary import summary
+
+    tell(problems(result))
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print(summary(result))
+        if details:
+            print(f"\n{more(result)}")
+    if report is not None:
+        from apneabench.report import write_report
+
+        sys.stdout.flush()
+        write_report(result, report, overwrite=overwrite)
+        tell([f"Wrote {report}"])
+
+
+def print_json(document: object) -> None:
+    """Print strict JSON to standard output."""
+    print(json.dumps(document, indent=2, allow_nan=False))
+
+
+def tell(lines: Iterable[str]) -> None:
+    """Print to standard error."""
+    from apneabench.layout import printable
+
+    for line in lines:
+        print(printable(line), file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Scoring detectors on data: the functions behind `score`, `match` and `detect`."""

@@ -1,0 +1,96 @@
+"""What a reader must know before quoting a result: what failed, and what was left out."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from apneabench.evaluation.results import DetectorScore, Failure, ScoreResult
+from apneabench.layout import counted
+
+#: A detector that fails on a whole cohort mostly does so for one reason.
+_MESSAGES_SHOWN, _NAMES_SHOWN = 3, 8
+
+
+def caveats(result: ScoreResult) -> Iterator[str]:
+    """Yield a line for each thing that qualifies the figures."""
+    yield from _left_out(result)
+    labels: Counter[str] = Counter()
+    for record in result.records:
+        labels.update(record.unrecognised)
+    if labels:
+        listed = ", ".join(f"{label!r} ({count})" for label, count in labels.most_common())
+        yield f"Labels that were not recognised, and not scored: {listed}."
+    for score in result.shown:
+        yield from _about(score)
+    yield from _missing_intervals(result.shown)
+    if result.unscored:
+        names = _names(result.unscored)
+        yield f"Not scored, and in none of the figures: {names}."
+    for score in result.shown:
+        if score.failures:
+            cost = "Its truth" if len(score.failures) == 1 else "Their truth"
+            yield f"{score.name} FAILED on {_names(score.failures)}. {cost} counts as missed."
+
+
+def problems(result: ScoreResult) -> Iterator[str]:
+    """Yield the readers' warnings, and the causes of the failures, each distinct one once."""
+    notes = (note for record in result.records for note in record.notes)
+    yield from (f"warning: {note}" for note in dict.fromkeys(notes))
+    yield from (f"not scored: {failure.message}" for failure in result.unscored)
+    for score in result.shown:
+        yield from failure_messages(score.name, score.failures)
+
+
+def failure_messages(detector: str, failures: Sequence[Failure]) -> Iterator[str]:
+    """Yield the first few distinct messages, each with the records that gave it."""
+    groups: dict[str, list[Failure]] = {}
+    for failure in failures:
+        groups.setdefault(failure.message, []).append(failure)
+    for message, same in list(groups.items())[:_MESSAGES_SHOWN]:
+        yield f"{detector} failed on {_names(same)}:\n{textwrap.indent(message, '  ')}"
+    if rest := sum(map(len, list(groups.values())[_MESSAGES_SHOWN:])):
+        yield f"{detector} failed on {counted(rest, 'more record')}; --json has every message."
+
+
+def _left_out(result: ScoreResult) -> Iterator[str]:
+    first = result.shown[0]
+    if first.truth_left_out:
+        asleep = ", or during wake" if any(r.is_staged for r in result.records) else ""
+        events = counted(first.truth_left_out, "true event")
+        yield f"Left out: {events} without valid data under them{asleep}."
+    if minutes := sum(record.minutes_left_out for record in result.records):
+        yield f"Left out: {counted(minutes, 'labelled minute')} without valid data."
+    if staged := sum(record.is_staged for record in result.records):
+        yield f"Only sleep is scored in the {counted(staged, 'record')} with sleep stages."
+    for name in first.not_scored:
+        some = " in some records" if name in first.events else ""
+        yield f"Not scored: {name}, which the truth cannot express{some}."
+
+
+def _about(score: DetectorScore) -> Iterator[str]:
+    if score.detected_left_out and score.identity.kind != "ecg":
+        detections = counted(score.detected_left_out, "detection")
+        yield f"Left out: {detections} of {score.name} outside the scored time."
+    if evidence := score.evidence.get("hypopnea"):
+        listed = "; ".join(f"{text} ({count})" for text, count in evidence.items())
+        yield f"The hypopneas of {score.name} rest on: {textwrap.shorten(listed, 300)}."
+
+
+def _missing_intervals(scores: Sequence[DetectorScore]) -> Iterator[str]:
+    reasons: dict[str, dict[str, None]] = {}
+    for score in scores:
+        for group, intervals in score.statistics.intervals.items():
+            by_minutes = group == "minutes"
+            interval = intervals["accuracy" if by_minutes else "f1"]
+            shown = score.by_minutes if by_minutes else score.identity.kind != "ecg"
+            if shown and interval.reason and interval.estimate is not None:
+                reasons.setdefault(interval.reason, {})[group] = None
+    for reason, groups in reasons.items():
+        yield f"No interval for {', '.join(groups)}: {reason}."
+
+
+def _names(failures: Sequence[Failure]) -> str:
+    names = [failure.record for failure in failures]
+    more = f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    listed = ", ".join(names[:_NAMES_SHOWN]) + more
+    return listed if len(names) == 1 else f"{len(names)} records ({listed})"

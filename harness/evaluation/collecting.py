@@ -1,0 +1,199 @@
+"""Turning each record's run into compact scores as it arrives, and those into a result."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from apneabench.evaluation.results import DetectorScore, Failure, Record, RecordScore, ScoreResult
+from apneabench.recordings.cases import CleanCurve, Minutes, Source
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import CLASS_OF
+from apneabench.recordings.spans import intersect_spans, total_seconds, within
+from apneabench.running.plan import Identity, code_entry
+from apneabench.running.runs import Outcome, RecordRun
+from apneabench.scoring import Rule, score_events
+from apneabench.scoring.minutes import minutes_from_events, score_minutes
+from apneabench.scoring.ventilation import score_filter
+from apneabench.version import VERSION
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """Everything but the data that a result depends on."""
+
+    detectors: tuple[Identity, ...]
+    truth: Identity | None
+    rule: Rule
+    seed: int
+    episode_gap: float
+    reading: dict[str, dict[str, str]]
+    version: str = VERSION
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form in which a run's folder keeps it."""
+        values = asdict(self)
+        own = {key: values.pop(key) for key in ("version", "detectors", "truth")}
+        return own | {"settings": values}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Setup":
+        """Undo `to_dict`."""
+
+        def identity(values: dict[str, Any]) -> Identity:
+            return Identity(**values | {"classes": tuple(values["classes"])})
+
+        return cls(
+            detectors=tuple(map(identity, stored["detectors"])),
+            truth=stored["truth"] and identity(stored["truth"]),
+            version=stored["version"],
+            **stored["settings"] | {"rule": Rule(**stored["settings"]["rule"])},
+        )
+
+
+class Collector:
+    """Takes runs in any order, and gives a result that does not depend on that order."""
+
+    def __init__(self, setup: Setup, names: Sequence[str], sources: Iterable[Source] = ()) -> None:
+        self._setup, self._names = setup, names
+        self._sources = {source.name: source for source in sources}
+        self._unscored: dict[str, str] = {}
+        self._scores: dict[str, dict[str, RecordScore]] = {}
+        self._references: dict[str, tuple[str, RecordScore]] = {}
+        self._lacking: dict[str, dict[str, str]] = {d.name: {} for d in setup.detectors}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._scores
+
+    def add(self, run: RecordRun) -> None:
+        """Score one record."""
+        unusable = run.unusable
+        if run.breaths is not None and run.reference and run.reference.curve is None:
+            unusable = f"{run.reference_name} failed on {run.name}: {run.reference.failure}"
+        if unusable is not None:
+            self._unscored[run.name] = unusable
+            return
+        record = self._record(run)
+        scores = {name: self._score(run, record, o) for name, o in run.outcomes.items()}
+        self._scores[run.name] = scores
+        for name, outcome in run.outcomes.items():
+            if outcome.lacks_input:
+                self._lacking[name][run.name] = str(outcome.failure)
+        if run.reference is not None and run.reference_name is not None:
+            same = [name for name, outcome in run.outcomes.items() if outcome is run.reference]
+            score = scores[same[0]] if same else self._score(run, record, run.reference)
+            self._references[run.name] = run.reference_name, score
+
+    def result(self, *, reference: bool) -> ScoreResult:
+        """Pool the records.
+
+        Raises
+        ------
+        InputError
+            If no record could be scored, or none has the input that a detector needs.
+        """
+        names = [name for name in self._names if name in self._scores]
+        unscored = [
+            Failure(name, self._unscored.get(name, f"The run ended before {name} was scored."))
+            for name in self._names
+            if name not in self._scores
+        ]
+        if not names:
+            raise InputError(first_of([failure.message for failure in unscored]))
+        for lacking in self._lacking.values():
+            if len(lacking) == len(names):
+                raise InputError(first_of([lacking[name] for name in names]))
+        setup = self._setup
+        detectors = {
+            d.name: DetectorScore(d, tuple(self._scores[n][d.name] for n in names), setup.seed)
+            for d in setup.detectors
+        }
+        return ScoreResult(
+            detectors=detectors,
+            reference=self._reference(names) if reference else None,
+            records=tuple(score.record for score in detectors[setup.detectors[0].name].records),
+            unscored=tuple(unscored),
+            truth=setup.truth,
+            rule=setup.rule,
+            settings={"seed": setup.seed, "episode_gap": setup.episode_gap, **setup.reading},
+            version=setup.version,
+        )
+
+    def _reference(self, names: Sequence[str]) -> DetectorScore | None:
+        """The reference's score, unless it would only repeat a detector's or the truth."""
+        if any(name not in self._references for name in names):
+            return None
+        used = sorted({self._references[name][0] for name in names})
+        scores = tuple(self._references[name][1] for name in names)
+        truth = self._setup.truth
+        if truth is not None and used == [truth.name]:
+            return None
+        identity = code_entry(used[0], used[0], {}).identity if len(used) == 1 else Identity("")
+        if identity in self._setup.detectors:
+            return None
+        named = replace(identity, name=f"{'/'.join(used)} (reference)")
+        return DetectorScore(named, scores, self._setup.seed)
+
+    def _record(self, run: RecordRun) -> Record:
+        spans = run.spans if run.sleep is None else intersect_spans(run.spans, run.sleep)
+        minutes, left_out = None, 0
+        if isinstance(run.truth, Minutes):
+            kept = within(spans, 60.0 * run.truth.index)
+            minutes = Minutes(run.truth.index[kept], run.truth.apnea[kept])
+            left_out = len(run.truth) - len(minutes)
+        elif isinstance(run.truth, tuple):
+            minutes = minutes_from_events(run.truth, spans, episode_gap=self._setup.episode_gap)
+        return Record(
+            name=run.name,
+            person=run.person,
+            origin=run.origin,
+            sha256=run.sha256,
+            hours=total_seconds(spans) / 3600,
+            notes=run.notes,
+            unrecognised=run.unrecognised,
+            has_flow=run.has_flow,
+            is_staged=run.sleep is not None,
+            spans=spans,
+            minutes=minutes,
+            minutes_left_out=left_out,
+            breaths=run.breaths,
+            clean=run.truth if isinstance(run.truth, CleanCurve) else None,
+            reference_curve=run.reference and run.reference.curve,
+            source=self._sources.get(run.name),
+        )
+
+    def _score(self, run: RecordRun, record: Record, outcome: Outcome) -> RecordScore:
+        failure, found = outcome.failure, outcome.events
+        if record.breaths is not None and record.reference_curve is not None:
+            errors = outcome.curve and score_filter(
+                *outcome.curve,
+                reference=record.reference_curve,
+                breaths=record.breaths,
+                truth=record.clean,
+            )
+            return RecordScore(record, ventilation=errors, failure=failure, curve=outcome.curve)
+        events = intervals = minutes = None
+        if isinstance(run.truth, tuple):
+            rule, classes = self._setup.rule, run.classes
+            scope: dict[str, Any] = {"classes": classes, "valid": run.spans, "sleep": run.sleep}
+            try:
+                events = score_events(run.truth, found, rule, **scope)
+            except InputError as error:  # A flood of detections that cannot be matched.
+                failure, found = str(error), ()
+                events = score_events(run.truth, found, rule, **scope)
+        else:
+            intervals = np.array([(e.start, e.end) for e in found if e.type != "rera"])
+            intervals = intervals.reshape(-1, 2)
+        if record.minutes is not None:
+            minutes = score_minutes(record.minutes, found if failure is None else None)
+        evidence = Counter((CLASS_OF[e.type], e.evidence) for e in found if e.evidence)
+        return RecordScore(record, events, minutes, None, failure, evidence, intervals)
+
+
+def first_of(messages: Sequence[str]) -> str:
+    """Make one message of several records' reasons for being unusable."""
+    others = len(messages) - 1
+    more = f" The other {'record' if others == 1 else f'{others} records'} cannot be used either."
+    return messages[0] + (more if others else "") if messages else "There are no records to score."

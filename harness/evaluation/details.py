@@ -1,0 +1,81 @@
+"""The further tables of ``--details``: each record, the mistakes, and the agreement."""
+
+from collections.abc import Iterator
+
+from apneabench.evaluation.results import DetectorScore, ScoreResult
+from apneabench.evaluation.summary import span_of
+from apneabench.layout import figure, printable, table
+
+
+def details(result: ScoreResult) -> str:
+    """Return the tables of each detector that was named."""
+    blocks = (block for score in result.detectors.values() for block in _blocks(score))
+    return printable("\n\n".join(blocks))
+
+
+def _blocks(score: DetectorScore) -> Iterator[str]:
+    yield f"== {score.name} =="
+    yield _records(score)
+    statistics = score.statistics
+    intervals = [
+        (group, name, figure(interval.estimate), span_of(interval))
+        for group, figures in statistics.intervals.items()
+        for name, interval in figures.items()
+    ]
+    if intervals:
+        yield table(("class", "figure", "estimate", "95% interval"), intervals, labels=2)
+    if not score.events:
+        return
+    confusion = statistics.confusion
+    rows = [(t, *confusion.pairs[t].values(), confusion.missed[t]) for t in confusion.types]
+    rows.append(("false alarms", *confusion.false_alarms.values(), ""))
+    yield table(("true \\ detected", *confusion.types, "missed"), rows)
+    yield _classes(score)
+    curve = statistics.by_tolerance
+    yield table(
+        (f"F1 by {curve.rule.name} tolerance", *(f"{seconds:g} s" for seconds in curve.tolerances)),
+        [(name, *map(figure, values)) for name, values in curve.f1.items()],
+    )
+    if (ahi := statistics.ahi).truth:
+        limits = "-" if ahi.limits is None else "{:+.2f} to {:+.2f}".format(*ahi.limits)
+        yield (
+            f"AHI, detected minus true: bias {figure(ahi.bias, 2)}, limits of agreement {limits}, "
+            f"ICC {figure(ahi.icc)}, right severity class {figure(ahi.severity_agreement)}"
+        )
+
+
+def _records(score: DetectorScore) -> str:
+    rows = []
+    for each in score.records:
+        cells = {"record": each.record.name, "hours": figure(each.record.hours, 2)}
+        if each.events is not None:
+            for name, c in each.events.counts.items():
+                cells[f"{name} TP/FP/FN"] = f"{c.tp}/{c.fp}/{c.fn}"
+            cells["true AHI"] = figure(each.events.truth_ahi, 1)
+            cells["AHI"] = figure(each.events.detected_ahi, 1)
+        if each.minutes is not None and score.by_minutes:
+            cells["minutes right"] = f"{each.minutes.right} of {each.minutes.total}"
+        if each.ventilation is not None:
+            cells |= {name: figure(value) for name, value in each.ventilation.to_dict().items()}
+        if each.failure is not None:
+            cells["outcome"] = "FAILED"
+        rows.append(cells)
+    header = list(dict.fromkeys(name for cells in rows for name in cells))
+    return table(header, ([cells.get(name, "") for name in header] for cells in rows))
+
+
+def _classes(score: DetectorScore) -> str:
+    statistics = score.statistics
+    rows = []
+    for name in score.events:
+        timing, curve = statistics.timing[name], statistics.precision_recall.get(name)
+        errors = (
+            f"{figure(error.mean, 2)} ({figure(error.sd, 2)})"
+            for error in (timing.onset, timing.duration)
+        )
+        rate, kappa = statistics.false_alarms_per_hour[name], statistics.seconds[name].kappa
+        precision = None if curve is None else curve.average_precision
+        rows.append((name, *errors, figure(rate, 2), figure(kappa), figure(precision)))
+    errors_header = ("onset error, s (SD)", "duration error, s (SD)")
+    header = ("class", *errors_header, "false alarms/h", "kappa by second", "average precision")
+    return table(header, rows)

@@ -1,0 +1,123 @@
+"""Running one detector, without scoring it."""
+
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from apneabench.data import Data, read_options
+from apneabench.evaluation.collecting import first_of
+from apneabench.evaluation.preparing import prepare
+from apneabench.evaluation.results import Failure
+from apneabench.progress import tracked
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
+from apneabench.running.plan import Identity, OneDetector, Plan
+from apneabench.running.runs import RecordRun
+from apneabench.running.workers import check_workers, run_all
+from apneabench.version import VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("record", "start", "end", "type", "confidence")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Detections:
+    """What `detect` returns.
+
+    Attributes
+    ----------
+    detector
+        Which detector ran.
+    events
+        The events of each record on which it succeeded, by the record's name.
+    indices
+        For the same records: hours, AHI and RDI, and the AHI by body position where known.
+    sha256
+        For the same records: the checksum of the data.
+    failures
+        The other records.
+    notes
+        The readers' warnings.
+    """
+
+    detector: Identity
+    events: Mapping[str, tuple[Event, ...]]
+    indices: Mapping[str, Mapping[str, Any]]
+    sha256: Mapping[str, str]
+    failures: tuple[Failure, ...]
+    notes: tuple[str, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return a row for each event: record, start, end, type, confidence and evidence."""
+        import pandas as pd
+
+        rows = [
+            (name, e.start, e.end, e.type, e.confidence, e.evidence)
+            for name, events in self.events.items()
+            for e in events
+        ]
+        numbers = dict.fromkeys(("start", "end", "confidence"), float)
+        return pd.DataFrame(rows, columns=[*COLUMNS, "evidence"]).astype(numbers)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``--json`` prints."""
+        shown = (*COLUMNS[1:], "evidence")
+        return {
+            "schema": 1,
+            "version": VERSION,
+            "detector": self.detector.to_dict(),
+            "records": {
+                name: {
+                    "sha256": self.sha256[name],
+                    "indices": self.indices[name],
+                    "events": [{key: getattr(e, key) for key in shown} for e in events],
+                }
+                for name, events in self.events.items()
+            },
+            "failures": [asdict(failure) for failure in self.failures],
+            "notes": list(self.notes),
+        }
+
+
+def detect(
+    detector: OneDetector,
+    data: Data,
+    *,
+    records: str | Iterable[str] | None = None,
+    settings: Mapping[str, object] | None = None,
+    channels: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    jobs: int = 0,
+    timeout: float | None = None,
+    progress: bool = False,
+) -> Detections:
+    """Run a detector on recordings, which need no annotations. The arguments are as for `score`."""
+    check_workers(jobs, timeout)
+    options = read_options(channels, columns, units)
+    entries, _, sources = prepare(detector, data, options, records=records, settings=settings)
+    identity = entries[0].identity
+    if identity.kind == "ventilation":
+        raise InputError(f"{identity.name} finds no events. Use `apneabench filter` or `score`.")
+    plan = Plan(entries, needs_truth=False, timeout=timeout)
+    with closing(run_all(plan, sources, jobs, None)) as finished:
+        by_name = {r.name: r for r in tracked(finished, len(sources), "Detecting", shown=progress)}
+    runs = [by_name[source.name] for source in sources]
+
+    def failure(run: RecordRun) -> str | None:
+        return run.unusable or run.outcomes[identity.name].failure
+
+    if all(run.unusable or run.outcomes[identity.name].lacks_input for run in runs):
+        raise InputError(first_of([str(failure(run)) for run in runs]))
+    done = {run.name: run.outcomes[identity.name] for run in runs if failure(run) is None}
+    return Detections(
+        detector=identity,
+        events={name: outcome.events for name, outcome in done.items()},
+        indices={name: outcome.indices for name, outcome in done.items()},
+        sha256={name: by_name[name].sha256 for name in done},
+        failures=tuple(Failure(r.name, str(failure(r))) for r in runs if r.name not in done),
+        notes=tuple(note for run in runs for note in run.notes),
+    )

@@ -1,0 +1,111 @@
+"""Scoring one annotation file against another, without a recording."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from apneabench.data import read_options
+from apneabench.evaluation.results import DetectorScore, Record, RecordScore, ScoreResult
+from apneabench.recordings.annotations import read_annotations_by_record
+from apneabench.recordings.cases import Annotations
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
+from apneabench.running.checksums import files_checksum
+from apneabench.running.plan import Identity
+from apneabench.scoring import Rule, score_events
+from apneabench.scoring.rules import DEFAULT_RULE
+from apneabench.version import VERSION
+
+KEY = "detected"
+
+
+def match(
+    truth: str | os.PathLike[str],
+    detected: str | os.PathLike[str],
+    *,
+    rule: Rule = DEFAULT_RULE,
+    seed: int = 0,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+) -> ScoreResult:
+    """Score the events in one file against those in another; the key is ``detected``.
+
+    Each file is in any annotation format. Events tables with a ``record`` column are matched
+    record by record. For events in memory, use `apneabench.scoring.score_events`. The other
+    arguments are as for `score`.
+
+    Raises
+    ------
+    InputError
+        If a file is unusable, or the two cannot be put on one clock.
+    """
+    if seed < 0:
+        raise InputError(f"The seed cannot be negative, as {seed} is.")
+    options = read_options(None, columns, units)
+    paths = Path(truth), Path(detected)
+    true, found = _paired(*(read_annotations_by_record(path, options) for path in paths), *paths)
+    sha256 = files_checksum(paths[:1])
+    scores = []
+    for name in dict.fromkeys([*true, *found]):
+        expected, given = true.get(name, Annotations()), found.get(name, Annotations())
+        events = score_events(
+            expected.events,
+            _on_clock_of(expected, given, *paths),
+            rule,
+            classes=expected.classes,
+            sleep=expected.sleep,
+        )
+        record = Record(
+            name=name or paths[0].stem,
+            sha256=sha256,
+            unrecognised=dict(Counter(expected.unrecognised) + Counter(given.unrecognised)),
+            is_staged=expected.sleep is not None,
+        )
+        scores.append(RecordScore(record, events))
+    identity = Identity(KEY, sha256=files_checksum(paths[1:]))
+    return ScoreResult(
+        detectors={KEY: DetectorScore(identity, tuple(scores), seed)},
+        records=tuple(score.record for score in scores),
+        rule=rule,
+        settings={"seed": seed, **asdict(options)},
+        version=VERSION,
+    )
+
+
+_ByRecord = dict[str, Annotations]
+
+
+def _paired(
+    true: _ByRecord, found: _ByRecord, truth: Path, detected: Path
+) -> tuple[_ByRecord, _ByRecord]:
+    """Give both sides the same names for the same records. A file without names has the key ''."""
+    if not true:
+        true = dict.fromkeys(found or [""], Annotations())
+    for side, other, path, other_path in (
+        (true, found, truth, detected),
+        (found, true, detected, truth),
+    ):
+        if "" in side and other and "" not in other:
+            if len(other) > 1:
+                raise InputError(
+                    f"{other_path} holds {len(other)} records, and {path} does not say which of "
+                    "them it describes. Give both files a record column, or one record each."
+                )
+            side[next(iter(other))] = side.pop("")
+    if found and not true.keys() & found.keys():
+        raise InputError(
+            f"{truth} and {detected} share no record: one has {next(iter(true))!r}, the other "
+            f"{next(iter(found))!r}."
+        )
+    return true, found
+
+
+def _on_clock_of(
+    expected: Annotations, given: Annotations, truth: Path, detected: Path
+) -> tuple[Event, ...]:
+    if expected.clock is not None and given.clock is not None:
+        lag = (given.clock - expected.clock).total_seconds()
+        return tuple(replace(e, start=e.start + lag, end=e.end + lag) for e in given.events)
+    return given.events

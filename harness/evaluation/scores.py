@@ -1,0 +1,138 @@
+"""The main job: run detectors on annotated recordings, and score them."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+
+from apneabench.candidates.protocol import Kind
+from apneabench.data import Data, read_options
+from apneabench.evaluation.collecting import Collector, Setup
+from apneabench.evaluation.preparing import prepare
+from apneabench.evaluation.results import ScoreResult
+from apneabench.progress import tracked
+from apneabench.recordings.errors import InputError
+from apneabench.running.plan import Detectors, OneDetector, Plan
+from apneabench.running.store import Store
+from apneabench.running.workers import check_workers, run_all
+from apneabench.scoring.rules import DEFAULT_RULE, Rule
+
+
+def score(
+    detectors: Detectors,
+    data: Data | None = None,
+    *,
+    truth: OneDetector | None = None,
+    rule: Rule = DEFAULT_RULE,
+    records: str | Iterable[str] | None = None,
+    settings: Mapping[str, object] | None = None,
+    kind: Kind | None = None,
+    reference: bool = False,
+    seed: int = 0,
+    episode_gap: float = 0.0,
+    channels: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    jobs: int = 0,
+    timeout: float | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> ScoreResult:
+    """Score detectors against annotations, or against another detector.
+
+    Parameters
+    ----------
+    detectors
+        One or several: callables, names that `load_detector` takes, or paths of ready-made events
+        tables. A dict gives them names.
+    data
+        What `load` takes, or cases. By default, the built-in fixtures.
+    truth
+        A detector whose output replaces the annotations.
+    rule
+        When a detection matches a true event.
+    records
+        Shell-style patterns, such as ``x*``, that pick records by name.
+    settings
+        Changes to the settings of the built-in references among `detectors`.
+    kind
+        ``flow``, ``ecg`` or ``ventilation``, for detectors that do not declare it.
+    reference
+        Also score the reference that suits the data, as `ScoreResult.reference`.
+    seed
+        Seeds the resampling behind the 95% intervals.
+    episode_gap
+        Where minute labels are made from true events, first join those less than this many
+        seconds apart.
+    channels, columns, units
+        As for `load`.
+    jobs
+        The number of worker processes. With 0 and no `timeout`, detectors run in this process,
+        where a debugger reaches them and a crash is not contained.
+    timeout
+        The seconds that one detector may take on one record.
+    scheduler
+        The address of a Dask scheduler to run on.
+    out
+        A folder in which to keep each record as it finishes; see `load_result`.
+    resume
+        Go on with the run in `out`.
+    progress
+        Show a progress bar, if standard error is a terminal.
+
+    Raises
+    ------
+    InputError
+        If a detector, a setting or all of the data is unusable. A failure on some records is
+        listed in the result instead.
+    """
+    if resume and out is None:
+        raise InputError("--resume needs --out, the folder of the run to go on with.")
+    if seed < 0 or not 0 <= episode_gap < math.inf:
+        raise InputError("The seed and the episode gap cannot be negative or infinite.")
+    options = read_options(channels, columns, units)
+    entries, truth_entry, sources = prepare(
+        detectors, data, options, truth=truth, records=records, settings=settings, kind=kind
+    )
+    # A stored run always has the reference, so that any later output can show it.
+    plan = Plan(entries, truth_entry, reference=reference or out is not None, timeout=timeout)
+    setup = Setup(
+        detectors=tuple(entry.identity for entry in entries),
+        truth=truth_entry and truth_entry.identity,
+        rule=rule,
+        seed=seed,
+        episode_gap=episode_gap,
+        reading=asdict(options),
+    )
+    check_workers(jobs, timeout)
+    collector = Collector(setup, [source.name for source in sources], sources)
+    store = None if out is None else Store.begin(Path(out), setup.to_dict(), sources, resume=resume)
+    for run in store.runs() if store else ():
+        if not run.unusable:  # It may be readable now, as after a failed download.
+            collector.add(run)
+    waiting = [source for source in sources if source.name not in collector]
+    with closing(run_all(plan, waiting, jobs, scheduler)) as runs:
+        for run in tracked(runs, len(waiting), "Scoring", shown=progress):
+            if store:
+                store.save(run)
+            collector.add(run)
+    result = collector.result(reference=reference)
+    if store:
+        store.finish(result.to_dict())
+    return result
+
+
+def load_result(folder: str | os.PathLike[str]) -> ScoreResult:
+    """Open the folder that `score` wrote with `out`. Neither the data nor the detectors are needed.
+
+    Records that had not finished are listed in `ScoreResult.unscored`.
+    """
+    store = Store(Path(folder))
+    collector = Collector(Setup.from_dict(store.setup), store.names)
+    for run in store.runs():
+        collector.add(run)
+    return collector.result(reference=True)

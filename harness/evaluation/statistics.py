@@ -1,0 +1,128 @@
+"""A detector's figures beyond its counts, and the paired difference between two detectors."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from apneabench import scoring
+from apneabench.evaluation.results import DetectorScore
+from apneabench.scoring import EventScore, Interval
+from apneabench.scoring.intervals import Statistic
+
+#: By class or ``minutes``, and then by figure.
+Intervals = dict[str, dict[str, Interval]]
+
+_MINUTE_FIGURES: dict[str, Statistic] = {
+    "accuracy": lambda tp, fp, fn, tn: (tp + tn) / (tp + fp + fn + tn),
+    "sensitivity": lambda tp, fp, fn, tn: tp / (tp + fn),
+    "specificity": lambda tp, fp, fn, tn: tn / (tn + fp),
+    "precision": lambda tp, fp, fn, tn: tp / (tp + fp),
+    "f1": lambda tp, fp, fn, tn: 2 * tp / (2 * tp + fp + fn),
+}
+
+
+class Statistics:
+    """What `DetectorScore.statistics` gives. Dicts are keyed by class."""
+
+    def __init__(self, score: DetectorScore) -> None:
+        self._score = score
+        self._events, self._people = _event_scores(score)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """The 95% intervals of each class's figures, and of those of ``minutes``."""
+        seed = self._score.seed
+        found = scoring.event_intervals(self._events, groups=self._people, seed=seed)
+        rows, people = _minute_rows(self._score)
+        if rows:
+            found["minutes"] = {
+                name: scoring.count_interval(rows, figure, groups=people, seed=seed)
+                for name, figure in _MINUTE_FIGURES.items()
+            }
+        return found
+
+    @cached_property
+    def confusion(self) -> scoring.Confusion:
+        """Events by true and detected type, with misses and false alarms."""
+        return scoring.type_confusion(self._events)
+
+    @cached_property
+    def timing(self) -> dict[str, scoring.TimingErrors]:
+        """The onset and duration errors of the matched pairs."""
+        return scoring.timing_errors(self._events)
+
+    @cached_property
+    def false_alarms_per_hour(self) -> dict[str, float | None]:
+        """False alarms per scored hour."""
+        return scoring.false_alarms_per_hour(self._events)
+
+    @cached_property
+    def seconds(self) -> dict[str, scoring.SecondAgreement]:
+        """Agreement second by second."""
+        return scoring.second_agreement(self._events)
+
+    @cached_property
+    def precision_recall(self) -> dict[str, scoring.PrecisionRecall]:
+        """A curve for each class whose detections all have a confidence."""
+        return scoring.precision_recall(self._events)
+
+    @cached_property
+    def by_tolerance(self) -> scoring.ToleranceCurve:
+        """F1 against the tolerance."""
+        return scoring.f1_by_tolerance(self._events)
+
+    @cached_property
+    def ahi(self) -> scoring.AhiAgreement:
+        """How well the detected AHI agrees with the true one."""
+        return scoring.ahi_agreement(self._events)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the truth allows, as plain JSON values."""
+        names = ["intervals"]
+        if self._events:
+            names += ["confusion", "timing", "false_alarms_per_hour", "seconds"]
+            names += ["precision_recall", "by_tolerance", "ahi"]
+        return {name: _plain(getattr(self, name)) for name in names}
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The figures of `first` minus those of `second`, by class or ``minutes`` and by figure."""
+
+    first: str
+    second: str
+    intervals: Intervals
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain JSON values."""
+        return {"first": self.first, "second": self.second, "intervals": _plain(self.intervals)}
+
+
+def difference(first: DetectorScore, second: DetectorScore) -> Difference:
+    """Compare two detectors of one result, resampling the same people for both."""
+    (a, people), (b, _) = _event_scores(first), _event_scores(second)
+    found = scoring.event_differences(a, b, groups=people, seed=first.seed)
+    (rows_a, people), (rows_b, _) = _minute_rows(first), _minute_rows(second)
+    if rows_a:
+        found["minutes"] = {
+            name: scoring.count_difference(rows_a, rows_b, figure, groups=people, seed=first.seed)
+            for name, figure in _MINUTE_FIGURES.items()
+        }
+    return Difference(first.name, second.name, found)
+
+
+def _event_scores(score: DetectorScore) -> tuple[list[EventScore], list[str | None]]:
+    pairs = [(each.events, each.record.person) for each in score.records if each.events]
+    return [events for events, _ in pairs], [person for _, person in pairs]
+
+
+def _minute_rows(score: DetectorScore) -> tuple[list[tuple[int, ...]], list[str | None]]:
+    pairs = [(each.minutes, each.record.person) for each in score.records if each.minutes]
+    return [(m.tp, m.fp, m.fn, m.tn) for m, _ in pairs], [person for _, person in pairs]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value.to_dict() if hasattr(value, "to_dict") else value

@@ -1,0 +1,138 @@
+"""A result as text for people: the figures, and everything that qualifies them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+from apneabench.evaluation.caveats import caveats
+from apneabench.evaluation.results import DetectorScore, ScoreResult
+from apneabench.layout import UNDEFINED, counted, figure, printable, table
+from apneabench.scoring import Interval
+
+
+def summary(result: ScoreResult) -> str:
+    """Return the pooled figures of each detector, and of the reference."""
+    blocks = (
+        _heading(result),
+        _events(result.shown),
+        _minutes(result.shown),
+        _ventilation(result.shown),
+        _differences(result),
+        "\n".join(caveats(result)),
+    )
+    return printable("\n\n".join(block for block in blocks if block))
+
+
+def verdicts(result: ScoreResult, targets: Mapping[str, float] | None) -> str:
+    """Return each detector's figures against the targets."""
+    words = {True: "met", False: "MISSED", None: "open"}
+    rows = [
+        (score.name, t.name, words[t.met], t.reason, figure(t.value), f"{t.above:g}")
+        for score in result.detectors.values()
+        for t in score.targets(targets)
+    ]
+    header = ("detector", "figure", "target", "", "value", "must exceed")
+    return table(header, rows, labels=4)
+
+
+def span_of(interval: Interval, sign: str = "") -> str:
+    """Format an interval that may be missing."""
+    if interval.low is None or interval.high is None:
+        return UNDEFINED
+    return f"{interval.low:{sign}.3f} to {interval.high:{sign}.3f}"
+
+
+def _heading(result: ScoreResult) -> str:
+    records = result.records
+    facts = [counted(len(records), "record")]
+    people = {record.person for record in records}
+    if None not in people:
+        facts.append("1 person" if len(people) == 1 else f"{len(people)} people")
+    if hours := sum(record.hours or 0 for record in records):
+        facts.append(f"{hours:.1f} h")
+    if result.truth is not None:
+        truth = result.truth.name
+    elif all(record.origin == "resmed" for record in records):
+        truth = "the machines' own flags"
+    elif all(record.breaths for record in records):
+        truth = "three-stage, and the clean curve where there is one"
+    else:
+        truth = "annotations"
+    lines = [f"Truth: {truth} ({', '.join(facts)})"]
+    if any(map(_shows_events, result.shown)):
+        lines.append(f"Rule: {result.rule.describe()}")
+    if any(score.by_minutes for score in result.shown):
+        gap = result.settings.get("episode_gap")
+        joined = f"; true events less than {gap:g} s apart are joined" if gap else ""
+        lines.append(f"Minutes: minute m is apnea when start <= 60 m < end{joined}")
+    return "\n".join(lines)
+
+
+def _shows_events(score: DetectorScore) -> bool:
+    """An ECG detector marks episodes, whose onsets say little; its event counts are in JSON."""
+    return bool(score.events) and score.identity.kind != "ecg"
+
+
+def _events(scores: Sequence[DetectorScore]) -> str:
+    shown = [score for score in scores if _shows_events(score)]
+    rows = []
+    for name in shown[0].events if shown else ():
+        if name == "rera" and not any(score.events[name].f1 is not None for score in shown):
+            continue
+        for score in shown:
+            c, interval = score.events[name], score.statistics.intervals[name]["f1"]
+            ratios = map(figure, (c.sensitivity, c.precision, c.f1))
+            rows.append((name, score.name, c.tp, c.fp, c.fn, *ratios, span_of(interval)))
+    header = ("class", "detector", "TP", "FP", "FN", "sensitivity", "precision", "F1")
+    return table((*header, "F1, 95% interval"), rows, labels=2) if rows else ""
+
+
+def _minutes(scores: Sequence[DetectorScore]) -> str:
+    if not any(score.by_minutes for score in scores):
+        return ""
+    totals, ratios = [], []
+    for score in scores:
+        if (m := score.minutes) is None or (subjects := score.subjects) is None:
+            continue
+        interval = span_of(score.statistics.intervals["minutes"]["accuracy"])
+        verdict = f"{subjects.right} of {subjects.total}" if subjects.total else UNDEFINED
+        right = f"{m.right} of {m.total}"
+        totals.append((score.name, right, figure(m.accuracy), interval, verdict))
+        figures = map(figure, (m.sensitivity, m.specificity, m.precision, m.f1, m.kappa))
+        ratios.append((score.name, m.tp, m.fp, m.fn, m.tn, *figures))
+    first = ("detector", "minutes right", "accuracy", "95% interval", "subjects right")
+    second = ("TP", "FP", "FN", "TN", "sensitivity", "specificity", "precision", "F1", "kappa")
+    return f"{table(first, totals)}\n\n{table(('detector', *second), ratios)}"
+
+
+def _ventilation(scores: Sequence[DetectorScore]) -> str:
+    if not any(each.record.breaths for each in scores[0].records):
+        return ""
+    rows = [
+        (label, *(figure(s.ventilation and getattr(s.ventilation, name)) for s in scores))
+        for name, label in FILTER_FIGURES.items()
+    ]
+    return table(("figure", *(score.name for score in scores)), rows)
+
+
+FILTER_FIGURES: dict[str, str] = {}
+
+
+def _differences(result: ScoreResult) -> str:
+    rows = [row for a, b in combinations(result.shown, 2) for row in _difference(result, a, b)]
+    if all(row[-1] == UNDEFINED for row in rows):
+        return ""
+    return table(("paired difference", "figure", "estimate", "95% interval"), rows, labels=2)
+
+
+def _difference(
+    result: ScoreResult, a: DetectorScore, b: DetectorScore
+) -> Iterator[tuple[str, str, str, str]]:
+    for group, intervals in result.compare(a.name, b.name).intervals.items():
+        if group == "minutes":
+            wanted, label = a.by_minutes or b.by_minutes, "minute accuracy"
+        else:
+            both = all(_shows_events(s) and group in s.identity.classes for s in (a, b))
+            wanted, label = both, f"{group} F1"
+        interval = intervals["accuracy" if group == "minutes" else "f1"]
+        if wanted and interval.estimate is not None:
+            yield f"{a.name} - {b.name}", label, f"{interval.estimate:+.3f}", span_of(interval, "+")

@@ -1,0 +1,90 @@
+"""The figures that a detector has to beat."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.events import CLASSES
+
+if TYPE_CHECKING:
+    from apneabench.evaluation.results import DetectorScore
+
+#: The customary targets for detection from CPAP flow. A figure has to lie above its target.
+TARGETS = {
+    "apnea.sensitivity": 0.85,
+    "apnea.precision": 0.80,
+    "apnea.f1": 0.80,
+    "hypopnea.sensitivity": 0.70,
+    "hypopnea.precision": 0.60,
+    "hypopnea.f1": 0.65,
+}
+
+_EVENT_FIGURES = ("sensitivity", "precision", "f1")
+_FIGURES = (
+    *(f"{name}.{figure}" for name in CLASSES for figure in _EVENT_FIGURES),
+    *(f"minutes.{figure}" for figure in ("accuracy", "specificity", "kappa", *_EVENT_FIGURES)),
+)
+
+
+@dataclass(frozen=True)
+class Target:
+    """One figure against its target. `met` is ``None``, with a `reason`, if nothing can tell."""
+
+    name: str
+    above: float
+    value: float | None
+    met: bool | None
+    reason: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain JSON values."""
+        return asdict(self)
+
+
+def parse_targets(texts: Mapping[str, str]) -> dict[str, float]:
+    """Read targets as they were typed."""
+    targets = {}
+    for name, text in texts.items():
+        try:
+            targets[name] = float(text)
+        except ValueError:
+            raise InputError(f"The target for {name} is a number, not {text!r}.") from None
+    _check_targets(targets)
+    return targets
+
+
+def _check_targets(targets: Mapping[str, float]) -> None:
+    """Refuse a misspelt figure, or a target that nothing could miss or meet."""
+    for name, value in targets.items():
+        if name not in _FIGURES:
+            raise unknown_name("figure", name, _FIGURES)
+        if not 0 <= value < 1:
+            raise InputError(f"The target for {name} must be from 0 to below 1, not {value:g}.")
+
+
+def judge(score: "DetectorScore", targets: Mapping[str, float] | None) -> tuple[Target, ...]:
+    """Set a detector's pooled figures against the targets.
+
+    A target that the caller names is missed if it cannot be judged. Of the default ones, those
+    that the data or the detector's declaration rule out are left open.
+    """
+    _check_targets(targets or {})
+    judged = []
+    for name, above in (targets or TARGETS).items():
+        group, _, figure = name.partition(".")
+        counts = score.minutes if group == "minutes" else score.events.get(group)
+        value = None if counts is None else getattr(counts, figure)
+        if counts is None:
+            reason = f"the truth cannot score {group}"
+        elif not targets and score.identity.kind == "ecg":
+            reason = "an ECG detector is judged by minutes"
+        elif not targets and group not in score.identity.classes:
+            reason = f"the detector declares no {group}"
+        elif not targets and not counts.tp + counts.fn:
+            reason = f"the truth has no {group}"
+        else:
+            judged.append(Target(name, above, value, value is not None and value > above))
+            continue
+        judged.append(Target(name, above, value, False if targets else None, reason))
+    return tuple(judged)

@@ -1,0 +1,137 @@
+"""The worker's side of a run: it holds the loaded detectors and one open record."""
+
+import warnings
+from dataclasses import replace
+
+from apneabench.candidates.calling import run_detector, run_filter
+from apneabench.candidates.loading import load_detector
+from apneabench.candidates.output import DetectorError
+from apneabench.candidates.protocol import Detector, Kind, declaration_of
+from apneabench.candidates.ready_made import ReadyMade
+from apneabench.recordings.cases import Case, Minutes, Source
+from apneabench.recordings.discovery import missing_channel
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.running.checksums import data_checksum
+from apneabench.running.plan import Plan
+from apneabench.running.runs import Outcome, RecordRun
+
+
+class Bench:
+    """Runs one step at a time, so that whoever hosts it can put a time limit on each."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._detectors = [entry.load() for entry in plan.everyone]
+        self._open: tuple[Source, Case] | None = None
+
+    def open(self, source: Source) -> RecordRun:
+        """Read a record and describe it."""
+        self._open = None
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
+            try:
+                case = source.read()
+            except InputError as error:
+                return RecordRun(name=source.name, unusable=str(error))
+            except Exception as error:  # One odd file must not cost a cohort its results.
+                cause = f"{type(error).__name__}: {error}"
+                return RecordRun(name=source.name, unusable=f"{source.name} is unreadable: {cause}")
+        self._open = source, case
+        recording = case.recording
+        own_truth = self._plan.needs_truth and self._plan.truth is None
+        notes = (str(note.message) for note in caught if note.category is InputWarning)
+        return RecordRun(
+            name=source.name,
+            person=case.person,
+            origin=case.origin,
+            sha256=data_checksum(source, case),
+            spans=case.scored_spans if own_truth else recording.spans,
+            sleep=case.sleep,
+            truth=case.truth if own_truth else None,
+            classes=case.classes,
+            has_flow=recording.flow is not None,
+            breaths=recording.breaths,
+            unrecognised=dict(case.unrecognised) if own_truth else {},
+            notes=tuple(dict.fromkeys(notes)),
+            unusable=self._want_of_truth() if own_truth else None,
+            reference_name=self._reference_name(),
+        )
+
+    def run(self, index: int) -> Outcome:
+        """Run one of the plan's detectors on the open record."""
+        outcome = self._outcome(self._detectors[index], self._plan.everyone[index].identity.kind)
+        if self._plan.needs_truth:
+            return outcome
+        from apneabench.reference.flow import respiratory_indices
+
+        indices = respiratory_indices(outcome.events, self._case.recording, sleep=self._case.sleep)
+        return replace(outcome, indices=indices.to_dict())
+
+    def run_reference(self) -> Outcome:
+        """Run the reference that suits the open record."""
+        reference = load_detector(self._reference_name())
+        return self._outcome(reference, declaration_of(reference).kind)
+
+    @property
+    def _case(self) -> Case:
+        assert self._open is not None
+        return self._open[1]
+
+    def _outcome(self, detector: Detector | ReadyMade, kind: Kind | None) -> Outcome:
+        recording = self._case.recording
+        if (lacking := self._want_of_input(kind)) is not None:
+            return Outcome(failure=lacking, lacks_input=True)
+        try:
+            if isinstance(detector, ReadyMade):
+                return Outcome(detector.events_for(self._case))
+            if recording.breaths is not None and kind == "ventilation":
+                return Outcome(curve=run_filter(detector, recording.breaths))
+            return Outcome(run_detector(detector, recording, kind=kind))
+        except DetectorError as error:
+            # An undeclared detector shows that it wants flow by tripping over its absence.
+            tripped = "AttributeError: 'NoneType'" in str(error)
+            if kind is None and tripped and (lacking := self._want_of_input("flow")):
+                return Outcome(failure=lacking, lacks_input=True)
+            return Outcome(failure=str(error))
+
+    def _want_of_input(self, kind: Kind | None) -> str | None:
+        assert self._open is not None
+        source, recording = self._open[0], self._case.recording
+        if kind == "ventilation":
+            has_breaths = recording.breaths is not None
+            return None if has_breaths else f"{source.name} is no table of breath-by-breath VE."
+        if recording.breaths is not None and not recording.signals:
+            return (
+                f"{source.name} holds breath-by-breath VE, which takes a ventilation filter: "
+                "a function of times and VE, or --kind ventilation."
+            )
+        if not len(recording.spans) and (not recording.signals or recording.flow is not None):
+            return None  # A night without data gives a detector nothing to do, and no fault.
+        if kind == "flow" and recording.flow is None:
+            return str(missing_channel(source, "flow"))
+        if kind == "ecg" and recording.ecg is None and recording.beats is None:
+            return str(missing_channel(source, "ecg"))
+        return None
+
+    def _want_of_truth(self) -> str | None:
+        case = self._case
+        if case.truth is not None or case.recording.breaths is not None:
+            return None
+        lacking = [self._want_of_input(e.identity.kind or "flow") for e in self._plan.entries]
+        if all(lacking) and case.recording.beats is None:
+            return lacking[0]
+        return (
+            f"{case.name} has no annotations to score against. Put an events table of the same "
+            "name beside it, or take a reference as the truth with --truth."
+        )
+
+    def _reference_name(self) -> str:
+        case = self._case
+        if case.recording.breaths is not None:
+            return "three-stage"
+        for_ecg = all(entry.identity.kind == "ecg" for entry in self._plan.entries)
+        for_flow = any(entry.identity.kind == "flow" for entry in self._plan.entries)
+        if case.origin == "resmed":
+            return "resmed"
+        by_minutes = isinstance(case.truth, Minutes) and not for_flow
+        return "apdet" if for_ecg or by_minutes or case.recording.flow is None else "aasm"

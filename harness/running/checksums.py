@@ -1,0 +1,112 @@
+"""SHA-256 checksums of data and of detectors, so that a result says exactly what it rests on."""
+
+import ast
+import contextlib
+import dataclasses
+import hashlib
+import inspect
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import cloudpickle
+import numpy as np
+
+from apneabench.candidates import builtin
+from apneabench.candidates.command import Command
+from apneabench.candidates.protocol import Detector
+from apneabench.candidates.ready_made import ReadyMade
+from apneabench.recordings.cases import Case, Source
+
+
+def files_checksum(files: Iterable[Path]) -> str:
+    """Hash the files' contents in order; their place on disk does not matter."""
+    total = hashlib.sha256()
+    for file in files:
+        with contextlib.suppress(OSError), file.open("rb") as stream:
+            total.update(hashlib.file_digest(stream, "sha256").digest())
+    return total.hexdigest()
+
+
+def data_checksum(source: Source, case: Case) -> str:
+    """Hash a record's files, or its content if it was made in memory."""
+    if source.files:
+        return files_checksum(source.files)
+    total = hashlib.sha256()
+    for part in _content(case):
+        total.update(part)
+    return total.hexdigest()
+
+
+def code_checksum(spec: str | Detector, loaded: Detector | ReadyMade) -> str | None:
+    """Hash what a user's detector is made of. The package's version stands for a built-in one."""
+    if isinstance(loaded, ReadyMade):
+        return files_checksum(loaded.files)
+    if isinstance(loaded, Command):
+        program = shutil.which(loaded.words[0]) or loaded.words[0]
+        named = [Path(word.rpartition("=")[2]) for word in loaded.words[1:]]
+        return files_checksum([Path(program), *(file for f in named for file in _with_imports(f))])
+    if not isinstance(spec, str):
+        # A closure, a partial or an object carries state beside its code.
+        state = b""
+        with contextlib.suppress(Exception):
+            state = cloudpickle.dumps(loaded)
+        return hashlib.sha256(state + files_checksum(_module_files(loaded)).encode()).hexdigest()
+    if spec in builtin.DESCRIPTIONS:
+        return None
+    head, _, tail = spec.partition(":")
+    if head in builtin.TRAINABLE:
+        return files_checksum([Path(tail)])
+    where = spec if spec.endswith(".py") else spec.rpartition(":")[0]
+    if where.endswith(".py"):
+        return files_checksum(_with_imports(Path(where).resolve()))
+    return files_checksum(_package_files(where) if where else _module_files(loaded))
+
+
+def _module_files(detector: Detector) -> list[Path]:
+    module = inspect.getmodule(getattr(detector, "func", detector))
+    return _package_files(module.__name__) if module else []
+
+
+def _package_files(module_name: str) -> list[Path]:
+    """The source of the whole top-level package that a module belongs to."""
+    top = sys.modules.get(module_name.partition(".")[0])
+    if folders := getattr(top, "__path__", None):
+        return [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
+    file = getattr(top, "__file__", None)
+    if file and "site-packages" not in Path(file).parts:
+        return _with_imports(Path(file))
+    return [Path(file)] if file else []
+
+
+def _with_imports(script: Path) -> list[Path]:
+    """A file and, if it is Python, the modules beside it that it imports, however indirectly."""
+    files = [script]
+    for file in files:
+        for name in sorted(_imported_names(file)):
+            local = [script.parent / f"{name}.py", *sorted((script.parent / name).rglob("*.py"))]
+            files += (found for found in local if found.is_file() and found not in files)
+    return files
+
+
+def _imported_names(file: Path) -> set[str]:
+    names: set[str] = set()
+    with contextlib.suppress(OSError, SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(file.read_bytes() if file.suffix == ".py" else b"")):
+            if isinstance(node, ast.Import):
+                names.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                names.add(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def _content(value: object) -> Iterator[bytes]:
+    if dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            yield from _content(getattr(value, field.name))
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _content(item)
+    else:
+        yield value.tobytes() if isinstance(value, np.ndarray) else f"{value};".encode()

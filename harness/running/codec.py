@@ -1,0 +1,91 @@
+"""A record's run as plain JSON values, and back. Floats survive the trip exactly."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from apneabench.recordings.cases import CleanCurve, Minutes, Truth
+from apneabench.recordings.events import Event
+from apneabench.recordings.signals import Breaths
+from apneabench.running.runs import Outcome, RecordRun
+
+Json = dict[str, Any]
+
+_AS_THEY_ARE = ("name", "person", "origin", "sha256", "has_flow", "unusable", "reference_name")
+
+
+def encode_run(run: RecordRun) -> Json:
+    """Turn a run into values that `json` can write."""
+    return {name: getattr(run, name) for name in _AS_THEY_ARE} | {
+        "spans": run.spans.tolist(),
+        "sleep": None if run.sleep is None else run.sleep.tolist(),
+        "truth": _encode_truth(run.truth),
+        "classes": list(run.classes),
+        "breaths": run.breaths and _encode_arrays(run.breaths),
+        "unrecognised": dict(run.unrecognised),
+        "notes": list(run.notes),
+        "outcomes": {name: _encode_outcome(outcome) for name, outcome in run.outcomes.items()},
+        "reference": run.reference and _encode_outcome(run.reference),
+    }
+
+
+def decode_run(stored: Json) -> RecordRun:
+    """Undo `encode_run`."""
+    return RecordRun(
+        **{name: stored[name] for name in _AS_THEY_ARE},
+        spans=np.array(stored["spans"], dtype=float).reshape(-1, 2),
+        sleep=None if stored["sleep"] is None else np.array(stored["sleep"], float).reshape(-1, 2),
+        truth=_decode_truth(stored["truth"]),
+        classes=tuple(stored["classes"]),
+        breaths=stored["breaths"] and Breaths(**_decode_arrays(stored["breaths"])),
+        unrecognised=stored["unrecognised"],
+        notes=tuple(stored["notes"]),
+        outcomes={name: _decode_outcome(item) for name, item in stored["outcomes"].items()},
+        reference=stored["reference"] and _decode_outcome(stored["reference"]),
+    )
+
+
+def _encode_outcome(outcome: Outcome) -> Json:
+    return {
+        "events": [asdict(event) for event in outcome.events],
+        "curve": outcome.curve and [column.tolist() for column in outcome.curve],
+        "failure": outcome.failure,
+        "lacks_input": outcome.lacks_input,
+    }
+
+
+def _decode_outcome(stored: Json) -> Outcome:
+    curve = stored["curve"]
+    return Outcome(
+        tuple(Event(**event) for event in stored["events"]),
+        curve and (np.array(curve[0], dtype=float), np.array(curve[1], dtype=float)),
+        stored["failure"],
+        stored["lacks_input"],
+    )
+
+
+def _encode_truth(truth: Truth | None) -> Json | None:
+    if truth is None:
+        return None
+    if isinstance(truth, tuple):
+        return {"events": [asdict(event) for event in truth]}
+    return {"minutes" if isinstance(truth, Minutes) else "clean": _encode_arrays(truth)}
+
+
+def _decode_truth(stored: Json | None) -> Truth | None:
+    if stored is None:
+        return None
+    if "events" in stored:
+        return tuple(Event(**event) for event in stored["events"])
+    if "minutes" in stored:
+        return Minutes(**_decode_arrays(stored["minutes"]))
+    return CleanCurve(**_decode_arrays(stored["clean"]))
+
+
+def _encode_arrays(value: Breaths | Minutes | CleanCurve) -> Json:
+    return {field.name: np.asarray(getattr(value, field.name)).tolist() for field in fields(value)}
+
+
+def _decode_arrays(stored: Json) -> Json:
+    return {name: np.array(values, dtype=float) for name, values in stored.items()}

@@ -1,0 +1,179 @@
+"""What is to be run on every record, in a form that can be sent to a worker."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from apneabench.candidates import builtin
+from apneabench.candidates.calling import kind_of
+from apneabench.candidates.loading import installed_detectors, load_detector
+from apneabench.candidates.protocol import KINDS, Detector, Kind, declaration_of
+from apneabench.candidates.ready_made import ReadyMade
+from apneabench.candidates.references import REFERENCES, default_settings
+from apneabench.candidates.settings import changed
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.events import CLASSES
+from apneabench.recordings.options import ReadOptions
+from apneabench.running.checksums import code_checksum
+from apneabench.running.isolation import stdout_to_stderr
+
+OneDetector = str | os.PathLike[str] | Detector
+Detectors = OneDetector | Iterable[OneDetector] | Mapping[str, OneDetector]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Which detector a score belongs to.
+
+    Attributes
+    ----------
+    name
+        As it was typed.
+    kind
+        ``flow``, ``ecg`` or ``ventilation``; ``None`` if the detector does not say.
+    classes
+        The event classes that it can report.
+    settings
+        All settings of a built-in reference.
+    sha256
+        The checksum of a user's code, weights or tables.
+    """
+
+    name: str
+    kind: Kind | None = None
+    classes: tuple[str, ...] = CLASSES
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    sha256: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as plain JSON values."""
+        return asdict(self) | {"classes": list(self.classes)}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A detector in a run. A name is loaded anew in each worker, with `changes` to its settings."""
+
+    identity: Identity
+    given: str | Detector | ReadyMade
+    changes: Mapping[str, object] = field(default_factory=dict)
+
+    def load(self) -> Detector | ReadyMade:
+        """Return what can be run."""
+        if isinstance(self.given, str):
+            return load_detector(self.given, settings=self.changes)
+        return self.given
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The work on one record.
+
+    Attributes
+    ----------
+    entries
+        The detectors.
+    truth
+        The detector whose output stands in for the annotations.
+    needs_truth
+        Whether a record without truth is unusable.
+    reference
+        Whether to run the reference that suits each record, too.
+    timeout
+        Seconds for one detector on one record.
+    """
+
+    entries: tuple[Entry, ...]
+    truth: Entry | None = None
+    needs_truth: bool = True
+    reference: bool = False
+    timeout: float | None = None
+
+    @property
+    def everyone(self) -> tuple[Entry, ...]:
+        """The truth's detector, if there is one, and then the others."""
+        return (self.truth, *self.entries) if self.truth else self.entries
+
+
+def name_detectors(detectors: Detectors) -> dict[str, OneDetector]:
+    """Key detectors as they were typed, and callables by their own names."""
+    if isinstance(detectors, Mapping):
+        pairs = list(detectors.items())
+    else:
+        one = isinstance(detectors, str | os.PathLike) or callable(detectors)
+        listed: Any = [detectors] if one else detectors
+        pairs = [(_name_of(given), given) for given in listed]
+    named: dict[str, OneDetector] = {}
+    for name, given in pairs:
+        if named.setdefault(name, given) != given:
+            raise InputError(f"Two detectors are called {name!r}. Name them in a dict.")
+    if not named:
+        raise InputError("Name at least one detector.")
+    return named
+
+
+def share_settings(
+    detectors: Mapping[str, OneDetector], changes: Mapping[str, object]
+) -> dict[str, dict[str, object]]:
+    """Give each change to every built-in reference that has a setting of that name."""
+    known = {
+        name: asdict(default_settings(given))
+        for name, given in detectors.items()
+        if changes and isinstance(given, str) and given in REFERENCES
+    }
+    every = dict.fromkeys(setting for settings in known.values() for setting in settings)
+    for setting in changes:
+        if not every:
+            raise InputError("Only the built-in references have settings, and none was named.")
+        if setting not in every:
+            raise unknown_name("setting", setting, every)
+    return {
+        name: {setting: v for setting, v in changes.items() if setting in known.get(name, ())}
+        for name in detectors
+    }
+
+
+def is_ready_made(given: OneDetector) -> bool:
+    """Tell whether this names tables rather than code. A detector's name wins over a folder's."""
+    if not isinstance(given, str | os.PathLike) or os.fspath(given).endswith(".py"):
+        return False
+    if isinstance(given, str) and (given in builtin.DESCRIPTIONS or not os.path.exists(given)):  # noqa: PTH110 (never raises)
+        return False
+    return Path(given).exists() and given not in installed_detectors()
+
+
+def code_entry(
+    name: str, given: OneDetector, changes: Mapping[str, object], kind: Kind | None = None
+) -> Entry:
+    """Load a detector once, to fail early and to learn what it declares."""
+    if kind is not None and kind not in KINDS:
+        raise unknown_name("kind of detector", kind, KINDS)
+    spec = os.fspath(given) if isinstance(given, os.PathLike) else given
+    with stdout_to_stderr():
+        loaded = load_detector(spec, settings=changes) if isinstance(spec, str) else spec
+    if not callable(loaded):
+        raise InputError(f"A detector is a name or a function, not a {type(loaded).__name__}.")
+    settings = {}
+    if isinstance(spec, str) and spec in REFERENCES:
+        settings = asdict(changed(default_settings(spec), changes))
+    classes = declaration_of(loaded).classes
+    identity = Identity(
+        name, kind_of(loaded) or kind, classes, settings, code_checksum(spec, loaded)
+    )
+    return Entry(identity, spec, changes)
+
+
+def tables_entry(
+    name: str, path: Path, records: Iterable[str], options: ReadOptions, kind: Kind | None = None
+) -> Entry:
+    """Stand ready-made tables in for a detector."""
+    tables = ReadyMade(path, records, options)
+    return Entry(Identity(name, kind, sha256=code_checksum(name, tables)), tables)
+
+
+def _name_of(given: OneDetector) -> str:
+    if isinstance(given, str | os.PathLike):
+        return os.fspath(given)
+    return str(getattr(getattr(given, "func", given), "__name__", type(given).__name__))

@@ -1,0 +1,82 @@
+"""Taking one record through the plan, so that a hang or a crash costs one detector one record."""
+
+from dataclasses import replace
+from typing import Any
+
+from apneabench.recordings.cases import Source
+from apneabench.running.isolation import CrashError, Host
+from apneabench.running.plan import Entry, Plan
+from apneabench.running.runs import Outcome, RecordRun
+
+#: A worker can be killed from outside. Only a crash that happens again is the detector's.
+_TRIES = 2
+
+
+def run_record(host: Host, plan: Plan, source: Source) -> RecordRun:
+    """Open the record on the host's `Bench`, and run the truth, the detectors and the reference."""
+    session = _Session(host, source)
+    try:
+        run: RecordRun = session.call("open", source)
+    except CrashError as crash:
+        return RecordRun(name=source.name, unusable=f"Reading {source.name} crashed: {crash}.")
+    if run.unusable:
+        return run
+    outcomes = {}
+    for index, entry in enumerate(plan.everyone):
+        outcome = session.outcome("run", index, timeout=plan.timeout)
+        if plan.truth is not None and index == 0:
+            run = _with_truth(run, entry, outcome)
+            if run.unusable:
+                return run
+        else:
+            outcomes[entry.identity.name] = outcome
+    run = replace(run, outcomes=outcomes)
+    # A filter is measured against the reference, so it is always wanted there.
+    if run.reference is None and (plan.reference or run.breaths is not None):
+        same = [e for e in plan.entries if e.given == run.reference_name and not e.changes]
+        reference = outcomes[same[0].identity.name] if same else session.outcome("run_reference")
+        run = replace(run, reference=reference)
+    return run
+
+
+def _with_truth(run: RecordRun, entry: Entry, outcome: Outcome) -> RecordRun:
+    name = entry.identity.name
+    if outcome.failure is not None:
+        cause = outcome.failure
+        told = cause if outcome.lacks_input else f"The truth {name} failed on {run.name}: {cause}"
+        return replace(run, unusable=told)
+    if outcome.curve is not None:
+        return replace(run, reference_name=name, reference=outcome)
+    return replace(run, truth=outcome.events, classes=entry.identity.classes)
+
+
+class _Session:
+    """Calls on a host, which open the record again after the worker has been replaced."""
+
+    def __init__(self, host: Host, source: Source) -> None:
+        self._host, self._source = host, source
+        self._lost = False
+
+    def call(self, method: str, *arguments: object, timeout: float | None = None) -> Any:
+        for tries_left in reversed(range(_TRIES)):
+            try:
+                if self._lost and method != "open":
+                    self._host.call("open", self._source)
+                self._lost = True
+                result = self._host.call(method, *arguments, timeout=timeout)
+            except CrashError:
+                if not tries_left:
+                    raise
+            else:
+                self._lost = False
+                break
+        return result
+
+    def outcome(self, method: str, *arguments: object, timeout: float | None = None) -> Outcome:
+        try:
+            outcome: Outcome = self.call(method, *arguments, timeout=timeout)
+        except TimeoutError:
+            return Outcome(failure=f"The detector was stopped at the timeout of {timeout:g} s.")
+        except CrashError as crash:
+            return Outcome(failure=f"The detector crashed the interpreter: {crash}.")
+        return outcome

@@ -1,0 +1,70 @@
+"""What running the detectors on one record gives. It holds no signals, so it is small."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.cases import Truth
+from apneabench.recordings.events import Event
+from apneabench.recordings.signals import Breaths
+from apneabench.recordings.spans import Spans
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One detector on one record: its events, a filter's curve, or why it has neither.
+
+    `lacks_input` tells that the failure is the record's want of a channel. `indices` are counted
+    only for `detect`.
+    """
+
+    events: tuple[Event, ...] = ()
+    curve: tuple[Floats, Floats] | None = None
+    failure: str | None = None
+    lacks_input: bool = False
+    indices: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RecordRun:
+    """One record, with the outcome of each detector.
+
+    Attributes
+    ----------
+    name, person, origin, truth, classes, sleep, unrecognised
+        As on `Case`.
+    sha256
+        The checksum of the data.
+    spans
+        Where there is both valid data and truth.
+    has_flow, breaths
+        What the recording holds.
+    notes
+        The readers' warnings.
+    unusable
+        Why the record cannot be scored at all.
+    outcomes
+        By the detectors' names.
+    reference_name, reference
+        The reference that suits the record, and its outcome.
+    """
+
+    name: str
+    person: str | None = None
+    origin: str = ""
+    sha256: str = ""
+    spans: Spans = field(default_factory=lambda: np.empty((0, 2)))
+    sleep: Spans | None = None
+    truth: Truth | None = None
+    classes: tuple[str, ...] = ()
+    has_flow: bool = False
+    breaths: Breaths | None = None
+    unrecognised: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    unusable: str | None = None
+    outcomes: Mapping[str, Outcome] = field(default_factory=dict)
+    reference_name: str | None = None
+    reference: Outcome | None = None

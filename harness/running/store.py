@@ -1,0 +1,142 @@
+"""The folder in which a run keeps each record as it finishes.
+
+``run.json`` describes the run, ``records/NNNNNN.json`` holds one record's truth and detections,
+and ``result.json``, the output of ``--json``, appears when the run is complete.
+"""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apneabench.recordings.atomic import staged_file
+from apneabench.recordings.cases import Source
+from apneabench.recordings.errors import InputError
+from apneabench.running.checksums import data_checksum, files_checksum
+from apneabench.running.codec import Json, decode_run, encode_run
+from apneabench.running.runs import RecordRun
+
+FORMAT = 1
+
+_CHANGES = {
+    "version": "the version of apneabench",
+    "detectors": "a detector or its settings",
+    "truth": "the truth",
+    "settings": "a setting",
+}
+
+
+class Store:
+    """An open folder, with the `setup` of its run and the `names` of its records in order."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        described = _read(folder / "run.json")
+        with _intact(folder / "run.json"):
+            self.setup: Json = described["setup"]
+            self._checksums: dict[str, str | None] = described["records"]
+        self.names = list(self._checksums)
+        self._numbers = {name: number for number, name in enumerate(self.names, 1)}
+
+    @classmethod
+    def begin(
+        cls, folder: Path, setup: Json, sources: Sequence[Source], *, resume: bool
+    ) -> "Store":
+        """Start a run in an empty folder, or go on with the same run that was begun there."""
+        described = folder / "run.json"
+        if described.exists() and not resume:
+            raise InputError(
+                f"{folder} holds a run already. Pass --resume, or name another folder."
+            )
+        checksums = {source.name: _checksum_on_disk(source) for source in sources}
+        if not described.exists():
+            if folder.is_dir() and any(not f.name.startswith(".") for f in folder.iterdir()):
+                raise InputError(f"{folder} is not empty. Name a new folder for the run.")
+            _write(described, {"setup": setup, "records": checksums})
+            return cls(folder)
+        store = cls(folder)
+        if (change := store._change(setup, checksums, sources)) is not None:
+            raise InputError(
+                f"Cannot resume {folder}: {change} has changed since the run began. "
+                "Undo the change, or start again in another folder."
+            )
+        return store
+
+    def runs(self) -> Iterator[RecordRun]:
+        """Yield the records that have finished, one at a time."""
+        for name in self.names:
+            if (file := self._file(name)).exists():
+                stored = _read(file)
+                with _intact(file):
+                    run = decode_run(stored)
+                yield run
+
+    def save(self, run: RecordRun) -> None:
+        """Keep one record."""
+        _write(self._file(run.name), encode_run(run))
+
+    def finish(self, result: Json) -> None:
+        """Keep the pooled result."""
+        with staged_file(self._folder / "result.json", overwrite=True) as scratch:
+            scratch.write_text(json.dumps(result, indent=2, allow_nan=False) + "\n")
+
+    def _file(self, name: str) -> Path:
+        return self._folder / "records" / f"{self._numbers[name]:06}.json"
+
+    def _change(
+        self, setup: Json, checksums: Mapping[str, str | None], sources: Sequence[Source]
+    ) -> str | None:
+        now = json.loads(json.dumps(setup))
+        for key, what in _CHANGES.items():
+            if now[key] != self.setup[key]:
+                return what
+        if list(checksums) != self.names:
+            return "the list of records in the data"
+        for name, checksum in self._checksums.items():
+            if checksum is not None and checksum != checksums[name]:
+                return f"the data of {name}"
+        by_name = {source.name: source for source in sources}
+        for run in self.runs():
+            source = by_name[run.name]
+            unchecked = self._checksums[run.name] is None and not run.unusable
+            if unchecked and run.sha256 != data_checksum(source, source.read()):
+                return f"the data of {run.name}"
+        return None
+
+
+def _checksum_on_disk(source: Source) -> str | None:
+    """``None`` for a record that is generated or downloaded when it is read."""
+    on_disk = source.files and all(file.exists() for file in source.files)
+    return files_checksum(source.files) if on_disk else None
+
+
+def _write(file: Path, content: Json) -> None:
+    with staged_file(file, overwrite=True) as scratch:
+        scratch.write_text(json.dumps({"format": FORMAT} | content, default=_plain))
+
+
+def _plain(value: np.generic) -> Any:
+    return value.item()
+
+
+def _read(file: Path) -> Json:
+    if not file.is_file():
+        raise InputError(f"{file.parent} is not the --out folder of a run: it has no {file.name}.")
+    with _intact(file):
+        stored: Json = json.loads(file.read_bytes())
+        is_newer = stored["format"] > FORMAT
+    if is_newer:
+        raise InputError(f"{file} is in format {stored['format']}. Upgrade apneabench to read it.")
+    return stored
+
+
+@contextmanager
+def _intact(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+        advice = "Delete it and resume." if file.parent.name == "records" else "Start a new run."
+        raise InputError(f"{file} is damaged ({error}). {advice}") from None
