@@ -7,8 +7,10 @@ from apneabench.reference.flow.breaths import Breathing
 from apneabench.reference.flow.settings import DEFAULTS, Settings
 from apneabench.reference.flow.windows import (
     lowest_covering,
+    median,
     moving_range,
     moving_std,
+    ranges_from,
     sample_count,
     window_ranges,
 )
@@ -26,16 +28,20 @@ def breath_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Sig
 
     A pause crosses no zero, so it would vanish into the breath before it. Wherever flow stays
     small and near zero for a whole breath's length, that span has its own amplitude instead. It
-    is measured without the heartbeat, which is often all that moves.
+    is measured without the heartbeat, which is often all that moves, and scaled up by what that
+    filter takes from a normal breath.
     """
     flow, smooth, firsts = breathing.flow.samples, breathing.smooth.samples, breathing.edges[:-1]
-    peak_to_peak = np.maximum.reduceat(flow, firsts) - np.minimum.reduceat(flow, firsts)
+    peak_to_peak, smoothed = ranges_from(flow, firsts), ranges_from(smooth, firsts)
+    filter_loss = median(
+        np.divide(peak_to_peak, smoothed, np.ones(len(firsts)), where=smoothed > 0)
+    )
 
     count = min(len(flow), sample_count(breathing.period, breathing.flow.rate))
     stillest = lowest_covering(window_ranges(smooth, count), count)
     paused = np.maximum(stillest, np.abs(smooth)) < settings.pause_level * breathing.excursion
     of_breaths = np.repeat(peak_to_peak, np.diff(breathing.edges))
-    return breathing.like_flow(np.where(paused, stillest, of_breaths))
+    return breathing.like_flow(np.where(paused, filter_loss * stillest, of_breaths))
 
 
 def window_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:

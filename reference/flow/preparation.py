@@ -9,7 +9,13 @@ from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, true_runs
 from apneabench.reference.flow.settings import DEFAULTS, MIN_RATE, Settings
-from apneabench.reference.flow.windows import block_range, blocks, moving_mean, sample_count
+from apneabench.reference.flow.windows import (
+    block_range,
+    blocks,
+    moving_mean,
+    moving_median,
+    sample_count,
+)
 
 #: Seconds in which to look for the excursion of a breath before breaths have been found.
 BLOCK = 5.0
@@ -107,20 +113,26 @@ def compensate_leak(
 ) -> Signal:
     """Subtract the flow that never reaches the lungs.
 
-    What is breathed in is breathed out, so leak is the flow's slow mean. A recorded `leak`
-    follows sudden changes better and is subtracted first, but only if the flow's mean moves with
-    it: most machines store flow that they have compensated already.
+    What is breathed in is breathed out, so leak is the flow's mean over a breath or two. A moving
+    median of that mean follows a step, and keeps the last breath from bending the pause after it.
+
+    A recorded `leak` is subtracted first, but only if the flow's mean moves with it: most machines
+    store flow that they have compensated already.
     """
     if settings.leak_window is None:
         return flow
-    count = sample_count(settings.leak_window, flow.rate)
+    count = sample_count(BLOCK, flow.rate)
     samples = flow.samples
     if leak is not None and (known := np.isfinite(leak.samples)).any():
         recorded = np.interp(flow.times, leak.times[known], leak.samples[known])
         slow_flow, slow_leak = (blocks(each, count).mean(axis=1) for each in (samples, recorded))
         if np.var(slow_flow - slow_leak) < np.var(slow_flow) / 2:
             samples = samples - recorded
-    return replace(flow, samples=samples - moving_mean(moving_mean(samples, count), count))
+    step = sample_count(1, flow.rate)
+    means = moving_mean(moving_mean(samples, count), count)[::step]
+    level = moving_median(means, sample_count(settings.leak_window, flow.rate / step))
+    indices = np.arange(len(samples), dtype=np.float64)
+    return replace(flow, samples=samples - np.interp(indices, indices[::step], level))
 
 
 def remove_cardiac(flow: Signal, settings: Settings = DEFAULTS) -> Signal:

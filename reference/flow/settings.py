@@ -29,7 +29,7 @@ class Settings:
     low_pass
         Cut-off of the filter that removes noise, snoring and forced oscillation.
     leak_window
-        Leak is the flow's mean over this long, taken twice.
+        Leak is the median, over this long, of the flow's mean in a breath or two.
     cardiac_cutoff
         Breathing is what lies below this frequency, and the heartbeat what lies above.
     hysteresis
@@ -95,7 +95,7 @@ class Settings:
     mask_off_pressure: float = 1.5
     lost_signal: float = 0.03
     low_pass: float = 2.5
-    leak_window: float | None = 10.0
+    leak_window: float | None = 30.0
     cardiac_cutoff: float | None = 0.65
 
     hysteresis: float = 0.05

@@ -24,7 +24,11 @@ def blocks(values: Floats, count: int) -> Floats:
 
 def block_range(values: Floats, count: int) -> Floats:
     """Return the highest less the lowest of each `count` values."""
-    firsts = np.arange(0, len(values), count)
+    return ranges_from(values, np.arange(0, len(values), count))
+
+
+def ranges_from(values: Floats, firsts: Ints) -> Floats:
+    """Return the highest less the lowest value from each of `firsts` up to the next."""
     return np.asarray(np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts))
 
 
@@ -32,6 +36,12 @@ def moving_mean(values: Floats, count: int) -> Floats:
     """Return the mean of the `count` values around each, mirroring the ends."""
     total = np.cumsum(np.pad(values, (count // 2 + 1, (count - 1) // 2), "symmetric"))
     return np.asarray((total[count:] - total[:-count]) / count)
+
+
+def moving_median(values: Floats, count: int) -> Floats:
+    """Return the median of the values up to ``count // 2`` to either side, mirroring the ends."""
+    padded = np.pad(values, count // 2, "symmetric")
+    return np.asarray(window_percentiles(padded, np.arange(len(values)), count | 1, 50)[0])
 
 
 def moving_std(values: Floats, count: int) -> Floats:
