@@ -1,36 +1,222 @@
-"""Finding the recordings at a path, without reading them."""
+"""Finding the recordings at a path and their truth, without reading the signals."""
 
+import difflib
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from apneabench.recordings.cases import Source
-from apneabench.recordings.edf import read_edf
-from apneabench.recordings.edf_file import EDF_SUFFIXES
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.channels import no_channel
+from apneabench.recordings.edf_file import open_edf, starts_like_edf
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.file_kinds import RECORDING_KINDS, Kind, kind_of, unusable
+from apneabench.recordings.manifest import Entry, is_named_manifest, read_manifest
+from apneabench.recordings.naming import bare_name, record_names
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.pairing import is_named_as_truth, pair, recording_keys, truth_key
+from apneabench.recordings.recording_files import files_of, read_recording
 from apneabench.recordings.resmed import card_file
-from apneabench.recordings.resmed_card import card_sources, is_card_summary, session_source
-from apneabench.recordings.wfdb_header import record_file
-from apneabench.recordings.wfdb_records import read_wfdb, record_files, record_path
+from apneabench.recordings.resmed_card import card_sources, session_source
+from apneabench.recordings.survey import Survey, survey, walk
+from apneabench.recordings.tables.kinds import check_fields
+from apneabench.recordings.truth import Pairing, read_paired
+from apneabench.recordings.wfdb_header import read_header, record_file, record_path
+from apneabench.recordings.wfdb_records import (
+    BEAT_ANNOTATORS,
+    is_record_part,
+)
+from apneabench.recordings.wfdb_signals import signal_labels
 
 
-def find_sources(path: Path, options: ReadOptions = NO_OPTIONS) -> list[Source]:
-    """Find the recordings in a file, a WFDB record, a ResMed card or night, or a folder."""
-    if not path.exists() and record_file(path, "hea").is_file():
+class _Found(NamedTuple):
+    """A recording's own files, and what it is to be joined with."""
+
+    files: tuple[Path, ...]
+    pairing: Pairing
+
+
+def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[Source]:
+    """Find the recordings in a file, WFDB record, ResMed card or night, manifest or folder."""
+    check_fields(options)
+    try:
+        found = _find(Path(path), options)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    names = Counter(pairing.name for _, pairing in found)
+    if twice := [name for name, uses in names.items() if uses > 1]:
+        raise InputError(f"{path} has two records called {twice[0]!r}. Rename or remove one.")
+    return [
+        Source(pairing.name, partial(read_paired, pairing), (*files, *pairing.files))
+        for files, pairing in found
+    ]
+
+
+def missing_channel(source: Source, role: str) -> InputError:
+    """Build the error for a source in which nothing plays a role that a detector needs."""
+    on_card = [file for file in map(card_file, source.files) if file and file.kind == "BRP"]
+    for path in [file.path for file in on_card[:1]] or source.files[:1]:
+        with suppress(InputError):
+            if path.suffix == ".hea":
+                return _missing_from_record(path, role)
+            if starts_like_edf(path):
+                return no_channel(path, role, open_edf(path).labels)
+    name = source.files[0] if len(source.files) == 1 else source.name
+    what = "ECG or beats" if role == "ecg" else f"{role} signal"
+    return InputError(f"{name} has no {what}. Choose a detector for the signals that it has.")
+
+
+def _missing_from_record(path: Path, role: str) -> InputError:
+    header = read_header(record_path(path))
+    if absent := [file.name for file in header.files if not file.is_file()]:
+        return InputError(
+            f"{path} has no {role} signal: it lists {', '.join(header.labels)}, and {absent[0]} is "
+            "not beside it. On beats alone, use an ECG detector such as apdet."
+        )
+    return no_channel(path, role, signal_labels(header))
+
+
+def _find(path: Path, options: ReadOptions, *, in_manifest: bool = False) -> list[_Found]:
+    if path.name and not path.exists() and record_file(path, "hea").is_file():
         path = record_file(path, "hea")
     if not path.exists():
-        raise InputError(f"{path} does not exist.")
-    if path.is_file() and (flow := card_file(path)) and flow.kind == "BRP":
-        return [session_source(flow, options)]
-    paths = sorted(p for p in path.rglob("*") if p.name[0] != ".") if path.is_dir() else [path]
-    sources = card_sources(filter(None, map(card_file, paths)), options)
-    for file in paths:
-        if file.suffix == ".hea":
-            record = record_path(file)
-            read = partial(read_wfdb, record, options)
-            sources.append(Source(record.name, read, record_files(record)))
-        elif file.suffix.lower() in EDF_SUFFIXES and not (card_file(file) or is_card_summary(file)):
-            sources.append(Source(file.stem, partial(read_edf, file, options), (file,)))
-    if not sources:
-        raise InputError(f"{path} holds no recordings.")
-    return sources
+        raise _not_there(path)
+    if path.is_dir():
+        return _in_folder(path, options, in_manifest)
+    if on_card := card_file(path):
+        if on_card.kind != "BRP":
+            raise InputError(f"{path} holds no flow. Name its night's folder, {path.parent}.")
+        return [_of_card(session_source(on_card, options), options)]
+    if is_record_part(path):
+        annotator = path.suffix[1:] if path.suffix[1:] in BEAT_ANNOTATORS else None
+        return [_in_file(path.with_suffix(".hea"), "wfdb", options, annotator)]
+    kind = kind_of(path, options)
+    could_list = not in_manifest and (kind is None or is_named_manifest(path))
+    if could_list and (entries := read_manifest(path)):
+        return _listed(entries, options)
+    if kind is None or kind not in RECORDING_KINDS:
+        raise unusable(path, kind, options)
+    if kind == "edf":
+        open_edf(path)  # A file that was named on its own is refused at once.
+    return [_in_file(path, kind, options)]
+
+
+def _not_there(path: Path) -> InputError:
+    beside = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+    nearest = difflib.get_close_matches(path.name, beside, n=1, cutoff=0.8)
+    advice = f"Did you mean {path.with_name(nearest[0])}?" if nearest else "Check the path."
+    return InputError(f"{path} does not exist. {advice}")
+
+
+def _of_card(source: Source, options: ReadOptions) -> _Found:
+    return _Found(source.files, Pairing(source.name, source.read, options))
+
+
+def _in_file(path: Path, kind: Kind, options: ReadOptions, annotator: str | None = None) -> _Found:
+    """Pair one recording with the files beside it."""
+    keys = recording_keys(path)
+    beside = sorted(each for each in path.parent.iterdir() if not each.name.startswith("."))
+    # A file called just "events.csv" is this recording's only if there is no other.
+    if all(truth_key(each) or each.is_dir() for each in beside):
+        beside = [each for each in beside if keys & {truth_key(each), *recording_keys(each)}]
+    found = survey(beside, options)
+    files = files_of(path, kind)
+    found.recordings[path] = kind, files
+    found.annotations = {p: k for p, k in found.annotations.items() if p not in files}
+    pairing = _paired(found, options)[0][path].pairing
+    read = partial(read_recording, path, kind, options, annotator)
+    return _Found(files, replace(pairing, name=bare_name(path), read=read))
+
+
+def _in_folder(folder: Path, options: ReadOptions, in_manifest: bool) -> list[_Found]:
+    paths = list(walk(folder))
+    manifests = [path for path in paths if path.parent == folder and is_named_manifest(path)]
+    if len(manifests) > 1 and not in_manifest:
+        raise InputError(f"{folder} has {len(manifests)} manifests. Name the one to use.")
+    found = survey(paths, options)
+    if manifests and not in_manifest and (entries := read_manifest(manifests[0])):
+        listed = _listed(entries, options)
+        used = {file.resolve() for files, _ in listed for file in files}
+        mains = [*found.recordings, *(file.path for file in found.cards if file.kind == "BRP")]
+        _warn_of([p for p in mains if p.resolve() not in used], f"is not in {manifests[0].name}")
+        return listed
+    paired, orphans = _paired(found, options)
+    nights = [_of_card(source, options) for source in card_sources(found.cards, options)]
+    if not paired and not any(file.kind == "BRP" for file in found.cards):
+        raise _no_recordings(folder, found)
+    _warn_of(orphans, "has annotations that belong to no recording by its name")
+    _warn_of(found.unreadable, "cannot be read")
+    return [*nights, *paired.values()]
+
+
+def _no_recordings(folder: Path, found: Survey) -> InputError:
+    advice = "Name a folder with EDF files, WFDB records, signal tables or a ResMed DATALOG folder."
+    if found.cards:
+        advice = "It is a ResMed card without flow (BRP) files, which some models do not write."
+    elif any(found.annotations.values()):
+        advice = "It has annotations only: add their signals, or compare two files with `match`."
+    return InputError(f"{folder} holds no recordings. {advice}")
+
+
+def _paired(found: Survey, options: ReadOptions) -> tuple[dict[Path, _Found], list[Path]]:
+    """Return each recording with its annotation files, and those that belong to none."""
+    kinds = found.annotations
+    pairs = pair(list(found.recordings), kinds)
+    # A table called "truth.csv" beside many recordings says in a column whose each row is.
+    shared = [path for path in pairs.orphans if kinds[path] == "events" and not truth_key(path)]
+    paired = {}
+    for path, name in record_names(list(found.recordings)).items():
+        kind, files = found.recordings[path]
+        own = pairs.files[path]
+        pairing = Pairing(
+            name,
+            partial(read_recording, path, kind, options),
+            options,
+            files=tuple(file for file in own if kinds[file]),
+            doubtful=tuple(file for file in own if not kinds[file]),
+            shared=tuple(file for file in shared if file.parent in path.parents),
+        )
+        paired[path] = _Found((*files, *pairing.shared), pairing)
+    used = {file for _, pairing in paired.values() for file in pairing.shared}
+    return paired, [
+        path
+        for path in pairs.orphans
+        if path not in used and kinds[path] and (kinds[path] != "events" or is_named_as_truth(path))
+    ]
+
+
+def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[_Found]:
+    """Find what a manifest lists."""
+    rows = [(entry, _find(entry.recording, options, in_manifest=True)) for entry in entries]
+    seen: set[frozenset[Path]] = set()
+    for entry, found in rows:
+        if entry.name and len(found) > 1:
+            raise InputError(f"{entry.where} gives one name to {len(found)} recordings. Remove it.")
+        for files in (frozenset(map(Path.resolve, each.files)) for each in found):
+            if files in seen:
+                raise InputError(f"{entry.where} lists a recording again. Keep one of the rows.")
+            seen.add(files)
+    uses = Counter(each.pairing.name for entry, found in rows if not entry.name for each in found)
+    clashing = [each.files[0] for _, found in rows for each in found if uses[each.pairing.name] > 1]
+    longer = record_names(clashing)
+    listed = []
+    for entry, found in rows:
+        for files, pairing in found:
+            name = entry.name or longer.get(files[0], pairing.name)
+            pairing = replace(pairing, name=name, person=entry.person, alone=len(found) == 1)
+            if entry.truth:
+                pairing = replace(pairing, files=(entry.truth,), shared=(), doubtful=())
+            pairing = replace(pairing, chosen=entry.annotations)
+            paths = tuple(dict.fromkeys((*pairing.files, *entry.annotations)))
+            listed.append(_Found(files, replace(pairing, files=paths)))
+    return listed
+
+
+def _warn_of(paths: Sequence[Path], fault: str) -> None:
+    if paths:
+        more = f", as are {len(paths) - 1} more such files" if len(paths) > 1 else ""
+        warnings.warn(f"{paths[0]} {fault}. It is left out{more}.", InputWarning, stacklevel=2)

@@ -16,13 +16,16 @@ from apneabench.recordings.channels import (
     role_of,
     to_signal,
 )
+from apneabench.recordings.clocks import NO_CLOCK
 from apneabench.recordings.edf_file import EdfFile, decode_label, is_calibrated, open_edf
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import CLASSES
 from apneabench.recordings.limits import check_length
-from apneabench.recordings.marks import interpret_marks
+from apneabench.recordings.marks import GAP_LABEL, Mark, interpret_marks
+from apneabench.recordings.naming import bare_name
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.recording import Recording
+from apneabench.recordings.sidecar import warn_if_needed
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.stamp import Stamp, find_stamp
 
@@ -37,16 +40,12 @@ def read_edf(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
     signals = read_edf_signals(file, options)
     if stamp is None:
         signals = drop_uninformative(signals, options)
-    if not signals.keys() & {"flow", "ecg"}:
-        raise no_channel(path, "flow", file.labels)
-    return edf_case(file, signals)
-
-
-def edf_case(file: EdfFile, signals: dict[str, Signal]) -> Case:
-    """Join a file's signals with its annotations."""
-    found = _annotations(file, find_stamp(file.recording_field, file.path))
+        if not (signals.keys() & {"flow", "ecg"} or options.channels):
+            raise no_channel(path, "flow", file.labels)
+    warn_if_needed(stamp, path)
+    found = _annotations(file, stamp)
     return Case(
-        file.path.stem,
+        bare_name(path),
         Recording(**signals, arousals=found.arousals),  # type: ignore[arg-type]
         found.events if found.classes else None,
         classes=found.classes or CLASSES,
@@ -84,7 +83,7 @@ def holds_only_annotations(path: Path) -> bool:
 
 def edf_clock(file: EdfFile) -> datetime | None:
     """Return the date and time of the first sample."""
-    if not file.clocks or not 1 < file.clocks[0].year < 9999:
+    if not file.clocks or file.clocks[0] == NO_CLOCK or not 1 < file.clocks[0].year < 9999:
         return None
     return file.clocks[0] + timedelta(seconds=_first_onset(file))
 
@@ -114,15 +113,24 @@ def read_edf_signals(file: EdfFile, options: ReadOptions) -> dict[str, Signal]:
         raise InputError(f"{file.path} has a header but no data. Copy or export it again.")
     warn_of_wrong_length(file)
     own = find_stamp(file.recording_field, file.path) is not None
+    gaps = [mark for mark in file.marks() if mark.label.startswith(GAP_LABEL)] if own else []
     signals = {}
     for role, index in chosen.items():
         channel, values = file.channels[index], file.samples(index)
-        if own:  # EDF has no NaN, so we keep the lowest digital value for it.
-            values = np.where(channel.digital == channel.digital_min, np.nan, values)
         unit = decode_label(channel.physical_dimension.encode("latin-1"))
         rate = file.rate(index)
-        signals[role] = to_signal(role, _at_true_times(file, values, rate), rate, unit)
+        values = _at_true_times(file, values, rate)
+        blank = [gap for gap in gaps if gap.label == GAP_LABEL + str(role_of(file.labels[index]))]
+        signals[role] = to_signal(role, _blanked(values, rate, blank), rate, unit)
     return signals
+
+
+def _blanked(values: Floats, rate: float, gaps: list[Mark]) -> Floats:
+    """EDF has no NaN, so the files that we write mark their gaps with annotations."""
+    values = values.copy() if gaps else values
+    for onset, duration, _ in gaps:
+        values[round(onset * rate) : round((onset + (duration or 0.0)) * rate)] = np.nan
+    return values
 
 
 def warn_of_wrong_length(file: EdfFile) -> None:

@@ -40,7 +40,8 @@ _WORD = re.compile("|".join(_WORDS))
 _AROUSAL = re.compile(r"(sro|eeg|asda|micro|spontaneous|spon|respiratory|resp|external)*arousal.*")
 _STAGE = re.compile(
     r"(?:sro|sdo)?(?P<prefix>(?:sleep)?stage|sleep)?"
-    r"(?:(?P<wake>w|wake|awake|wakefulness|s0)|(?P<sleep>[ns][1-4]|n?rem[1-4]?|r)"
+    r"(?:(?P<wake>w|wake|awake|wakefulness|wakestate|s0)"
+    r"|(?P<sleep>[ns][1-4]|n?rem(?:sleep)?n?[1-4]?|r)"
     r"|(?P<digit>[0-5])|(?P<other>movement(?:time)?|mt|unscored|unknown|))(?:sleep)?"
 )
 _HOUSEKEEPING = re.compile(r"recording(start|end)(s|time)?|(start|end)ofrecording|lights(on|off)")
@@ -84,7 +85,8 @@ def is_arousal(label: str) -> bool:
 
 def sleep_stage(label: str) -> str | None:
     """Return ``sleep``, ``wake`` or ``other`` for a sleep stage's label, else ``None``."""
-    match = _STAGE.fullmatch(compact(label.partition("|")[0]))
+    text = compact(label.partition("|")[0])
+    match = _STAGE.fullmatch(text.replace("nonrapid", "nrapid").replace("rapideyemovement", "rem"))
     if match is None:
         return None
     if match["wake"] or match["sleep"]:

@@ -19,8 +19,8 @@ from apneabench.recordings.spans import Spans, merge_spans
 
 EPOCH_SECONDS = 30.0
 
-#: The label over a stretch without data in a file that we wrote.
-GAP_LABEL = "No data"
+#: With a role after it, the label over a signal's stretch without data in an EDF that we wrote.
+GAP_LABEL = "No data: "
 
 #: Scoring RERAs is optional in a sleep laboratory, so a file without any says nothing of them.
 LABORATORY_CLASSES = ("apnea", "hypopnea")
@@ -66,7 +66,7 @@ def interpret_marks(
             arousals.append((onset, onset + (_checked(mark, path).duration or 0.0)))
         elif stage := sleep_stage(label):
             stages.append(Mark(onset, _checked(mark, path).duration, stage))
-        elif not (is_housekeeping(label) or (style == "own" and label == GAP_LABEL)):
+        elif not (is_housekeeping(label) or (style == "own" and label.startswith(GAP_LABEL))):
             unrecognised[label] += 1
     classes: tuple[str, ...] = CLASSES
     if style == "laboratory" and not any(event.type == "rera" for event in events):

@@ -22,6 +22,7 @@ import numpy as np
 from apneabench.recordings.arrays import Bools
 from apneabench.recordings.cases import Case
 from apneabench.recordings.channels import choose_channels, no_channel, to_signal
+from apneabench.recordings.clocks import moved
 from apneabench.recordings.edf import warn_of_wrong_length
 from apneabench.recordings.edf_file import EdfFile, open_edf
 from apneabench.recordings.errors import InputError, InputWarning
@@ -104,7 +105,7 @@ def read_session(name: str, card: str, files: Sequence[CardFile], options: ReadO
     start, end = night.recording.spans[0, 0], night.recording.spans[-1, 1]
     truth = night.truth
     if isinstance(truth, tuple):
-        truth = tuple(_moved(event, -start) for event in truth if start <= event.end <= end)
+        truth = tuple(moved(event, -start) for event in truth if start <= event.end <= end)
     return replace(
         night,
         recording=night.recording.crop(start, end),
@@ -124,10 +125,6 @@ def _skipping_damage() -> Iterator[None]:
         yield
     except InputError as error:
         _warn(f"{error} It is left out.")
-
-
-def _moved(event: Event, seconds: float) -> Event:
-    return replace(event, start=float(event.start + seconds), end=float(event.end + seconds))
 
 
 def _open_all(files: Sequence[CardFile]) -> tuple[datetime | None, dict[CardFile, _Opened]]:
@@ -262,7 +259,7 @@ def _flags(
                 raise InputError(f"{file.path} is cut off or damaged, so flags may be missing.")
             if len(edf.records):
                 found = interpret_marks(edf.marks(), file.path, style="resmed")
-                events.update(dict.fromkeys(_moved(event, start) for event in found.events))
+                events.update(dict.fromkeys(moved(event, start) for event in found.events))
                 unrecognised[file.time] = Counter(found.unrecognised)
                 usable.add(file)
     return tuple(events), dict(sum(unrecognised.values(), Counter())), usable

@@ -3,13 +3,14 @@
 import os
 import re
 from bisect import bisect_left
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
 from apneabench.recordings.cases import Source
+from apneabench.recordings.naming import unique_names
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.resmed import SESSION_LAG, CardFile, card_file, read_night, read_session
 
@@ -23,7 +24,7 @@ def card_sources(files: Iterable[CardFile], options: ReadOptions) -> list[Source
         if file.kind in _READ_KINDS:
             cards[_card_folder(file.path)].append(file)
     sources = []
-    for folder, card in _card_names(list(cards)).items():
+    for folder, card in unique_names(list(cards)).items():
         for night, members in sorted(_nights(cards[folder]).items()):
             name = f"{card}/{night:%Y%m%d}"
             read = partial(read_night, name, card, tuple(members), options)
@@ -59,19 +60,6 @@ def _card_folder(path: Path) -> Path:
         if candidate.name.upper() == "DATALOG":
             return candidate.parent
     return folder.parent if re.fullmatch(r"(19|20)\d\d(\d{4})?", folder.name) else folder
-
-
-def _card_names(folders: Sequence[Path]) -> dict[Path, str]:
-    """Name each card by its folder, with as many parents as it takes to tell it from the rest."""
-    depth = dict.fromkeys(sorted(folders), 1)
-    while True:
-        names = {folder: "/".join(folder.parts[1:][-n:]) or "card" for folder, n in depth.items()}
-        uses = Counter(names.values())
-        clashing = [f for f in depth if uses[names[f]] > 1 and depth[f] < len(f.parts)]
-        if not clashing:
-            return names
-        for folder in clashing:
-            depth[folder] += 1
 
 
 def _night_of(file: CardFile) -> date:

@@ -1,8 +1,8 @@
 """The mark in the header of a file that we wrote: the format's version, and what was scored.
 
-It reads like ``apneabench-1-ahr-s``: the version, the initials of the event classes that the
-truth covers (``x`` for none), and ``s`` if arousals were scored (else ``x``). It lets an EDF or
-WFDB file without events say, on its own, that it is annotated.
+It reads like ``apneabench-1-ahr-sj``: the version; the initials of the event classes that the
+truth covers; ``s`` if arousals were scored, and ``j`` if scoring needs the JSON file beside it.
+An empty field is ``x``. It lets an EDF or WFDB file without events say that it is annotated.
 """
 
 import re
@@ -20,20 +20,24 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Stamp:
-    """What was scored: the event `classes`, and whether `arousals` were."""
+    """The event `classes` that were scored, whether `arousals` were, and if a sidecar matters."""
 
     classes: tuple[str, ...]
     arousals: bool
+    needs_sidecar: bool
 
     @classmethod
     def of(cls, case: Case) -> "Stamp":
         """Return the stamp for a case."""
         classes = case.classes if isinstance(case.truth, tuple) else ()
-        return cls(classes, case.recording.arousals is not None)
+        limits = (case.sleep, case.annotated, case.recording.valid)
+        limited = any(spans is not None for spans in limits)
+        return cls(classes, case.recording.arousals is not None, limited)
 
     def __str__(self) -> str:
         initials = "".join(name[0] for name in self.classes) or "x"
-        return f"apneabench-{FORMAT_VERSION}-{initials}-{'s' if self.arousals else 'x'}"
+        flags = "s" * self.arousals + "j" * self.needs_sidecar or "x"
+        return f"apneabench-{FORMAT_VERSION}-{initials}-{flags}"
 
     def applied_to(self, found: Annotations) -> Annotations:
         """Return the annotations with what the stamp adds to them."""
@@ -48,7 +52,8 @@ def find_stamp(text: str, path: Path) -> Stamp | None:
     if match is None:
         return None
     check_version(int(match[1]), path)
-    return Stamp(tuple(name for name in CLASSES if name[0] in match[2]), match[3] == "s")
+    classes = tuple(name for name in CLASSES if name[0] in match[2])
+    return Stamp(classes, "s" in match[3], "j" in match[3])
 
 
 def check_version(version: int, path: Path) -> None:

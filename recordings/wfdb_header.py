@@ -4,15 +4,13 @@ import contextlib
 import math
 import re
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 
+from apneabench.recordings.clocks import UNDATED
 from apneabench.recordings.edf_file import decode_label
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.limits import MAX_ANNOTATION_FILE_BYTES, check_length, check_size
-
-#: The date of a clock of which only the time of day is known. EDF+ uses it to hide a date.
-UNDATED = date(1985, 1, 1)
 
 _RECORD_LINE = re.compile(
     r"\S+?(?P<segments>/\d+)?\s+(?P<count>\d+)(?:\s+(?P<rate>[\d.]+(?:[eE][-+]?\d+)?)(?:/\S+)?"
@@ -30,8 +28,8 @@ class Header:
         Frames per second; a signal may have several samples in each.
     seconds
         The record's length, or 0 if it is not stated.
-    labels, files, rates
-        Each signal's description, file and samples per second.
+    labels, files, formats, rates
+        Each signal's description, file, storage format as written, and samples per second.
     segments
         The headers of its parts, if it has several.
     """
@@ -41,6 +39,7 @@ class Header:
     clock: datetime | None
     labels: tuple[str, ...]
     files: tuple[Path, ...]
+    formats: tuple[str, ...]
     rates: tuple[float, ...]
     segments: tuple[Path, ...]
     comments: str
@@ -49,6 +48,11 @@ class Header:
 def record_file(record: Path, extension: str) -> Path:
     """Return the path of one of a record's files. The record's name may hold dots."""
     return record.with_name(f"{record.name}.{extension}")
+
+
+def record_path(path: Path) -> Path:
+    """Return the record that a header's path, or the record's own, stands for."""
+    return path.with_suffix("") if path.suffix == ".hea" else path
 
 
 def read_header(record: Path) -> Header:
@@ -78,6 +82,7 @@ def read_header(record: Path) -> Header:
         _clock(match["time"], match["date"]),
         labels=tuple(row[8] if len(row) > 8 else f"signal {i}" for i, row in enumerate(rows)),
         files=tuple(path.parent / row[0] for row in rows),
+        formats=tuple(row[1] for row in rows),
         rates=tuple(round(rate * (int(n[1]) if n else 1), 9) for n in per_frame),
         segments=tuple(path.parent / f"{part}.hea" for part in parts),
         comments="\n".join(line for line in lines if line.startswith("#")),

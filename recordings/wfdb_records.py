@@ -11,10 +11,8 @@ import numpy as np
 
 from apneabench.recordings.cases import Annotations, Case, Minutes
 from apneabench.recordings.channels import (
-    choose_channels,
     drop_uninformative,
     no_channel,
-    to_signal,
 )
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import CLASSES
@@ -22,7 +20,8 @@ from apneabench.recordings.limits import check_length
 from apneabench.recordings.marks import Mark, interpret_marks
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.recording import Recording
-from apneabench.recordings.signals import Beats, Signal
+from apneabench.recordings.sidecar import warn_if_needed
+from apneabench.recordings.signals import Beats
 from apneabench.recordings.stamp import find_stamp
 from apneabench.recordings.wfdb_annotations import (
     APNEA_MINUTE,
@@ -33,7 +32,8 @@ from apneabench.recordings.wfdb_annotations import (
     AnnotationFile,
     decode_annotations,
 )
-from apneabench.recordings.wfdb_header import Header, read_header, record_file
+from apneabench.recordings.wfdb_header import read_header, record_file, record_path
+from apneabench.recordings.wfdb_signals import read_signals, signal_labels
 
 #: Where beats are looked for, in this order.
 BEAT_ANNOTATORS = ("qrs", "atr", "ecg", "gqrs", "wqrs", "sqrs", "xqrs")
@@ -42,9 +42,22 @@ EVENT_ANNOTATORS = ("evt", "events", "event", "resp", "apnea", "arousal", "ann",
 ANNOTATORS = frozenset({*BEAT_ANNOTATORS, *EVENT_ANNOTATORS, "apn"})
 
 
-def record_path(path: Path) -> Path:
-    """Return the record that a header's path, or the record's own, stands for."""
-    return path.with_suffix("") if path.suffix == ".hea" else path
+def is_record_part(path: Path) -> bool:
+    """Tell a signal or annotation file that has its header beside it."""
+    return path.suffix[1:] in {*ANNOTATORS, "dat"} and path.with_suffix(".hea").is_file()
+
+
+def is_annotation_file(path: Path) -> bool:
+    """Tell a WFDB annotation file, which may have any extension, by its closing zero word."""
+    if path.suffix[1:] not in ANNOTATORS and not path.with_suffix(".hea").is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(256)
+        file.seek(max(0, path.stat().st_size - 2))
+        closed = file.read() == bytes(2)
+    if path.suffix[1:] in ANNOTATORS:
+        return closed or b"\0" in head
+    return closed and path.suffix.lower() not in (".dat", ".edf", ".rec", ".xls", ".xlsx", ".xlsm")
 
 
 def record_files(record: Path) -> tuple[Path, ...]:
@@ -71,26 +84,21 @@ def read_wfdb(
         The extension of the file of beats; by default the first usual one that holds any.
     """
     record = record_path(record)
-    case = read_wfdb_parts(record, options, annotator)
-    recording = case.recording
-    if recording.flow is None and recording.ecg is None and recording.beats is None:
-        header = read_header(record)
+    header, path = read_header(record), record_file(record, "hea")
+    signals = read_signals(record, header, options)
+    stamp = find_stamp(header.comments, path)
+    warn_if_needed(stamp, path)
+    if stamp is None:
+        signals = drop_uninformative(signals, options)
+    beats = read_beats(record, annotator) if annotator else _usual_beats(record)
+    if beats is None and not signals.keys() & {"flow", "ecg"}:
         if absent := [file.name for file in header.files if not file.is_file()]:
             raise InputError(
                 f"{record} has neither its signal file {absent[0]} nor beat annotations such as "
                 f"{record.name}.qrs. Put one of them beside its header."
             )
-        raise no_channel(record_file(record, "hea"), "flow", signal_labels(header))
-    return case
-
-
-def read_wfdb_parts(record: Path, options: ReadOptions, annotator: str | None = None) -> Case:
-    """Read whatever a record holds, be it nothing that a detector can use."""
-    header = read_header(record)
-    signals = _read_signals(record, header, options)
-    if find_stamp(header.comments, record_file(record, "hea")) is None:
-        signals = drop_uninformative(signals, options)
-    beats = read_beats(record, annotator) if annotator else _usual_beats(record)
+        if not (stamp or options.channels):
+            raise no_channel(path, "flow", signal_labels(header))
     valid = None
     if beats is not None and not signals and header.seconds:
         valid = np.array([[0.0, header.seconds]])
@@ -105,41 +113,6 @@ def read_wfdb_parts(record: Path, options: ReadOptions, annotator: str | None = 
         origin="wfdb",
         unrecognised=found.unrecognised,
     )
-
-
-def signal_labels(header: Header) -> tuple[str, ...]:
-    """Return the signals' descriptions, which for a segmented record are in its first part."""
-    return _layout(header).labels
-
-
-def _layout(header: Header) -> Header:
-    return read_header(record_path(header.segments[0])) if header.segments else header
-
-
-def _read_signals(record: Path, header: Header, options: ReadOptions) -> dict[str, Signal]:
-    path, layout = record_file(record, "hea"), _layout(header)
-    chosen = choose_channels(layout.labels, options, path)
-    if not header.segments:
-        chosen = {role: index for role, index in chosen.items() if header.files[index].is_file()}
-    if not chosen:
-        return {}
-    indices = sorted(set(chosen.values()))
-    check_length(path, header.seconds, max(layout.rates[index] for index in indices))
-
-    import wfdb
-
-    try:
-        read = wfdb.rdrecord(str(record.absolute()), channels=indices, smooth_frames=False)
-    except Exception as error:  # wfdb raises many kinds, the bare one among them.
-        raise InputError(
-            f"The signals of {path} cannot be read ({error}). Its signal file may be cut off: "
-            "copy it again."
-        ) from error
-    at = {role: indices.index(index) for role, index in chosen.items()}
-    return {
-        role: to_signal(role, read.e_p_signal[i], layout.rates[indices[i]], read.units[i] or "")
-        for role, i in at.items()
-    }
 
 
 def _decode(path: Path) -> tuple[AnnotationFile, float]:

@@ -1,0 +1,82 @@
+"""The annotations at a path, whatever holds them."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from apneabench.recordings.annotation_files import read_by_record
+from apneabench.recordings.cases import Annotations
+from apneabench.recordings.clocks import aligned, aligned_with
+from apneabench.recordings.discovery import find_sources
+from apneabench.recordings.edf import edf_clock
+from apneabench.recordings.edf_file import open_edf
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.file_kinds import kind_of
+from apneabench.recordings.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.resmed import card_file
+from apneabench.recordings.ucddb import read_ucddb_stages
+
+__all__ = ["aligned", "aligned_with", "read_annotations", "read_annotations_by_record"]
+
+
+def read_annotations(path: str | Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
+    """Read an annotation file of any format, or the truth of one recording.
+
+    Returns
+    -------
+    Annotations
+        Its `classes` are empty if nothing shows that breathing was scored. Its `clock` is on
+        1985-01-01 if the file gives times of day and no date.
+    """
+    records = read_annotations_by_record(path, options)
+    if len(records) > 1:
+        raise InputError(
+            f"{path} has the events of {len(records)} records. Give a table with those of one."
+        )
+    return next(iter(records.values()), Annotations())
+
+
+def read_annotations_by_record(
+    path: str | Path, options: ReadOptions = NO_OPTIONS
+) -> dict[str, Annotations]:
+    """Read as `read_annotations` does, under ``""`` or by the names in a table's record column."""
+    path = Path(path)
+    kind, on_card = kind_of(path, options), card_file(path)
+    if (
+        not path.is_file()
+        or kind in ("wfdb", "stored")
+        or (on_card and on_card.kind != "EVE")
+        or (kind == "edf" and not open_edf(path).annotation_columns)
+    ):
+        return {"": _truth_of_recording(path, options)}
+    records = read_by_record(path, options)
+    return {"": _with_ucddb_recording(records[""], path)} if kind == "ucddb" else records
+
+
+def _truth_of_recording(path: Path, options: ReadOptions) -> Annotations:
+    sources = find_sources(path, options)
+    if len(sources) > 1:
+        raise InputError(f"{path} holds {len(sources)} recordings. Name one, or its annotations.")
+    case = sources[0].read()
+    if not isinstance(case.truth, tuple):
+        raise InputError(f"{path} has no annotated events. Name an annotation file.")
+    return Annotations(
+        events=case.truth,
+        classes=case.classes,
+        arousals=case.recording.arousals,
+        sleep=case.sleep,
+        clock=case.clock,
+        unrecognised=case.unrecognised,
+    )
+
+
+def _with_ucddb_recording(found: Annotations, path: Path) -> Annotations:
+    """Count from the start of ``NAME.rec`` if it is there; only then do the stages line up."""
+    name = path.name.removesuffix("_respevt.txt")
+    recording, stages = path.with_name(f"{name}.rec"), path.with_name(f"{name}_stage.txt")
+    if not recording.is_file():
+        return found
+    file = open_edf(recording)
+    clock = edf_clock(file)
+    found = aligned(found, path, clock, len(file.records) * file.record_seconds)
+    sleep = read_ucddb_stages(stages).sleep if stages.is_file() else None
+    return replace(found, clock=clock, sleep=sleep)

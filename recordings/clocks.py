@@ -1,0 +1,139 @@
+"""Putting annotations that carry dates or times of day on a recording's clock."""
+
+import math
+import warnings
+from dataclasses import replace
+from datetime import date, datetime, time
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.cases import Annotations
+from apneabench.recordings.edf_file import starts_like_edf
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.events import Event
+
+#: The date of a clock of which only the time of day is known. EDF+ uses it to hide a date.
+UNDATED = date(1985, 1, 1)
+#: What a file gives as its start if it knows neither the date nor the time.
+NO_CLOCK = datetime.combine(UNDATED, time())
+
+DAY = 86400.0
+
+
+def moved(event: Event, seconds: float) -> Event:
+    """Return the event so many seconds later."""
+    start, end = (round(float(edge + seconds), 9) for edge in (event.start, event.end))
+    return replace(event, start=start, end=end)
+
+
+def shifted(found: Annotations, seconds: float) -> Annotations:
+    """Return the annotations so many seconds later, without a clock."""
+    return replace(
+        found,
+        events=tuple(moved(event, seconds) for event in found.events),
+        arousals=None if found.arousals is None else found.arousals + seconds,
+        sleep=None if found.sleep is None else found.sleep + seconds,
+        clock=None,
+    )
+
+
+def aligned(
+    found: Annotations, path: Path, clock: datetime | None, duration: float = DAY - 1
+) -> Annotations:
+    """Return annotations in seconds of a recording that starts at `clock` and lasts `duration`.
+
+    Of an export of many nights, only the days that the recording touches are kept, from noon to
+    noon. Annotations that fit the recording in no way, or in two, are refused.
+    """
+    times = _times(found)
+    if found.clock is None or not len(times) or (clock is None and _counts_seconds(found, path)):
+        return replace(found, clock=None)
+    if clock is None:
+        raise InputError(
+            f"{path} has clock times, and its recording has no start time. Give the times in "
+            "seconds from the recording's start."
+        )
+    lag = _seconds_between(clock, found.clock)
+    if _counts_seconds(found, path) and lag % DAY:
+        warnings.warn(
+            f"{path} starts at {found.clock}, and its recording at {clock}. Its annotations are "
+            "placed by those clocks.",
+            InputWarning,
+            stacklevel=2,
+        )
+    if UNDATED in (found.clock.date(), clock.date()):
+        return shifted(found, _lag_by_time_of_day(times, lag, duration, path))
+    times = times + lag
+    if np.ptp(times) > DAY and times.min() <= duration and times.max() >= 0:
+        return _on_the_days(shifted(found, lag), clock, duration)
+    if not ((times >= 0) & (times <= duration)).any():
+        raise InputError(
+            f"{path} begins on {found.clock:%Y-%m-%d}, and has nothing within its recording, which "
+            f"starts at {clock:%Y-%m-%d %H:%M:%S}. Check that they belong together, and the clocks."
+        )
+    return shifted(found, lag)
+
+
+def aligned_with(
+    found: Annotations, path: Path, other: Annotations, other_path: Path
+) -> Annotations:
+    """Return annotations on the clock of another annotation file, with no recording to go by."""
+    times, others = _times(found), _times(other)
+    if not (len(times) and len(others)):
+        return replace(found, clock=None)
+    if found.clock and other.clock:
+        lag = _seconds_between(other.clock, found.clock)
+        if UNDATED in (found.clock.date(), other.clock.date()):
+            lag += DAY * round(float(np.median(others) - np.median(times) - lag) / DAY)
+        return shifted(found, lag)
+    for each, where, bare in ((found, path, other_path), (other, other_path, path)):
+        if each.clock and not _counts_seconds(each, where):
+            raise InputError(
+                f"{where} has clock times and {bare} has seconds, and nothing says when the "
+                "recording started. Give both alike, or put the recording beside them and use "
+                "`score`."
+            )
+    return replace(found, clock=None)
+
+
+def _counts_seconds(found: Annotations, path: Path) -> bool:
+    """Tell a clock that is a recording's start from the midnight that clock times count from."""
+    return found.clock is None or found.clock.time() != time() or starts_like_edf(path)
+
+
+def _seconds_between(first: datetime, second: datetime) -> float:
+    if first.tzinfo is None or second.tzinfo is None:
+        first, second = first.replace(tzinfo=None), second.replace(tzinfo=None)
+    return (second - first).total_seconds()
+
+
+def _times(found: Annotations) -> Floats:
+    spans = (rows[:, 0] for rows in (found.arousals, found.sleep) if rows is not None)
+    return np.concatenate([np.array([event.end for event in found.events], float), *spans])
+
+
+def _lag_by_time_of_day(times: Floats, lag: float, duration: float, path: Path) -> float:
+    """Choose the day that puts the most annotations inside the recording."""
+    first, last = (-times.max() - lag) / DAY, (duration - times.min() - lag) / DAY
+    lags = [lag + DAY * days for days in range(math.ceil(first), math.floor(last) + 1)]
+    inside = [int(((times + each >= 0) & (times + each <= duration)).sum()) for each in lags]
+    if 2 * max(inside, default=0) < len(times):
+        raise InputError(
+            f"Most times of day in {path} lie outside its recording. Check that they belong "
+            "together, and the recording's start time."
+        )
+    if inside.count(max(inside)) > 1:
+        raise InputError(
+            f"{path} has times of day that fit several days of its recording. Give dates, or "
+            "seconds from the recording's start."
+        )
+    return lags[inside.index(max(inside))]
+
+
+def _on_the_days(found: Annotations, clock: datetime, duration: float) -> Annotations:
+    noon = clock.replace(hour=12, minute=0, second=0, microsecond=0)
+    start = -((clock - noon).total_seconds() % DAY)
+    end = start + DAY * max(1, math.ceil((duration - start) / DAY))
+    return replace(found, events=tuple(e for e in found.events if start <= e.end < end))

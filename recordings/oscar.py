@@ -1,0 +1,73 @@
+"""The details CSV that OSCAR exports: a machine's flags among its pressure readings."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime, time
+from pathlib import Path
+
+from apneabench.recordings.cases import Annotations
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
+from apneabench.recordings.labels import compact, event_type
+from apneabench.recordings.tables.sheets import read_rows
+
+COLUMNS = ("datetime", "session", "event", "dataduration")
+
+_READINGS = re.compile(r"(mask)?pressure(set)?|[ie]pap(set|lo|hi)?|eepap|ps|leak(total)?|flg")
+_DATE_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?")
+
+
+def is_oscar_header(row: Sequence[str]) -> bool:
+    """Tell the header of a details export."""
+    return set(COLUMNS) <= set(map(compact, row))
+
+
+def read_oscar(path: Path) -> Annotations:
+    """Read the flags, in seconds after the first one's midnight. A row's time is an event's end."""
+    rows = read_rows(path)
+    top = next((i for i, row in enumerate(rows) if is_oscar_header(row)), None)
+    if top is None:
+        raise InputError(f"{path} lacks the header DateTime,Session,Event,Data/Duration.")
+    names = list(map(compact, rows[top]))
+    flags = []
+    unrecognised: Counter[str] = Counter()
+    for number, row in enumerate(rows[top + 1 :], top + 2):
+        if not any(row) or is_oscar_header(row):
+            continue
+        cells, where = dict(zip(names, row, strict=False)), f"{path}, row {number}"
+        if not set(COLUMNS) <= set(cells) or any(row[len(names) :]) or not cells["event"]:
+            raise InputError(f"{where} does not have the header's columns. Export it again.")
+        if kind := event_type(cells["event"]):
+            duration = _duration(cells["dataduration"], where)
+            flags.append((_stamp(cells["datetime"], where), duration, kind))
+        elif not _READINGS.fullmatch(compact(cells["event"])):
+            unrecognised[cells["event"]] += 1
+    if not flags:
+        return Annotations(unrecognised=dict(unrecognised))
+    clock = datetime.combine(min(flags)[0].date(), time())
+    ends = [((stamp - clock).total_seconds(), duration, kind) for stamp, duration, kind in flags]
+    events = sorted((end - duration, end, kind) for end, duration, kind in ends)
+    return Annotations(
+        events=tuple(Event(*event) for event in events),
+        clock=clock,
+        unrecognised=dict(unrecognised),
+    )
+
+
+def _stamp(text: str, where: str) -> datetime:
+    try:
+        if _DATE_TIME.fullmatch(text):
+            return datetime.fromisoformat(text)
+    except ValueError:
+        pass
+    raise InputError(
+        f"{where} has the time {text[:40]!r}, where OSCAR writes 2025-01-31T23:05:09. Export it "
+        "again, and do not save it from a spreadsheet, which drops the seconds."
+    )
+
+
+def _duration(text: str, where: str) -> float:
+    if not re.fullmatch(r"\d{1,5}([.,]\d+)?", text):
+        raise InputError(f"{where} has the duration {text[:40]!r}. Give it in seconds.")
+    return float(text.replace(",", "."))

@@ -1,0 +1,58 @@
+"""One recording of any format, with no annotations but its own."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from apneabench.recordings import tables
+from apneabench.recordings.cases import Case
+from apneabench.recordings.edf import read_edf
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.naming import bare_name
+from apneabench.recordings.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.sidecar import read_sidecar, sidecar_path
+from apneabench.recordings.stored import read_stored_table, restore
+from apneabench.recordings.wfdb_header import record_path
+from apneabench.recordings.wfdb_records import read_wfdb, record_files
+
+
+def read_recording(
+    path: Path, kind: str, options: ReadOptions, annotator: str | None = None
+) -> Case:
+    """Read the main file of a recording, and its sidecar if we wrote it."""
+    sidecar = read_sidecar(path)
+    if kind == "edf":
+        case = read_edf(path, options)
+    elif kind == "wfdb":
+        case = read_wfdb(path, options, annotator)
+    elif sidecar is None:
+        case = _read_table(path, kind, options)
+    else:
+        case = read_stored_table(sidecar)
+        for file in sidecar.files:
+            if file.name.endswith(".events.csv") and file.is_file():
+                found = tables.read_events_table(file, NO_OPTIONS)
+                case = replace(case, truth=found.events, unrecognised=found.unrecognised)
+    return case if sidecar is None else restore(case, sidecar)
+
+
+def _read_table(path: Path, kind: str, options: ReadOptions) -> Case:
+    if kind == "breaths":
+        recording = Recording(breaths=tables.read_breaths_table(path, options))
+    elif kind == "rr":
+        recording = Recording(beats=tables.read_rr_table(path, options))
+    else:
+        return tables.read_signal_case(path, options)
+    return Case(bare_name(path), recording, origin="table")
+
+
+def files_of(path: Path, kind: str) -> tuple[Path, ...]:
+    """Return every file that `read_recording` depends on, the main one first."""
+    files = [path, *(record_files(record_path(path)) if kind == "wfdb" else ())]
+    try:
+        if sidecar := read_sidecar(path):
+            files += [*filter(Path.is_file, sidecar.files), sidecar_path(path)]
+    except InputError:  # Reading the recording reports it. Till then, its tables are not strays.
+        beside = (path.with_suffix(f".{each}.csv") for each in ("beats", "breaths", "events"))
+        files += [*filter(Path.is_file, beside), sidecar_path(path)]
+    return tuple(dict.fromkeys(files))

@@ -1,0 +1,92 @@
+"""Sorting the files of a folder into recordings, annotations and the rest."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from apneabench.recordings.edf_file import EDF_SUFFIXES
+from apneabench.recordings.errors import InputWarning
+from apneabench.recordings.file_kinds import RECORDING_KINDS, Kind, has_known_suffix, kind_of
+from apneabench.recordings.manifest import is_named_manifest
+from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.recording_files import files_of
+from apneabench.recordings.resmed import CardFile, card_file
+from apneabench.recordings.resmed_card import is_card_summary
+
+
+@dataclass
+class Survey:
+    """What was found.
+
+    Attributes
+    ----------
+    recordings
+        The kind of each main file, and all the files that belong to it.
+    annotations
+        The kind of each other file; ``None`` for a table or XML file that was not recognised.
+    unreadable
+        The tables that could not be opened, and may have been recordings.
+    """
+
+    cards: list[CardFile] = field(default_factory=list)
+    recordings: dict[Path, tuple[Kind, tuple[Path, ...]]] = field(default_factory=dict)
+    annotations: dict[Path, Kind | None] = field(default_factory=dict)
+    unreadable: list[Path] = field(default_factory=list)
+
+
+def walk(folder: Path) -> Iterator[Path]:
+    """Yield the files below a folder that are not hidden, following each link once."""
+    seen = {folder.resolve()}
+    for parent, folders, files in os.walk(folder, onerror=_warn_unreadable, followlinks=True):
+        kept = []
+        for name in sorted(folders, key=lambda name: (Path(parent, name).is_symlink(), name)):
+            if not _is_hidden(name) and (real := Path(parent, name).resolve()) not in seen:
+                seen.add(real)
+                kept.append(name)
+        folders[:] = sorted(kept)
+        yield from (Path(parent, name) for name in sorted(files) if not _is_hidden(name))
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "~$")) or name in ("__MACOSX", "System Volume Information")
+
+
+def _warn_unreadable(error: OSError) -> None:
+    message = f"Cannot read {error.filename}: {error.strerror}. It is left out."
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def survey(paths: Iterable[Path], options: ReadOptions) -> Survey:
+    """Sort files. One that is part of another's recording is not listed on its own."""
+    found = Survey()
+    others = []
+    for path in paths:
+        if on_card := card_file(path):
+            found.cards.append(on_card)
+        elif has_known_suffix(path) and not (_is_passed_over(path) or is_named_manifest(path)):
+            others.append(path)
+    parts: set[Path] = set()
+    # Headers and short names first: those are the files that have parts.
+    for path in sorted(others, key=lambda path: (path.suffix != ".hea", len(path.name))):
+        kind = None if path in parts else kind_of(path, options)
+        if kind is not None and kind in RECORDING_KINDS:
+            files = files_of(path, kind)
+            if not any(file.suffix.lower() in EDF_SUFFIXES for file in files[1:]):
+                found.recordings[path] = kind, files
+                parts.update(files[1:])
+        else:
+            found.annotations[path] = kind
+            if kind is None and not os.access(path, os.R_OK):
+                found.unreadable.append(path)
+    found.recordings = {p: found.recordings[p] for p in sorted(found.recordings.keys() - parts)}
+    found.annotations = {p: found.annotations[p] for p in sorted(found.annotations.keys() - parts)}
+    return found
+
+
+def _is_passed_over(path: Path) -> bool:
+    """Tell a card's daily summary, and UCDDB's Holter ECG, which has a clock of its own."""
+    study = path.name.removesuffix("_lifecard.edf")
+    is_holter = study != path.name and path.with_name(f"{study}.rec").is_file()
+    return is_holter or is_card_summary(path)

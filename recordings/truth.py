@@ -1,0 +1,160 @@
+"""Joining a recording with the annotation files that were paired with it."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.recordings.annotation_files import read_by_record
+from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.clocks import UNDATED, aligned
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.events import Event
+from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.spans import Spans
+
+#: Formats round times differently; two files that differ by less than this say the same.
+_SAME_SECONDS = 0.101
+#: Scoring goes by epochs, the last of which may reach past the signals.
+_OVERHANG_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """How to read a recording and complete it.
+
+    Attributes
+    ----------
+    files
+        Its annotation files.
+    doubtful
+        Files that have the right name and no known format. Their fault is shown if nothing else
+        gives a truth.
+    shared
+        Tables with the events of many records.
+    chosen
+        Those of `files` that the user named, which overrule any other annotations.
+    alone
+        False if `chosen` was named for several recordings at once.
+    """
+
+    name: str
+    read: Callable[[], Case]
+    options: ReadOptions
+    files: tuple[Path, ...] = ()
+    doubtful: tuple[Path, ...] = ()
+    shared: tuple[Path, ...] = ()
+    chosen: tuple[Path, ...] = ()
+    alone: bool = True
+    person: str | None = None
+
+
+def read_paired(pairing: Pairing) -> Case:
+    """Read a recording with its truth. Two truths that differ are refused."""
+    case = pairing.read()
+    found = {
+        str(path): _on_clock(annotations, path, case)
+        for path in (*pairing.files, *pairing.shared)
+        if (annotations := _of_record(path, pairing, case)) is not None
+    }
+    case = _joined(case, found, pairing) if found else case
+    for path in pairing.doubtful if case.truth is None else ():
+        try:
+            read_by_record(path, pairing.options)
+        except InputError as error:
+            _warn(f"{error} It is not used as the truth of {pairing.name}.")
+    return replace(case, name=pairing.name, person=pairing.person or case.person)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
+    records = read_by_record(path, pairing.options)
+    for_many = path in pairing.shared or (path in pairing.chosen and not pairing.alone)
+    names = (pairing.name, case.name, case.name.replace("/", "_"))
+    if (name := next((name for name in names if name in records), None)) is not None:
+        return records[name]
+    whole = records.get("", None if records else Annotations())
+    if whole is None:
+        fault = f"has no row for {pairing.name!r} (it has {next(iter(records))!r})"
+    elif for_many and not (whole.clock and whole.clock.date() != UNDATED):
+        fault = f"could be for several recordings besides {pairing.name}, and has no record column"
+    else:
+        return whole
+    if path in pairing.chosen:
+        raise InputError(f"{path} {fault}. Correct the table or the manifest.")
+    _warn(f"{path} {fault}. It is not used as that record's truth.")
+    return None
+
+
+def _on_clock(found: Annotations, path: Path, case: Case) -> Annotations:
+    duration = case.recording.duration
+    found = aligned(found, path, case.clock, duration)
+    late = sum(event.start > duration + _OVERHANG_SECONDS for event in found.events)
+    if late and case.origin != "resmed":
+        _warn(
+            f"{path} has {late} of its {len(found.events)} events after the end of {case.name}, "
+            f"at {duration:.0f} s. Check that they belong together, and the unit of its times."
+        )
+    return found
+
+
+def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case:
+    own = Annotations(
+        events=case.truth if isinstance(case.truth, tuple) else (),
+        classes=() if case.truth is None else case.classes,
+        arousals=case.recording.arousals,
+        sleep=case.sleep,
+        unrecognised=case.unrecognised,
+    )
+
+    def agreed(what: str, has: Callable[[Annotations], bool]) -> Annotations | None:
+        claims = {name: each for name, each in found.items() if has(each)}
+        # The manifest's column of stages comes after its truth, and so decides on sleep.
+        if chosen := [name for name in map(str, pairing.chosen) if name in claims]:
+            return claims[chosen[-1 if what == "sleep" else 0]]
+        if has(own):
+            claims = {"the recording itself": own, **claims}
+        return _agreed(what, claims, pairing.name)
+
+    events = agreed("events", lambda each: bool(each.classes))
+    arousals = agreed("arousals", lambda each: each.arousals is not None)
+    sleep = agreed("sleep", lambda each: each.sleep is not None)
+    # Files that agree on the events are copies of one scoring, whose labels count once.
+    counted = [each for each in (own, *found.values()) if each is events or not each.classes]
+    case = replace(
+        case,
+        recording=replace(case.recording, arousals=arousals and arousals.arousals),
+        sleep=sleep and sleep.sleep,
+        unrecognised=dict(sum((Counter(each.unrecognised) for each in counted), Counter())),
+    )
+    if events is None or events is own:
+        return case
+    return replace(case, truth=events.events, classes=events.classes, annotated=None)
+
+
+def _agreed(what: str, claims: dict[str, Annotations], record: str) -> Annotations | None:
+    names = list(claims)
+    for other in names[1:]:
+        a, b = (getattr(claims[name], what) for name in (names[0], other))
+        if not (_same_events(a, b) if what == "events" else _same_spans(a, b)):
+            raise InputError(
+                f"{record} has two truths, which differ in their {what}: {names[0]} and {other}. "
+                "Move one away, or name the right one in a manifest."
+            )
+    return claims[names[0]] if names else None
+
+
+def _same_events(a: Sequence[Event], b: Sequence[Event]) -> bool:
+    rows = [sorted((event.type, event.start, event.end) for event in each) for each in (a, b)]
+    times = [np.array([row[1:] for row in each]) for each in rows]
+    return [row[0] for row in rows[0]] == [row[0] for row in rows[1]] and _same_spans(*times)
+
+
+def _same_spans(a: Spans, b: Spans) -> bool:
+    return a.shape == b.shape and bool(np.allclose(a, b, rtol=0, atol=_SAME_SECONDS))

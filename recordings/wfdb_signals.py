@@ -1,0 +1,74 @@
+"""The sampled signals of a WFDB record, decoded by the wfdb package."""
+
+import re
+import warnings
+from pathlib import Path
+
+from apneabench.recordings.channels import choose_channels, to_signal
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.limits import check_length
+from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.wfdb_header import Header, read_header, record_file, record_path
+
+#: The bits that a sample takes in each storage format that has a fixed size.
+_BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
+
+
+def signal_labels(header: Header) -> tuple[str, ...]:
+    """Return the signals' descriptions, which for a segmented record are in its first part."""
+    return _layout(header).labels
+
+
+def read_signals(record: Path, header: Header, options: ReadOptions) -> dict[str, Signal]:
+    """Read the signals that play a role and whose file is there."""
+    path, layout = record_file(record, "hea"), _layout(header)
+    chosen = choose_channels(layout.labels, options, path)
+    if not header.segments:
+        chosen = {role: index for role, index in chosen.items() if header.files[index].is_file()}
+    if not chosen:
+        return {}
+    indices = sorted(set(chosen.values()))
+    check_length(path, header.seconds, max(layout.rates[index] for index in indices))
+    frames = None if header.segments else _frames_if_cut(header, {header.files[i] for i in indices})
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # Of wfdb's use of pandas.
+            import wfdb
+
+            read = wfdb.rdrecord(
+                str(record.absolute()), sampto=frames, channels=indices, smooth_frames=False
+            )
+    except Exception as error:  # wfdb raises many kinds, the bare one among them.
+        raise InputError(
+            f"The signals of {path} cannot be read ({error}). Copy its files again."
+        ) from error
+    at = {role: indices.index(index) for role, index in chosen.items()}
+    return {
+        role: to_signal(role, read.e_p_signal[i], layout.rates[indices[i]], read.units[i] or "")
+        for role, i in at.items()
+    }
+
+
+def _layout(header: Header) -> Header:
+    return read_header(record_path(header.segments[0])) if header.segments else header
+
+
+def _frames_if_cut(header: Header, files: set[Path]) -> int | None:
+    """Return how many frames the files hold, with a warning, if the header states more."""
+    held = {}
+    for file in sorted(files):
+        mine = [i for i, each in enumerate(header.files) if each == file]
+        layout = re.fullmatch(r"(\d+)[x:\d]*(?:\+(\d+))?", header.formats[mine[0]])
+        per_frame = sum(round(header.rates[i] / header.rate) for i in mine)
+        if layout and layout[1] in _BITS and per_frame:
+            size = max(0, file.stat().st_size - int(layout[2] or 0))
+            held[file] = 8 * size // (_BITS[layout[1]] * per_frame)
+    shortest = min(held, key=held.__getitem__, default=None)
+    if shortest is None or held[shortest] >= round(header.seconds * header.rate):
+        return None
+    if not held[shortest]:
+        raise InputError(f"{shortest} holds no samples. Copy it again.")
+    message = f"{shortest} is cut off. Its first {held[shortest] / header.rate:g} s are used."
+    warnings.warn(message, InputWarning, stacklevel=2)
+    return held[shortest]

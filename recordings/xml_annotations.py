@@ -1,0 +1,96 @@
+"""Annotations in the XML of the National Sleep Research Resource and of Compumedics Profusion."""
+
+import re
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError
+
+from apneabench.recordings.cases import Annotations
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.labels import compact
+from apneabench.recordings.limits import MAX_ANNOTATION_FILE_BYTES, check_length, check_size
+from apneabench.recordings.marks import (
+    EPOCH_SECONDS,
+    LABORATORY_CLASSES,
+    Mark,
+    interpret_marks,
+    staged_sleep,
+)
+from apneabench.recordings.spans import Spans
+from apneabench.recordings.tables.text import decode_text
+
+#: For each root element, the element that holds an event's label.
+LABEL_TAGS = {"PSGAnnotation": "EventConcept", "CMPStudyConfig": "Name"}
+
+
+def read_xml(path: Path) -> Annotations:
+    """Read events, arousals and sleep, in seconds from the recording's start."""
+    root = _parse(path)
+    tag = root.tag.rpartition("}")[2]
+    if tag not in LABEL_TAGS:
+        raise InputError(
+            f"{path} is XML with the root <{tag}>, which is neither NSRR's <PSGAnnotation> nor "
+            "Profusion's <CMPStudyConfig>. Export one of those, or an events table."
+        )
+    elements = root.iterfind("{*}ScoredEvents/{*}ScoredEvent")
+    marks = [_mark(each, LABEL_TAGS[tag], n, path) for n, each in enumerate(elements, 1)]
+    found = interpret_marks(marks, path)
+    if not found.events:
+        message = f"{path} has no respiratory event. It is taken as a scored night without any."
+        warnings.warn(message, InputWarning, stacklevel=2)
+    sleep = _staged_sleep(root, path) if found.sleep is None else found.sleep
+    return replace(found, classes=found.classes or LABORATORY_CLASSES, sleep=sleep)
+
+
+def _parse(path: Path) -> Element:
+    from defusedxml import DefusedXmlException, ElementTree
+
+    check_size(path, MAX_ANNOTATION_FILE_BYTES)
+    # Editors change a file's encoding and leave its declaration, so the bytes decide.
+    text = re.sub(r"\A\s*<\?xml.*?\?>", "", decode_text(path), flags=re.DOTALL)
+    try:
+        return ElementTree.fromstring(text)
+    except DefusedXmlException as error:
+        raise InputError(
+            f"{path} defines XML entities, which are refused because they can exhaust memory or "
+            "read other files. Remove its DOCTYPE."
+        ) from error
+    except ParseError as error:
+        raise InputError(f"{path} is not well-formed XML ({error}). Export it again.") from error
+
+
+def _mark(element: Element, label_tag: str, number: int, path: Path) -> Mark:
+    label = (element.findtext(f"{{*}}{label_tag}") or "").strip() or "(no label)"
+    where = f"{path}, event {number} ({label[:60]!r})"
+    onset = _seconds(element, "Start", where)
+    if onset is None:
+        raise InputError(f"{where} has no Start. Correct it, or export the file again.")
+    # NSRR's scorers marked one kind of hypopnea with Profusion's spare tag, "Unsure".
+    unsure = compact(label.partition("|")[0]) in ("unsure", "srounsure", "sdounsure")
+    return Mark(onset, _seconds(element, "Duration", where), "Hypopnea" if unsure else label)
+
+
+def _seconds(element: Element, tag: str, where: str) -> float | None:
+    text = (element.findtext(f"{{*}}{tag}") or "").strip()
+    # A comma before three digits could also set off thousands.
+    decimal = text if re.search(r",\d{3}$", text) else text.replace(",", ".")
+    try:
+        return float(decimal) if text else None
+    except ValueError:
+        raise InputError(
+            f"{where} has the {tag} {text[:40]!r}. Give seconds, with a decimal point."
+        ) from None
+
+
+def _staged_sleep(root: Element, path: Path) -> Spans | None:
+    texts = [(each.text or "").strip() for each in root.iterfind("{*}SleepStages/{*}SleepStage")]
+    if not texts:
+        return None
+    if odd := [text for text in texts if not re.fullmatch(r"-?\d{1,3}", text)]:
+        raise InputError(f"{path} has the sleep stage {odd[0][:40]!r}. Give each as a number.")
+    epoch = _seconds(root, "EpochLength", str(path))
+    if epoch is not None and not epoch > 0:
+        raise InputError(f"{path} has epochs of {epoch:g} s. Correct its EpochLength.")
+    check_length(path, len(texts) * (epoch or EPOCH_SECONDS))
+    return staged_sleep(list(map(int, texts)), path, epoch or EPOCH_SECONDS)
