@@ -5,6 +5,7 @@ cardiac interbeat interval time series", Computers in Cardiology 2000;27:753-756
 ``get_apdet`` carries it out. Start reading at `analyse`.
 """
 
+from apneabench.reference.apdet.gaps import fill_gaps
 from apneabench.reference.apdet.intervals import (
     Series,
     detrend,
@@ -34,6 +35,7 @@ __all__ = [
     "analyse",
     "detect_events",
     "detrend",
+    "fill_gaps",
     "find_runs",
     "hilbert",
     "median_filter",

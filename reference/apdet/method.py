@@ -9,6 +9,7 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.spans import Spans, total_seconds
+from apneabench.reference.apdet.gaps import fill_gaps
 from apneabench.reference.apdet.intervals import (
     Series,
     detrend,
@@ -116,7 +117,7 @@ def analyse(recording: Recording, settings: Settings = DEFAULTS) -> Analysis:
             f"longer record, with beats {settings.min_interval:g} to {settings.max_interval:g} s "
             "apart."
         )
-    swings = smooth(detrend(even, settings), settings)
+    swings = fill_gaps(smooth(detrend(even, settings), settings), kept, settings)
     oscillation = normalise(median_filter(hilbert(swings, settings), settings))
     threshold = amplitude_threshold(oscillation, settings)
     windows = window_statistics(oscillation, threshold, settings)

@@ -3,13 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from apneabench.recordings.arrays import Floats
 from apneabench.reference.apdet.intervals import Series
 from apneabench.reference.apdet.settings import DEFAULTS, Settings
 
 #: A mean amplitude below this many seconds is rounding error, as from a pacemaker's even beat.
-_NO_SWING = 1e-9
+_NO_SWING = 1e-6
+
+#: Few enough for the moving median to work within the processor's cache.
+_WINDOWS_AT_ONCE = 4200
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +47,14 @@ def hilbert(swings: Series, settings: Settings = DEFAULTS) -> Oscillation:
 
 def median_filter(oscillation: Oscillation, settings: Settings = DEFAULTS) -> Oscillation:
     """Take the moving median of each series; of two middle values, the lower."""
-    from scipy.ndimage import rank_filter
-
     width = settings.median_window
     middle, count = (width - 1) // 2, len(oscillation.times) - width + 1
     if count < 1:
         return Oscillation(*np.empty((3, 0)))
-    full_windows = slice(width // 2, width // 2 + count)
     return Oscillation(
         times=oscillation.times[middle : middle + count],
-        amplitude=rank_filter(oscillation.amplitude, middle, width)[full_windows],
-        frequency=rank_filter(oscillation.frequency, middle, width)[full_windows],
+        amplitude=_moving_median(oscillation.amplitude, width),
+        frequency=_moving_median(oscillation.frequency, width),
     )
 
 
@@ -69,3 +70,27 @@ def amplitude_threshold(normalised: Oscillation, settings: Settings = DEFAULTS) 
     """Derive the threshold from the mid-range, so one large swing raises it for the whole night."""
     mid_range = float(normalised.amplitude.min() + normalised.amplitude.max()) / 2
     return settings.threshold_intercept + settings.threshold_slope * (mid_range + 1) / 2
+
+
+def _moving_median(values: Floats, width: int) -> Floats:
+    """The lower median of each full window. Importing scipy's takes longer than all of apdet."""
+    starts = range(0, len(values) - width + 1, _WINDOWS_AT_ONCE)
+    parts = (values[start : start + _WINDOWS_AT_ONCE + width - 1] for start in starts)
+    return np.concatenate([_medians(part, width) for part in parts])
+
+
+def _medians(values: Floats, width: int) -> Floats:
+    """Find the medians without sorting every window.
+
+    A few consecutive windows share most values, which are sorted once. Only those near the middle
+    can be a median; each value that a window adds narrows them down by one.
+    """
+    rank, count = (width - 1) // 2, len(values) - width + 1
+    few = min(6, rank + 1)
+    groups = sliding_window_view(np.append(values, np.zeros(few - 1)), width + few - 1)[::few]
+    shared = np.sort(groups[:, few - 1 : width])
+    possible = shared[:, rank - few + 1 : rank + 1].T.copy()[:, None]
+    others = np.concatenate((groups[:, : few - 1], groups[:, width:]), axis=1).T.copy()
+    for first in range(few - 1):
+        possible = np.minimum(np.maximum(others[first : first + few], possible[:-1]), possible[1:])
+    return np.asarray(possible[0].T.ravel()[:count])

@@ -39,18 +39,23 @@ def window_statistics(
     normalised: Oscillation, threshold: float, settings: Settings = DEFAULTS
 ) -> Windows:
     """Describe the oscillation in overlapping windows. There must be enough of it for one."""
-    amplitude, frequency = (
+    amplitude, frequency, strong, slow = (
         sliding_window_view(series, settings.window)[:: settings.window_step]
-        for series in (normalised.amplitude, normalised.frequency)
+        for series in (
+            normalised.amplitude,
+            normalised.frequency,
+            normalised.amplitude >= threshold,
+            normalised.frequency <= settings.slow_frequency,
+        )
     )
     return Windows(
         starts=np.floor(normalised.times[0]) + settings.window_step * np.arange(len(amplitude)),
         amplitude=amplitude.mean(axis=1),
-        amplitude_sd=amplitude.std(axis=1, ddof=1),
-        strong_share=(amplitude >= threshold).mean(axis=1),
+        amplitude_sd=_standard_deviations(amplitude),
+        strong_share=strong.mean(axis=1),
         frequency=frequency.mean(axis=1),
-        frequency_sd=frequency.std(axis=1, ddof=1),
-        slow_share=(frequency <= settings.slow_frequency).mean(axis=1),
+        frequency_sd=_standard_deviations(frequency),
+        slow_share=slow.mean(axis=1),
     )
 
 
@@ -76,3 +81,10 @@ def find_runs(starts: Floats, selected: Bools, settings: Settings = DEFAULTS) ->
     first, stop = true_runs(selected).T
     runs = np.column_stack((starts[first], starts[stop - 1] + settings.window))
     return merge_spans(runs[runs[:, 1] - runs[:, 0] >= settings.min_run])
+
+
+def _standard_deviations(rows: Floats) -> Floats:
+    """As ``rows.std(axis=1, ddof=1)``, but without a copy of every overlapping window."""
+    count = rows.shape[1]
+    squares = np.vecdot(rows, rows) - rows.sum(axis=1) ** 2 / count
+    return np.asarray(np.sqrt(np.maximum(squares, 0) / (count - 1)))
