@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 from apneabench.candidates.protocol import Detector
+from apneabench.candidates.protocol import detector as declare
 from apneabench.candidates.references import REFERENCES, default_settings, make_reference
 from apneabench.candidates.settings import changed
 from apneabench.recordings.errors import InputError
@@ -17,7 +18,23 @@ CANDIDATES = {
     "rr-model": "Boosted trees on RR features over several minutes",
 }
 TRAINABLE = ("flow-ensemble", "rr-model")
-DESCRIPTIONS = REFERENCES | CANDIDATES
+#: Each is in `pitfalls.DETECTORS`.
+PITFALLS = {
+    "pitfall-threshold": "Wrong on purpose: an apnea from an 80% drop",
+    "pitfall-median-baseline": "Wrong on purpose: the baseline is the median of all positive flow",
+    "pitfall-percentile-baseline": "Wrong on purpose: the baseline is its 75th percentile",
+    "pitfall-events-in-baseline": "Wrong on purpose: events count towards the rolling baseline",
+    "pitfall-fixed-baseline": "Wrong on purpose: the first two minutes set the night's baseline",
+    "pitfall-instantaneous": "Wrong on purpose: instantaneous flow in place of breath amplitude",
+    "pitfall-cardiac": "Wrong on purpose: the heartbeat stays in the flow",
+    "pitfall-leak": "Wrong on purpose: leak stays in the flow",
+    "pitfall-sampling-rate": "Wrong on purpose: all flow is taken to be sampled at 25 Hz",
+    "pitfall-short-events": "Wrong on purpose: events from 7 s",
+    "pitfall-no-90-percent-rule": "Wrong on purpose: any share of an event may be normal breaths",
+    "pitfall-over-merging": "Wrong on purpose: events up to 10 s apart become one",
+    "pitfall-guide": "Wrong on purpose: the faults of a CPAP detection guide's sample code",
+}
+DESCRIPTIONS = REFERENCES | CANDIDATES | PITFALLS
 
 
 def make(name: str, changes: Mapping[str, object]) -> Detector:
@@ -26,6 +43,10 @@ def make(name: str, changes: Mapping[str, object]) -> Detector:
         return make_reference(name, changed(default_settings(name), changes))
     if changes:
         raise InputError(f"{name} has no settings; only the built-in references do.")
+    if name in PITFALLS:
+        from apneabench.candidates.pitfalls import DETECTORS
+
+        return declare(kind="flow", hypopnea_rule="aasm", whole_night=True)(DETECTORS[name])
     detector: Detector = module_of(name).detect
     return detector
 
