@@ -1,1 +1,33 @@
 """Synthetic signals whose truth is exact."""
+
+from apneabench.synthetic.builtin import SCENARIOS
+from apneabench.synthetic.episodes import Episode
+from apneabench.synthetic.exercise import Exercise
+from apneabench.synthetic.generator import generate
+from apneabench.synthetic.scenario import Scenario
+from apneabench.synthetic.settings import (
+    Artefact,
+    Breathing,
+    Device,
+    Events,
+    Heart,
+    Nuisances,
+    Rates,
+)
+from apneabench.synthetic.storage import load_scenario
+
+__all__ = [
+    "SCENARIOS",
+    "Artefact",
+    "Breathing",
+    "Device",
+    "Episode",
+    "Events",
+    "Exercise",
+    "Heart",
+    "Nuisances",
+    "Rates",
+    "Scenario",
+    "generate",
+    "load_scenario",
+]

@@ -1,0 +1,59 @@
+"""Where the nuisances that come and go lie."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.synthetic.chance import free_slots, moments, stream
+from apneabench.synthetic.episodes import Episode
+from apneabench.synthetic.scenario import Scenario
+from apneabench.synthetic.schedule import quiet_spans
+from apneabench.synthetic.settings import Artefact
+
+LONGEST_MASK_OFF = 120
+
+
+def plan_artefacts(scenario: Scenario, episodes: Sequence[Episode], seed: int) -> list[Artefact]:
+    """Return the placed and the drawn artefacts. Each kind has its own random stream."""
+    dials, seconds = scenario.nuisances, scenario.seconds
+    found = list(scenario.artefacts)
+
+    rng = stream(seed, "gain")
+    starts = moments(rng, dials.gain_changes, seconds).tolist()
+    for start, end in zip(starts, [*starts[1:], seconds], strict=False):
+        found.append(Artefact("gain", start, max(end - start, 0.1), 2 ** rng.uniform(-1, 1)))
+
+    rng = stream(seed, "movement")
+    for start in moments(rng, dials.movements, seconds).tolist():
+        found.append(Artefact("movement", start, rng.uniform(2, 10), rng.uniform(0.4, 1.5)))
+
+    rng = stream(seed, "oximeter")
+    for start in moments(rng, dials.oximeter_dropouts, seconds).tolist():
+        found.append(Artefact("oximeter_dropout", round(start), round(rng.uniform(5, 60))))
+
+    if dials.leak > 0:
+        rng, start = stream(seed, "leak"), 0.0
+        bout = min(600, seconds / 4)
+        while (start := start + bout * rng.uniform(0.3, 1.7)) < seconds:
+            size = min(max(dials.leak * rng.uniform(0.8, 1.2), 0.001), 1000)
+            found.append(Artefact("leak", start, bout * rng.uniform(0.3, 1.7) + 0.1, size))
+            start = found[-1].end
+
+    if dials.mask_off > 0:
+        rng = stream(seed, "mask")
+        count = len(moments(rng, dials.mask_off, seconds))
+        for start in free_slots(rng, quiet_spans(episodes, seconds), LONGEST_MASK_OFF + 10, count):
+            found.append(
+                Artefact("mask_off", round(start), round(rng.uniform(20, LONGEST_MASK_OFF)))
+            )
+    return found
+
+
+def covered(
+    artefacts: Sequence[Artefact], kind: str, times: Floats
+) -> Iterator[tuple[Artefact, slice]]:
+    """Yield each artefact of a kind with the samples that it covers."""
+    for artefact in artefacts:
+        if artefact.kind == kind:
+            yield artefact, slice(*np.searchsorted(times, (artefact.start, artefact.end)))

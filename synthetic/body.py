@@ -1,0 +1,98 @@
+"""What the sensors on the body show: effort belts, SpO2, arousals and position."""
+
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.recording import POSITIONS
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.spans import Spans, merge_spans, within
+from apneabench.synthetic.artefacts import covered
+from apneabench.synthetic.chance import moments, wander
+from apneabench.synthetic.episodes import SHORTEST_AROUSAL
+from apneabench.synthetic.night import Night
+from apneabench.synthetic.schedule import around
+
+#: Changes of posture an hour.
+TURNS = 1.5
+
+
+def efforts(night: Night) -> tuple[Floats, Floats]:
+    """Return each breath's excursion of the thorax and of the abdomen; 1 is usual.
+
+    Against a narrowed airway the effort grows breath by breath, and the narrower the airway, the
+    more the thorax is sucked in while the abdomen rises. Without effort both belts follow the flow.
+    """
+    breaths = night.breaths
+    abdomen = breaths.size / night.sleeper.amplitude
+    thorax = abdomen.copy()
+    inside = np.flatnonzero(breaths.episode >= 0)
+    groups = np.split(inside, np.flatnonzero(np.diff(inside) > 1) + 1)
+    for episode, rows in zip(night.episodes, groups, strict=False):
+        if episode.effort == "central" or (not episode.is_reduced and episode.shape == "round"):
+            continue
+        if episode.effort == "mixed":
+            rows, still = rows[len(rows) // 2 :], rows[: len(rows) // 2]
+            thorax[still] = abdomen[still] = np.minimum(abdomen[still], 0.02)
+        first = 1 - 0.4 * episode.reduction
+        growth = np.linspace(first, first + 0.45, len(rows))
+        abdomen[rows] = growth * breaths.usual[rows].mean() / night.sleeper.amplitude
+        thorax[rows] = abdomen[rows] * np.interp(episode.reduction, (0, 0.8, 0.9), (1, 0.3, -0.7))
+    return thorax, abdomen
+
+
+def belt(night: Night, role: str) -> Signal:
+    """Return the ``thorax`` or the ``abdomen`` belt, in arbitrary units."""
+    rate = night.scenario.rates.belts
+    times = night.times(rate)
+    samples = night.breaths.swing(times, efforts(night)[role == "abdomen"])
+    if night.sleeper.noise:
+        samples += night.sleeper.noise * night.rng(role).standard_normal(len(times))
+    night.shake(samples, times, 0.8, role)
+    return Signal(samples, rate)
+
+
+def spo2(night: Night) -> Signal:
+    """Return SpO2 in whole points. Each dip is deepest one lag after its episode has ended."""
+    rate, sleeper = night.scenario.rates.spo2, night.sleeper
+    times = night.times(rate)
+    # The resting level holds still around episodes, so that each dip has exactly its depth.
+    calm = np.cumsum(~within(around(night.wholes, 130, 70), times)) / rate
+    sway = 0.5 * min(night.scenario.breathing.variability, 1) * wander(night.rng("spo2"), calm, 200)
+    samples = sleeper.saturation + np.round(np.clip(sway, -1, 1))
+
+    following = [episode.start for episode in night.wholes[1:]] + [np.inf]
+    for episode, next_start in zip(night.wholes, following, strict=False):
+        if episode.dip:
+            falling = min(2, episode.duration / 4)
+            recovered = min(episode.end + 8 + episode.dip / 2, next_start)
+            knots = np.array(
+                (episode.start + falling, episode.end - falling, episode.end, recovered)
+            )
+            knots += sleeper.lag
+            part = slice(*np.searchsorted(times, knots[[0, -1]]))
+            samples[part] -= np.round(episode.dip * np.interp(times[part], knots, (0, 1, 1, 0)))
+    for _, part in covered(night.artefacts, "oximeter_dropout", times):
+        samples[part] = np.nan
+    return Signal(samples, rate, "%")
+
+
+def arousals(night: Night) -> Spans:
+    """Return the arousals, each of which begins as its episode ends."""
+    starts = np.array([episode.end for episode in night.wholes if episode.arousal])
+    lengths = np.round(night.rng("arousals").uniform(SHORTEST_AROUSAL, 9, len(starts)), 1)
+    return merge_spans(
+        np.column_stack((starts, np.minimum(starts + lengths, night.scenario.seconds)))
+    )
+
+
+def position(night: Night) -> Signal:
+    """Return the posture, which is more often supine where obstructions are dense."""
+    rate, seconds, rng = night.scenario.rates.position, night.scenario.seconds, night.rng("posture")
+    edges = np.array([0, *moments(rng, TURNS, seconds), seconds])
+    obstructed = [e.start for e in night.wholes if e.label and e.effort != "central"]
+    density = np.histogram(obstructed, edges)[0] / np.maximum(np.diff(edges), 1)
+    supine = rng.random(len(density)) < np.where(density > len(obstructed) / seconds, 0.8, 0.25)
+    others = [POSITIONS.index(name) for name in ("left", "right", "prone")]
+    lying = rng.choice(others, len(density), p=(0.45, 0.45, 0.1))
+    postures = np.where(supine, POSITIONS.index("supine"), lying).astype(np.float64)
+    return Signal(postures[np.searchsorted(edges, night.times(rate), "right") - 1], rate)

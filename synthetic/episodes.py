@@ -1,0 +1,206 @@
+"""Episodes of disturbed breathing, and the events that the AASM rules make of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
+from apneabench.synthetic.fields import Checked, Share, Within
+
+APNEA_REDUCTION = 0.9
+HYPOPNEA_REDUCTION = 0.3
+SHORTEST_EVENT = 10.0
+CONFIRMING_DIP = 3
+#: Episodes at most this many seconds apart are scored as one...
+MERGE_GAP = 3.0
+#: ...if this share of the whole is reduced, or if each is an event by itself.
+REDUCED_SHARE = 0.9
+#: The shortest breath that fits between two episodes.
+SHORTEST_BREATH = 1.0
+#: A scorer may credit a dip or an arousal to a reduction that is up to this many seconds away.
+CREDIT_REACH = 45.0
+#: A dip is deepest at most this many seconds after its episode ends.
+LONGEST_LAG = 22.0
+SHORTEST_AROUSAL = 3.0
+#: Times are compared with this slack, so that 10.1 + 3 is no more than 3 s after 10.1.
+_SLACK = 1e-9
+
+Effort = Literal["obstructive", "central", "mixed"]
+Shape = Literal["round", "flat", "chair"]
+
+
+@dataclass(frozen=True)
+class Episode(Checked):
+    """A span of disturbed breathing: an event or a near miss, as its properties decide.
+
+    Attributes
+    ----------
+    start, duration
+        In seconds. It starts where the last normal breath ends, and ends where the next begins.
+    reduction
+        The fall in peak-to-peak flow, as a share of the baseline.
+    effort
+        What the belts show: ``obstructive``, ``central``, or ``mixed`` (first none, then some).
+    dip
+        The fall in SpO2 that follows, in whole points.
+    arousal
+        Whether it ends in an arousal.
+    shape
+        The shape of its inspirations: ``round``, ``flat`` or ``chair``.
+    recovery
+        How much larger than usual the next breath is.
+    waxing
+        Whether breathing wanes before this apnea and waxes after it.
+    type
+        The type of event that you mean it to be part of, or ``none``. It does not set the truth:
+        the scenario is refused if the rules say otherwise.
+    """
+
+    start: Annotated[float, Within(0)]
+    duration: Annotated[float, Within(1, 3600)]
+    _: KW_ONLY
+    reduction: Share = 1.0
+    effort: Effort = "obstructive"
+    dip: Annotated[int, Within(0, 40)] = 0
+    arousal: bool = False
+    shape: Shape = "round"
+    recovery: Annotated[float, Within(0, 1.5)] = 0.0
+    waxing: bool = False
+    type: Literal["obstructive", "central", "mixed", "hypopnea", "rera", "none"] | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.waxing and not (self.is_pause and self.duration >= SHORTEST_EVENT):
+            raise InputError("Only an apnea can have waxing: a reduction of 0.9 or more for 10 s.")
+
+    @property
+    def end(self) -> float:
+        """The time at which it ends."""
+        return self.start + self.duration
+
+    @property
+    def is_pause(self) -> bool:
+        """Whether flow falls as far as in an apnea."""
+        return self.reduction >= APNEA_REDUCTION
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether flow falls at least as far as in a hypopnea."""
+        return self.reduction >= HYPOPNEA_REDUCTION
+
+    @property
+    def open_for(self) -> float:
+        """The seconds from its start for which the airway stays open."""
+        return self.duration * {"central": 1, "mixed": 0.5, "obstructive": 0}[self.effort]
+
+    @property
+    def shown_by(self) -> float:
+        """The time by which all that makes it an event has been recorded."""
+        if self.label not in ("hypopnea", "rera"):
+            return self.end
+        return self.end + (SHORTEST_AROUSAL if self.arousal else LONGEST_LAG)
+
+    @property
+    def confirms(self) -> bool:
+        """Whether its dip or arousal would confirm a hypopnea."""
+        return self.dip >= CONFIRMING_DIP or self.arousal
+
+    @property
+    def label(self) -> str | None:
+        """The type of event that it is by itself, or ``None`` for a near miss."""
+        if self.duration < SHORTEST_EVENT - _SLACK:
+            return None
+        if self.is_pause:
+            return self.effort
+        if self.is_reduced:
+            return "hypopnea" if self.confirms else None
+        return "rera" if self.shape != "round" and self.arousal else None
+
+
+def chains(episodes: Sequence[Episode]) -> Iterator[list[Episode]]:
+    """Group episodes, given in order of time, that only a brief recovery separates."""
+    chain: list[Episode] = []
+    for episode in episodes:
+        if chain and episode.start - chain[-1].end > MERGE_GAP + _SLACK:
+            yield chain
+            chain = []
+        chain.append(episode)
+    if chain:
+        yield chain
+
+
+def joined(chain: Sequence[Episode]) -> Episode:
+    """Return a chain as one episode, with its deepest dip and any arousal."""
+    if len(chain) == 1:
+        return chain[0]
+    return replace(
+        chain[0],
+        duration=chain[-1].end - chain[0].start,
+        dip=max(part.dip for part in chain),
+        arousal=any(part.arousal for part in chain),
+    )
+
+
+def truth_of(episodes: Sequence[Episode]) -> tuple[Event, ...]:
+    """Score episodes, given in order of time, by the AASM rules."""
+    events: list[Event] = []
+    for chain in chains(episodes):
+        whole = joined(chain)
+        reduced = sum(part.duration for part in chain)
+        if whole.label is None:
+            continue
+        if reduced >= REDUCED_SHARE * whole.duration - _SLACK:
+            events.append(Event(whole.start, chain[-1].end, whole.label))
+            continue
+        long = [part for part in chain if part.duration >= SHORTEST_EVENT]
+        events += [Event(run[0].start, run[-1].end, whole.label) for run in chains(long)]
+    return tuple(events)
+
+
+def refuse_contradictions(episodes: Sequence[Episode]) -> None:
+    """Raise unless episodes, given in order of time, have one truth, and it is the one meant."""
+    for before, after in pairwise(episodes):
+        _refuse_crowding(before, after)
+    wholes = [joined(chain) for chain in chains(episodes)]
+    for index, whole in enumerate(wholes):
+        for other in wholes[max(0, index - 10) : index + 11]:
+            _refuse_borrowing(whole, other)
+    truth = truth_of(episodes)
+    for episode in episodes:
+        if episode.type is not None:
+            found = next((e.type for e in truth if e.start <= episode.start < e.end), "none")
+            if found != episode.type:
+                raise InputError(
+                    f"The episode at {episode.start:g} s is meant to be {episode.type}, but the "
+                    f"rules make it {found}. Every event needs 10 s; an apnea a reduction of 0.9; "
+                    "a hypopnea one of 0.3, with a dip of 3 or an arousal; a RERA less, with a "
+                    "flat or chair shape and an arousal."
+                )
+
+
+def _refuse_crowding(before: Episode, after: Episode) -> None:
+    pair = f"The episodes at {before.start:g} s and {after.start:g} s"
+    gap = after.start - before.end
+    if gap < SHORTEST_BREATH - _SLACK:
+        raise InputError(f"{pair} overlap or touch. Leave at least 1 s for a breath between them.")
+    kinds = {(e.is_pause, e.is_reduced, e.effort, e.shape == "round") for e in (before, after)}
+    if gap <= MERGE_GAP + _SLACK and len(kinds) > 1:
+        raise InputError(
+            f"{pair} are close enough to be scored as one, but differ in kind. Give them the same "
+            "effort, shape and class of reduction, or leave more than 3 s between them."
+        )
+
+
+def _refuse_borrowing(miss: Episode, other: Episode) -> None:
+    """Refuse a near miss that a scorer could confirm with another episode's dip or arousal."""
+    if miss is other or miss.label is not None or miss.duration < SHORTEST_EVENT:
+        return
+    lends = other.confirms if miss.is_reduced else other.arousal and miss.shape != "round"
+    if lends and other.end > miss.start - CREDIT_REACH and other.start < miss.end + CREDIT_REACH:
+        raise InputError(
+            f"The episode at {miss.start:g} s is no event by itself, but the dip or arousal of the "
+            f"one at {other.start:g} s could be taken for its own. Leave {CREDIT_REACH:g} s "
+            "between them."
+        )

@@ -1,0 +1,72 @@
+"""From a scenario and a seed to a case."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from apneabench.recordings.cases import Case
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.signals import Beats, Signal
+from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, within
+from apneabench.synthetic import body, ecg, mask
+from apneabench.synthetic.episodes import truth_of
+from apneabench.synthetic.exercise import generate_exercise
+from apneabench.synthetic.night import Night
+from apneabench.synthetic.storage import ScenarioLike, load_scenario
+
+_SIGNALS: dict[str, Callable[[Night], Signal]] = {
+    "flow": mask.flow,
+    "pressure": mask.pressure,
+    "leak": mask.leak,
+    "spo2": body.spo2,
+    "thorax": partial(body.belt, role="thorax"),
+    "abdomen": partial(body.belt, role="abdomen"),
+    "position": body.position,
+    "ecg": ecg.ecg,
+}
+
+
+def generate(scenario: ScenarioLike, seed: int | None = None) -> Case:
+    """Generate one recording with its exact truth.
+
+    Parameters
+    ----------
+    scenario
+        A `Scenario`, the name of a built-in one, or the path of a TOML file.
+    seed
+        Replaces the scenario's own, which is 0 unless it says otherwise.
+    """
+    scenario = load_scenario(scenario)
+    if seed is not None:
+        scenario = replace(scenario, seed=seed)
+    name = scenario.case_name
+    if scenario.exercise is not None:
+        return replace(generate_exercise(scenario.exercise, scenario.seed), name=name, person=name)
+    night = Night(scenario, scenario.seed)
+    return Case(name, _record(night), truth_of(night.episodes), person=name, origin="synthetic")
+
+
+def _record(night: Night) -> Recording:
+    channels = night.scenario.channels
+    gaps = merge_spans([(a.start, a.end) for a in night.artefacts if a.kind == "mask_off"])
+    signals = {role: _cut(make(night), gaps) for role, make in _SIGNALS.items() if role in channels}
+    beats = None
+    if "beats" in channels:
+        beats = ecg.annotated_beats(night)
+        kept = ~within(gaps, beats.times)
+        beats = Beats(beats.times[kept], beats.normal[kept], beats.rate)
+    return Recording(
+        **signals,
+        beats=beats,
+        breaths=None,
+        arousals=subtract_spans(body.arousals(night), gaps) if "arousals" in channels else None,
+        valid=subtract_spans(merge_spans([(0, night.scenario.seconds)]), gaps),
+    )
+
+
+def _cut(signal: Signal, gaps: Spans) -> Signal:
+    if not len(gaps):
+        return signal
+    return replace(signal, samples=np.where(within(gaps, signal.times), np.nan, signal.samples))
