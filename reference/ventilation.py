@@ -1,0 +1,247 @@
+"""The three-stage filter, which turns breath-by-breath ventilation into an even series.
+
+A rolling median removes single bad breaths, time bins even out the pace of breathing, and a
+Hampel filter removes the clusters that outlast the median. Times are in seconds and VE in L/min.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral, Real
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.breaths import usable_breaths
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.signals import Breaths
+
+__all__ = [
+    "CleanVentilation",
+    "Settings",
+    "bin_by_time",
+    "clean_ventilation",
+    "hampel",
+    "rolling_median",
+]
+
+#: Turns a median absolute deviation (MAD) into the standard deviation of normal data.
+MAD_SCALE = 1.4826
+#: A window with a smaller scaled MAD, or with fewer bins, has no spread to judge by.
+MIN_SPREAD, MIN_WINDOW_BINS = 1e-6, 3
+
+MAX_BINS = 10**7
+#: Bins times the bins in a Hampel window.
+MAX_WINDOW_VALUES = 2 * 10**9
+#: Windows are sorted in blocks of about this many values, which fit the processor's cache.
+_BLOCK_VALUES = 2**15
+#: Up to this many bins, comparing whole rows is faster than sorting each window.
+_SHORT_WINDOW = 9
+
+
+def _check_window(median_window: int) -> None:
+    if not isinstance(median_window, Integral) or median_window < 1 or median_window % 2 == 0:
+        raise InputError(
+            f"median_window must be an odd number of breaths, such as 9, not {median_window}."
+        )
+
+
+def _check_positive(*, or_zero: bool = False, **settings: float) -> None:
+    for name, value in settings.items():
+        if not (isinstance(value, Real) and 0 <= value < math.inf and (value or or_zero)):
+            wanted = "0 or more" if or_zero else "above 0"
+            raise InputError(f"{name} must be a finite number, {wanted}, not {value}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The parameters of the filter.
+
+    Attributes
+    ----------
+    median_window
+        The breaths in the rolling median; an odd number.
+    bin_size
+        The length of a bin in seconds.
+    hampel_window_sec
+        The whole length of the Hampel window, which is centred on a bin.
+    hampel_n_sigma
+        A bin further than this many scaled MADs from its window's median is replaced.
+    """
+
+    median_window: int = 9
+    bin_size: float = 4.0
+    hampel_window_sec: float = 30.0
+    hampel_n_sigma: float = 3.0
+
+    def __post_init__(self) -> None:
+        _check_window(self.median_window)
+        _check_positive(bin_size=self.bin_size)
+        _check_positive(
+            hampel_window_sec=self.hampel_window_sec,
+            hampel_n_sigma=self.hampel_n_sigma,
+            or_zero=True,
+        )
+
+
+DEFAULTS = Settings()
+
+
+@dataclass(frozen=True, eq=False)
+class CleanVentilation:
+    """What the filter gives.
+
+    Attributes
+    ----------
+    ve_median
+        Each of `breaths` after the rolling median.
+    bin_times
+        The start of each bin.
+    ve_binned
+        Each bin after all three stages.
+    breaths
+        The breaths that were used, in order of time.
+    bin_means
+        Each bin before the Hampel filter; it differs from `ve_binned` where that replaced it.
+    """
+
+    ve_median: Floats
+    bin_times: Floats
+    ve_binned: Floats
+    breaths: Breaths
+    bin_means: Floats
+
+
+def clean_ventilation(breaths: Breaths, settings: Settings = DEFAULTS) -> CleanVentilation:
+    """Turn breath-by-breath VE into an evenly sampled series.
+
+    Breaths are sorted by time first; one with no time or no VE is dropped with a warning.
+    """
+    breaths = usable_breaths(breaths)
+    ve_median = rolling_median(breaths.ve, settings.median_window)
+    bin_times, means = bin_by_time(breaths.times, ve_median, settings.bin_size)
+    ve_binned = hampel(bin_times, means, settings.hampel_window_sec, settings.hampel_n_sigma)
+    return CleanVentilation(ve_median, bin_times, ve_binned, breaths, means)
+
+
+def rolling_median(ve: ArrayLike, median_window: int = DEFAULTS.median_window) -> Floats:
+    """Stage 1: the median of the breaths around each, with the first and last repeated outward."""
+    from scipy.ndimage import median_filter
+
+    _check_window(median_window)
+    (values,) = _series(ve=ve)
+    # Once a window holds every breath, more copies of the two ends no longer move its median.
+    half = min(median_window // 2, len(values))
+    medians = median_filter(np.pad(values, half, mode="edge"), 2 * half + 1)
+    return np.asarray(medians[half : half + len(values)])
+
+
+def bin_by_time(
+    times: ArrayLike, ve: ArrayLike, bin_size: float = DEFAULTS.bin_size
+) -> tuple[Floats, Floats]:
+    """Stage 2: return the start and the mean VE of each bin, from the first breath on.
+
+    A breath on an edge belongs to the later bin. Empty bins are interpolated linearly.
+    """
+    _check_positive(bin_size=bin_size)
+    seconds, values = _series(times=times, ve=ve)
+    first, span = seconds.min(), float(np.ptp(seconds))
+    if span >= MAX_BINS * bin_size:
+        raise InputError(
+            f"Breaths from {first:g} to {seconds.max():g} s need over {MAX_BINS:,} bins of "
+            f"{bin_size:g} s, which is the limit. Correct a stray time, or raise bin_size."
+        )
+    slack = min(_rounding(seconds), bin_size / 1000)
+    bins = ((seconds - first + slack) / bin_size).astype(np.int64)
+    counts = np.bincount(bins)
+    filled, every = np.flatnonzero(counts), np.arange(len(counts))
+    means = np.bincount(bins, values)[filled] / counts[filled]
+    return first + every * float(bin_size), np.interp(every, filled, means)
+
+
+def hampel(
+    bin_times: ArrayLike,
+    ve: ArrayLike,
+    hampel_window_sec: float = DEFAULTS.hampel_window_sec,
+    hampel_n_sigma: float = DEFAULTS.hampel_n_sigma,
+) -> Floats:
+    """Stage 3: replace each bin that lies far from the median of its window by that median.
+
+    A window includes both its limits, is cut short at the ends, and holds the original values.
+    """
+    _check_positive(
+        hampel_window_sec=hampel_window_sec, hampel_n_sigma=hampel_n_sigma, or_zero=True
+    )
+    times, values = _series(bin_times=bin_times, ve=ve)
+    cleaned = values.copy()
+    for bins, windows in _windows(values, *_neighbours(times, hampel_window_sec / 2)):
+        if len(windows) >= MIN_WINDOW_BINS:
+            median = _column_medians(windows)
+            spread = MAD_SCALE * _column_medians(np.abs(windows - median))
+            sigmas = np.abs(values[bins] - median) / np.maximum(spread, MIN_SPREAD)
+            outlier = (spread >= MIN_SPREAD) & (sigmas > hampel_n_sigma)
+            cleaned[bins] = np.where(outlier, median, values[bins])
+    return cleaned
+
+
+def _neighbours(times: Floats, reach: float) -> tuple[Ints, Ints]:
+    """Count the bins within `reach` seconds before each bin, and after it."""
+    steps, index, slack = np.diff(times), np.arange(len(times)), _rounding(times)
+    if (steps <= 0).any():
+        raise InputError("bin_times must rise.")
+    if len(steps) and np.ptp(steps) <= slack:
+        before = np.minimum(index, int(min((reach + slack) / steps.mean(), len(times))))
+        return before, before[::-1]
+    before = index - np.searchsorted(times, times - reach - slack, "left")
+    return before, np.searchsorted(times, times + reach + slack, "right") - index - 1
+
+
+def _windows(values: Floats, before: Ints, after: Ints) -> Iterator[tuple[slice, Floats]]:
+    """Yield blocks of bins whose windows have one shape, with a column for each bin's window."""
+    if before.sum() + after.sum() > MAX_WINDOW_VALUES:
+        raise InputError(
+            f"The Hampel windows of {len(values):,} bins hold over {MAX_WINDOW_VALUES:,} values, "
+            "which is the limit. Raise bin_size, or lower hampel_window_sec."
+        )
+    changes = np.flatnonzero((before[1:] != before[:-1]) | (after[1:] != after[:-1])) + 1
+    for start, stop in pairwise([0, *changes.tolist(), len(values)]):
+        left, right = before[start], after[start]
+        block = max(1, _BLOCK_VALUES // (left + 1 + right))
+        for first in range(start, stop, block):
+            last = min(first + block, stop)
+            stretch = values[first - left : last + right]
+            yield slice(first, last), sliding_window_view(stretch, last - first)
+
+
+def _column_medians(windows: Floats) -> Floats:
+    """Do what ``np.median(windows, axis=0)`` does, many times faster for short columns."""
+    size = len(windows)
+    if size > _SHORT_WINDOW:
+        rows = np.sort(windows.T, axis=1).T
+        return np.asarray((rows[(size - 1) // 2] + rows[size // 2]) / 2)
+    # Bubble the largest value of every column down at once, until the middle is in place.
+    ranked = list(windows)
+    for bottom in range(size - 1, (size - 1) // 2 - 1, -1):
+        for i in range(bottom):
+            upper, lower = ranked[i : i + 2]
+            ranked[i : i + 2] = np.minimum(upper, lower), np.maximum(upper, lower)
+    return np.asarray((ranked[(size - 1) // 2] + ranked[size // 2]) / 2)
+
+
+def _rounding(times: Floats) -> float:
+    """Return how far floating point may have moved a time: 4.1 - 0.1 is a little under 4."""
+    return max(1e-9, 4 * float(np.spacing(max(-times.min(), times.max()))))
+
+
+def _series(**given: ArrayLike) -> list[Floats]:
+    """Convert the arguments of a stage to arrays, or refuse them."""
+    arrays = {name: np.asarray(values, dtype=np.float64) for name, values in given.items()}
+    for name, array in arrays.items():
+        if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+            raise InputError(f"{name} must be a list of one or more finite numbers.")
+    if len({array.size for array in arrays.values()}) > 1:
+        raise InputError(f"{' and '.join(arrays)} must be equally long.")
+    return list(arrays.values())
