@@ -167,7 +167,7 @@ def _draw_event(
     if kind == "rera":
         event["reduction"] = round(0.05 + 0.13 * depth, 3)
     elif kind == "hypopnea":
-        event["reduction"] = settings.hypopnea_reduction or round(0.36 + 0.44 * depth, 3)
+        event["reduction"] = settings.hypopnea_reduction or round(0.4 + 0.4 * depth, 3)
         event["arousal"] |= event["dip"] < CONFIRMING_DIP
         shares = settings.central + settings.obstructive + settings.mixed
         if 1 - form < settings.central / (shares or math.inf):

@@ -44,7 +44,7 @@ def command(
       apneabench synth moderate -o nights --plot
       apneabench synth cpap -o cohort --nights 20 --set nuisances.leak=30
       apneabench synth severe -o ecg --format wfdb --set channels=ecg,beats
-    """  # noqa: D301
+    """
     from apneabench.synthesis import synthesize
 
     made = synthesize(
