@@ -70,21 +70,25 @@ def ahi_agreement(scores: Sequence[EventScore]) -> AhiAgreement:
     table = {name: dict.fromkeys(SEVERITIES, 0) for name in SEVERITIES}
     for true, found in known:
         table[severity(true)][severity(found)] += 1
-    differences = [found - true for true, found in known]
-    bias = ratio(sum(differences), len(known))
-    limits = icc = None
-    if bias is not None and len(known) >= 3:
-        spread = 1.96 * float(np.std(differences, ddof=1))
-        limits, icc = (bias - spread, bias + spread), intraclass_correlation(np.array(known))
+    bias, limits = bland_altman([found - true for true, found in known])
     return AhiAgreement(
         truth=tuple(true for true, _ in known),
         detected=tuple(found for _, found in known),
         records_left_out=len(scores) - len(known),
         bias=bias,
         limits=limits,
-        icc=icc,
+        icc=None if limits is None else intraclass_correlation(np.array(known)),
         severity=table,
     )
+
+
+def bland_altman(differences: Sequence[float]) -> tuple[float | None, tuple[float, float] | None]:
+    """Return the bias and, from three differences on, the limits of agreement."""
+    bias = ratio(sum(differences), len(differences))
+    if bias is None or len(differences) < 3:
+        return bias, None
+    spread = 1.96 * float(np.std(differences, ddof=1))
+    return bias, (bias - spread, bias + spread)
 
 
 def severity(ahi: float) -> str:

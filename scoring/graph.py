@@ -64,7 +64,8 @@ def build_graph(truth: EventColumns, detected: EventColumns, rule: Rule) -> Grap
 
 def ranges(first: Ints, size: Ints) -> Ints:
     """Join the ranges of `size[i]` integers from `first[i]` on."""
-    return np.repeat(first - (np.cumsum(size) - size), size) + np.arange(size.sum())
+    shift: Ints = np.repeat(first - (np.cumsum(size) - size), size)
+    return shift + np.arange(len(shift))
 
 
 def _nodes(events: EventColumns) -> Nodes:

@@ -80,7 +80,7 @@ def _paired(times: Floats, is_truth: Bools, limit: float) -> Bools:
     near = np.diff(times) <= limit
     crowded = near & (np.append(near[1:], False) | np.append(False, near[:-1]))
     couple = near & ~crowded & (is_truth[1:] != is_truth[:-1])
-    paired = (np.append(couple, False) | np.append(False, couple))[: len(times)]
+    paired: Bools = (np.append(couple, False) | np.append(False, couple))[: len(times)]
     crowd = np.flatnonzero(np.append(crowded, False) | np.append(False, crowded))
     if len(crowd):
         paired[crowd] = _paired_in_crowd(times[crowd], is_truth[crowd], limit)
@@ -123,7 +123,7 @@ def _blocks(surplus: Ints) -> tuple[Ints, Ints]:
 def _within_limit(times: Floats, surplus: Ints, first: Ints, stop: Ints, limit: float) -> Bools:
     """Tell which blocks have no pair that is more than `limit` apart."""
     gaps = _running_sum(np.diff(times) > limit)
-    allowed = gaps[first] == gaps[stop - 1]
+    allowed: Bools = gaps[first] == gaps[stop - 1]
     # At each time, all that still wait for a partner must be recent. That bounds the level at
     # which a block around this time may start, from below and from above.
     truths = (np.arange(len(times)) + surplus[:-1]) // 2

@@ -1,0 +1,233 @@
+"""A stretch of a recording under its true events and one detector's detections."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from apneabench.evaluation.results import DetectorScore, Record, RecordScore, ScoreResult
+from apneabench.plots.selection import by_events, pick_detector, record_index, titled
+from apneabench.plots.style import (
+    COLOURS,
+    DETECTOR_COLOURS,
+    INK,
+    MUTED,
+    clock_time,
+    label,
+    panels,
+)
+from apneabench.plots.timeline import outcome_lane, truth_lane
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.events import EVENT_TYPES
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.signals import Signal
+from apneabench.reference import flow
+from apneabench.reference.beats import beats_of
+from apneabench.running.checksums import data_checksum
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Window = tuple[float, float]
+_MOST_POINTS, _MOST_BARS = 2400, 60
+_TICK_STEPS = (5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600)
+_BLUE, _AMBER = DETECTOR_COLOURS[:2]
+
+
+@dataclass(frozen=True, eq=False)
+class Night:
+    """A record's signals, read again after scoring."""
+
+    record: Record
+    recording: Recording
+    _analyses: dict[flow.Settings, flow.Analysis] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, record: Record) -> "Night":
+        """Read the signals, and make sure that they are the ones that were scored."""
+        if record.source is None:
+            raise InputError(f"The result does not hold the signals of {record.name}.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", InputWarning)  # The result has them as notes.
+            case = record.source.read()
+        if data_checksum(record.source, case) != record.sha256:
+            raise InputError(f"{record.name} has changed since it was scored. Score it again.")
+        return cls(record, case.recording)
+
+    def profile(self, score: DetectorScore) -> tuple[str, flow.Settings]:
+        """Name the flow reference whose baseline is drawn: the detector itself, if it is one."""
+        if score.name in flow.PROFILES and score.identity.settings:
+            return score.name, flow.Settings(**score.identity.settings)
+        name = "resmed" if self.record.origin == "resmed" else "aasm"
+        return name, flow.PROFILES[name]
+
+    def analysis(self, settings: flow.Settings) -> flow.Analysis:
+        """Analyse the whole night, since a baseline depends on what came before."""
+        if settings not in self._analyses:
+            self._analyses[settings] = flow.analyse(self.recording, settings)
+        return self._analyses[settings]
+
+
+def plot_excerpt(
+    result: ScoreResult, record: str, start: float, end: float, *, detector: str | None = None
+) -> "Figure":
+    """Draw the seconds from `start` to `end` of a record, which is read again.
+
+    Under the true events and the detections lie the flow with its baseline and reduction, or,
+    for an ECG detector and for a record without flow, the RR intervals.
+    """
+    if not -np.inf < start < end < np.inf:
+        raise InputError(f"An excerpt must end after it starts, not run from {start} to {end} s.")
+    index = record_index(result, record)
+    night = Night.read(result.records[index])
+    return draw_excerpt(night, pick_detector(result, detector), index, (start, end))
+
+
+def draw_excerpt(
+    night: Night, score: DetectorScore, index: int, window: Window, focus: Window | None = None
+) -> "Figure":
+    """Draw an excerpt of a night that has been read, and shade the time in `focus`."""
+    from matplotlib.ticker import MultipleLocator
+
+    recording = night.recording
+    with_flow = recording.flow is not None and score.identity.kind != "ecg"
+    heights = [0.55, 1.35, *([0.8] if with_flow else []), *([0.6] if recording.spo2 else [])]
+    figure, grid = panels(
+        len(heights), 1, height=sum(heights) + 0.3, sharex=True, height_ratios=heights
+    )
+    if with_flow:
+        _draw_flow(grid[1], grid[2], night, score, window)
+    else:
+        _draw_rr(grid[1], recording, window)
+    if recording.spo2 is not None:
+        grid[-1].plot(*_trace(recording.spo2, window), color=INK, linewidth=1)
+        grid[-1].locator_params(axis="y", integer=True, nbins=3)
+        label(grid[-1], y="SpO2 (%)")
+    _draw_bars(grid[0], score.records[index], by_events(score), window)
+    for axes in grid[1:] if focus else ():
+        axes.axvspan(*focus or window, color="#f6d860", alpha=0.3, linewidth=2, zorder=0)
+    length = window[1] - window[0]
+    step = next((step for step in _TICK_STEPS if length / step <= 9), length / 9)
+    grid[-1].set_xlim(window)
+    grid[-1].xaxis.set_major_locator(MultipleLocator(step))
+    grid[-1].xaxis.set_major_formatter(lambda seconds, _: clock_time(seconds))
+    figure.align_ylabels()
+    return figure
+
+
+def _draw_flow(
+    above: "Axes", below: "Axes", night: Night, score: DetectorScore, window: Window
+) -> None:
+    signal = night.recording.flow
+    assert signal is not None
+    name, settings = night.profile(score)
+    analysis = night.analysis(settings)
+    times, values = _trace(signal, window)
+    above.plot(times, values, color=INK, linewidth=0.7)
+    label(above, y=f"Flow ({signal.unit})" if signal.unit == "L/min" else "Flow")
+
+    # The baseline is a breath's size, so it is drawn as a band of that height around the flow.
+    times, level = _trace(analysis.baseline, window)
+    half = level * (np.sqrt(2) if settings.measure == "rms" else 0.5)
+    known = values[np.isfinite(values)]
+    middle = float(known.mean()) if len(known) else 0.0
+    for edge in (middle - half, middle + half):
+        above.plot(times, edge, color=_BLUE, linewidth=1.1, linestyle=(0, (4, 2)))
+    _side_note(above, 0.5, f"baseline of\n{name}", _BLUE)
+
+    times, reduction = _trace(analysis.reduction, window)
+    below.plot(times, 100 * np.maximum(reduction, 0), color=_AMBER, linewidth=1.4)
+    limits = {"hypopnea": settings.hypopnea_reduction, "apnea": settings.apnea_reduction}
+    for kind, limit in limits.items():
+        below.axhline(100 * limit, color=MUTED, linewidth=0.8, linestyle=":")
+        _side_note(below, (100 * limit + 5) / 110, kind, MUTED)
+    below.set(ylim=(-5, 105), yticks=[0, *(100 * limit for limit in limits.values())])
+    below.grid(False, axis="y")
+    label(below, y="Reduction\n(%)")
+
+
+def _side_note(axes: "Axes", height: float, text: str, colour: str) -> None:
+    axes.text(1.006, height, text, transform=axes.transAxes, va="center", color=colour, size=8)
+
+
+def _draw_rr(axes: "Axes", recording: Recording, window: Window) -> None:
+    start = max(0.0, window[0])
+    times = beats_of(recording.crop(start, window[1])).times + start
+    intervals = np.diff(times)
+    axes.plot(times[1:], intervals, color=INK, linewidth=0.7)
+    if len(intervals):  # One missed beat must not flatten the rest.
+        low, high = np.quantile(intervals, (0.01, 0.99))
+        margin = 0.25 * (high - low) + 0.02
+        axes.set_ylim(max(0, low - margin), high + margin)
+    label(axes, y="RR interval (s)")
+
+
+def _draw_bars(axes: "Axes", score: RecordScore, as_events: bool, window: Window) -> None:
+    bars = _event_bars(score, window) if as_events and score.events else _minute_bars(score)
+    for row, start, end, colour, text in bars:
+        if end < window[0] or start > window[1]:
+            continue
+        start, end = max(start, window[0]), min(end, window[1])
+        if start == end:
+            axes.plot(start, row, "D", color=colour, markersize=6)
+            axes.text(start, row, f"   {text}", va="center", size=8, color=INK, clip_on=True)
+            continue
+        axes.barh(row, end - start, 0.8, start, color=colour, linewidth=0)
+        if (end - start) / (window[1] - window[0]) > 0.007 * len(text):
+            ink = INK if colour == COLOURS["found"] else "white"
+            axes.text((start + end) / 2, row, text, ha="center", va="center", size=8, color=ink)
+    axes.set(ylim=(1.5, -0.5))
+    axes.set_yticks((0, 1), ("Truth", "Detected"))
+    axes.tick_params(length=0)
+    axes.grid(False, axis="y")
+    axes.spines[:].set_visible(False)
+
+
+#: The row, the start, the end, the colour and the label.
+_Bar = tuple[int, float, float, str, str]
+
+
+def _event_bars(score: RecordScore, window: Window) -> list[_Bar]:
+    events = score.events
+    assert events is not None
+    is_hit = np.isin(np.arange(len(events.detected)), events.partner)
+    sides = (
+        (events.truth, events.partner >= 0, events.is_miss, "missed"),
+        (events.detected, is_hit, events.is_false_alarm, "false alarm"),
+    )
+    bars = []
+    for row, (side, right, wrong, fault) in enumerate(sides):
+        visible = np.flatnonzero((side.end >= window[0]) & (side.start <= window[1]))
+        for k in visible[:: 1 + len(visible) // _MOST_BARS]:
+            colour = COLOURS["found"] if right[k] else COLOURS[fault] if wrong[k] else MUTED
+            text = titled(EVENT_TYPES[side.type[k]])
+            text += " (end flag)" if side.start[k] == side.end[k] and not side.onset_only[k] else ""
+            bars.append((row, side.start[k], side.end[k], colour, text))
+    return bars
+
+
+def _minute_bars(score: RecordScore) -> list[_Bar]:
+    outcome = outcome_lane(score, as_events=False)
+    layers = (
+        (0, truth_lane(score, as_events=False)["apnea"], COLOURS["found"]),
+        (0, outcome["missed"], COLOURS["missed"]),
+        (1, outcome["found"], COLOURS["found"]),
+        (1, outcome["false alarm"], COLOURS["false alarm"]),
+    )
+    return [(row, start, end, colour, "") for row, spans, colour in layers for start, end in spans]
+
+
+def _trace(signal: Signal, window: Window) -> tuple[Floats, Floats]:
+    """Return the samples in the window; of very many, the extremes of each short stretch."""
+    part = signal.crop(*window)
+    times, values = part.times + window[0], part.samples
+    size = -(-2 * len(values) // _MOST_POINTS)
+    if size <= 2:
+        return times, values
+    blocks = values[: len(values) // size * size].reshape(-1, size)
+    extremes = np.sort(np.column_stack((blocks.argmin(axis=1), blocks.argmax(axis=1))))
+    kept = (extremes + size * np.arange(len(blocks))[:, None]).ravel()
+    return times[kept], values[kept]

@@ -1,0 +1,67 @@
+"""Which parts of a result are worth showing."""
+
+from apneabench.evaluation.results import DetectorScore, ScoreResult
+from apneabench.evaluation.summary import shows_events
+from apneabench.plots.style import DETECTOR_COLOURS, MUTED
+from apneabench.recordings.errors import InputError, unknown_name
+
+NAMES = {"rera": "RERA", "f1": "F1"}
+
+
+def titled(name: str) -> str:
+    """Write a class, a type or a figure as a heading."""
+    return NAMES.get(name, name.capitalize())
+
+
+def by_events(score: DetectorScore) -> bool:
+    """Tell whether a detector's mistakes are events; if not, they are minutes or VE."""
+    with_flow = any(each.events and each.record.has_flow for each in score.records)
+    return shows_events(score) and (with_flow or not score.by_minutes)
+
+
+def measures(result: ScoreResult) -> dict[str, list[DetectorScore]]:
+    """Return the detectors to compare for each class that has any event, and for ``minutes``."""
+    scores = [score for score in result.shown if by_events(score)]
+    classes = scores[0].events if scores else ()
+    found = {name: scores for name in classes if any(s.events[name].f1 is not None for s in scores)}
+    if any(score.by_minutes for score in result.shown):
+        found["minutes"] = list(result.shown)
+    return found
+
+
+def figures_of(measure: str) -> tuple[str, ...]:
+    """Name the figures of a class or of ``minutes``. The last one sums up the others."""
+    if measure == "minutes":
+        return "sensitivity", "specificity", "accuracy"
+    return "sensitivity", "precision", "f1"
+
+
+def event_measures(result: ScoreResult) -> dict[str, list[DetectorScore]]:
+    """Return `measures` for the classes alone, or say that there are none."""
+    found = {name: scores for name, scores in measures(result).items() if name != "minutes"}
+    if not found:
+        raise InputError("This plot shows matched events, and the result has no scored events.")
+    return found
+
+
+def colour_of(result: ScoreResult, score: DetectorScore) -> str:
+    """Give a detector the same colour in every plot, and the reference grey."""
+    if score is result.reference:
+        return MUTED
+    return DETECTOR_COLOURS[result.shown.index(score) % len(DETECTOR_COLOURS)]
+
+
+def pick_detector(result: ScoreResult, name: str | None) -> DetectorScore:
+    """Return the detector of that name, or else the first."""
+    by_name = {score.name: score for score in result.shown}
+    if name is not None and name not in by_name:
+        raise unknown_name("detector", name, by_name)
+    return result.shown[0] if name is None else by_name[name]
+
+
+def record_index(result: ScoreResult, name: str) -> int:
+    """Return the place of a record in the result, and in each detector's records."""
+    names = [record.name for record in result.records]
+    if name not in names:
+        raise InputError(f"The result has no record {name!r}. Its first is {names[0]!r}.")
+    return names.index(name)

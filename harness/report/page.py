@@ -1,0 +1,173 @@
+"""Filling the templates. Users' text reaches them as plain strings, and is escaped there."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+from apneabench.evaluation.caveats import caveats
+from apneabench.evaluation.results import Failure, Record, ScoreResult
+from apneabench.evaluation.summary import heading, span_of
+from apneabench.layout import counted, printable
+from apneabench.plots import selection
+from apneabench.plots.agreement import indices, plot_agreement
+from apneabench.plots.comparison import plot_comparison
+from apneabench.plots.curves import plot_precision_recall, plot_tolerance
+from apneabench.plots.filtering import plot_filters
+from apneabench.plots.mistakes import plot_confusion, plot_timing
+from apneabench.plots.style import COLOURS, WIDTH, clock_time
+from apneabench.plots.timeline import extent, night_lanes
+from apneabench.recordings.atomic import refuse_existing, staged_file
+from apneabench.report import images
+from apneabench.report.gallery import MOST_RECORDS, build_gallery
+from apneabench.report.images import picture
+from apneabench.scoring.ahi import SEVERITIES
+from apneabench.scoring.minutes import judge_subject
+from apneabench.scoring.ventilation import FILTER_FIGURES
+
+_MOST_MESSAGES, _LONGEST_MESSAGE, _MOST_CURVES = 20, 4000, 12
+
+
+def write_report(
+    result: ScoreResult,
+    path: str | os.PathLike[str],
+    *,
+    targets: Mapping[str, float] | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write a result as one HTML file that works offline.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned. A few of its records are read again, to
+        draw mistakes over their signals.
+    path
+        The file to write.
+    targets
+        What the verdict rests on, such as ``{"apnea.f1": 0.9}``; by default the customary ones.
+    overwrite
+        Whether an existing file may be replaced.
+
+    Raises
+    ------
+    InputError
+        If the file exists or cannot be written, or a target is unusable.
+    """
+    refuse_existing([Path(path)], overwrite=overwrite)
+    with images.report_style():
+        page = _render(result, targets)
+    with staged_file(Path(path), overwrite=overwrite) as scratch:
+        scratch.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def _render(result: ScoreResult, targets: Mapping[str, float] | None) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        counted=counted,
+        number=_number,
+        span=span_of,
+        titled=selection.titled,
+        grouped=_grouped,
+        subject=judge_subject,
+    )
+    environment.globals.update(
+        figures_of=selection.figures_of,
+        colour_of=lambda score: selection.colour_of(result, score),
+        colours=COLOURS,
+        severities=SEVERITIES,
+        full_width=WIDTH,
+        lane_pitch=images.LANE_PITCH,
+        most_records=MOST_RECORDS,
+    )
+    is_ventilation = any(record.reference_curve for record in result.records)
+    return environment.get_template("report.html").render(
+        result=result,
+        targets=targets,
+        facts=[line.partition(": ")[::2] for line in heading(result).splitlines()],
+        caveats=list(caveats(result)),
+        notes=list(dict.fromkeys(note for record in result.records for note in record.notes)),
+        is_ventilation=is_ventilation,
+        **(_about_filters(result) if is_ventilation else _about_detectors(result, targets)),
+    )
+
+
+def _about_detectors(result: ScoreResult, targets: Mapping[str, float] | None) -> dict[str, Any]:
+    measures = selection.measures(result)
+    classes = [name for name in measures if name != "minutes"]
+    plots = {"comparison": picture(plot_comparison(result, targets=targets))} if measures else {}
+    if classes:
+        plots["timing"] = picture(plot_timing(result))
+        plots["tolerance"] = picture(plot_tolerance(result))
+        if any(score.statistics.precision_recall for score in measures[classes[0]]):
+            plots["precision_recall"] = picture(plot_precision_recall(result))
+    return {
+        "measures": measures,
+        "classes": classes,
+        "by_events": [score for score in result.shown if selection.by_events(score)],
+        "differences": [result.compare(a.name, b.name) for a, b in combinations(result.shown, 2)],
+        "plots": plots,
+        "confusions": [picture(plot_confusion(result, detector=s.name)) for s in result.shown],
+        "agreements": {
+            score: picture(plot_agreement(result, detector=score.name))
+            for score in result.shown
+            if indices(score).size
+        },
+        "timelines": _timelines(result),
+        "gallery": build_gallery(result),
+    }
+
+
+def _about_filters(result: ScoreResult) -> dict[str, Any]:
+    """Draw the records on which any filter strays furthest from the reference."""
+
+    def stray(index: int) -> float:
+        errors = (score.records[index].ventilation for score in result.detectors.values())
+        return max(error.rms_deviation if error else math.inf for error in errors)
+
+    drawable = [k for k, record in enumerate(result.records) if record.reference_curve]
+    worst = sorted(drawable, key=stray, reverse=True)[:_MOST_CURVES]
+    has_clean = any(record.clean for record in result.records)
+    return {
+        "curves": [picture(plot_filters(result, result.records[k].name)) for k in worst],
+        "shown_figures": {
+            name: text for name, text in FILTER_FIGURES.items() if has_clean or "deviation" in name
+        },
+    }
+
+
+def _timelines(result: ScoreResult) -> Iterator[tuple[Record, str, str]]:
+    """Yield each record with the time that its strip covers, and the strip."""
+    as_events = [selection.by_events(score) for score in result.shown]
+    for index, record in enumerate(result.records):
+        lanes = night_lanes(result, index, as_events)
+        start, end = extent(lanes)
+        covered = " to ".join(clock_time(time)[:-3] for time in (start, end))
+        yield record, covered, images.strip(lanes, start, end)
+
+
+def _grouped(failures: tuple[Failure, ...]) -> list[tuple[str, list[str]]]:
+    """Gather the records under each message; beyond the first few messages, under one."""
+    groups: dict[str, list[str]] = {}
+    for failure in failures:
+        message = printable(failure.message.expandtabs())
+        if len(message) > _LONGEST_MESSAGE:
+            message = f"…{message[-_LONGEST_MESSAGE:]}"  # A traceback ends with its cause.
+        if message not in groups and len(groups) >= _MOST_MESSAGES:
+            message = "Other messages, which --json gives in full."
+        groups.setdefault(message, []).append(failure.record)
+    return list(groups.items())
+
+
+def _number(value: float | None, form: str = ".3f") -> str:
+    return "\N{EN DASH}" if value is None else format(value, form)
