@@ -107,8 +107,9 @@ def stages(samples, normal, rate):
     return found
 
 
-def detections(samples, normal, rate):
-    times, amplitude, frequency = stages(samples, normal, rate)[-1].T
+def detections(rows):
+    """The intervals, from the rows of the last of the `stages`."""
+    times, amplitude, frequency = rows.T
     threshold = digits(-0.555 + 1.3 * (digits((amplitude.min() + amplitude.max()) / 2) + 1) / 2)
     found = []
     for chosen, run in groupby(
