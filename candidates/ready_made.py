@@ -2,15 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
 from apneabench.candidates.output import DetectorError, check_range
+from apneabench.recordings.annotations import read_annotations, read_annotations_by_record
 from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.clocks import aligned
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
 from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.tables import TABLE_SUFFIXES
 
 _ENDINGS = ("", ".events", "_events", "-events")
 
@@ -33,8 +35,6 @@ class ReadyMade:
     @cached_property
     def files(self) -> list[Path]:
         """The tables."""
-        from apneabench.recordings.tables import TABLE_SUFFIXES
-
         if self._path.is_file():
             return [self._path]
         return sorted(
@@ -45,8 +45,6 @@ class ReadyMade:
 
     def events_for(self, case: Case) -> tuple[Event, ...]:
         """Return the record's events, or raise `DetectorError`."""
-        from apneabench.recordings.tables import read_events_table
-
         if self._path.is_file():
             # As in the output of `detect`, a record without events has no row.
             file = self._path
@@ -55,7 +53,7 @@ class ReadyMade:
         else:
             file = self._file_for(case.name)
             try:
-                annotations = read_events_table(file, self._options)
+                annotations = read_annotations(file, self._options)
             except InputError as error:
                 raise DetectorError(str(error)) from None
         events = events_of(annotations, file, case)
@@ -91,12 +89,7 @@ class ReadyMade:
 
     @cached_property
     def _tables(self) -> dict[str, Annotations]:
-        from apneabench.recordings.annotations import read_annotations
-        from apneabench.recordings.tables import read_events_by_record, table_kind
-
-        if table_kind(self._path, self._options) == "events":
-            return read_events_by_record(self._path, self._options)
-        return {"": read_annotations(self._path, self._options)}
+        return read_annotations_by_record(self._path, self._options)
 
     def _check_single_table(self) -> None:
         if "" in self._tables:
@@ -119,9 +112,8 @@ def events_of(annotations: Annotations, file: Path, case: Case | None = None) ->
     if annotations.unrecognised:
         labels = ", ".join(map(repr, annotations.unrecognised))
         raise DetectorError(f"{file} has events of an unknown type: {labels}.")
-    if annotations.clock is None:
-        return annotations.events
-    if case is None or case.clock is None:
-        raise DetectorError(f"{file} has clock times, and the recording has none. Use seconds.")
-    lag = (annotations.clock - case.clock).total_seconds()
-    return tuple(replace(e, start=e.start + lag, end=e.end + lag) for e in annotations.events)
+    clock, duration = (case.clock, case.recording.duration) if case else (None, 0.0)
+    try:
+        return aligned(annotations, file, clock, duration).events
+    except InputError as error:
+        raise DetectorError(str(error)) from None

@@ -96,7 +96,14 @@ def command(
         resume=resume,
         progress=True,
     )
-    scoring_flags.show(result, as_json=as_json, details=details, report=report, overwrite=overwrite)
+    scoring_flags.show(
+        result,
+        as_json=as_json,
+        details=details,
+        report=report,
+        overwrite=overwrite,
+        targets=targets,
+    )
     met = True
     if require or targets:
         missing = [name for name, each in result.detectors.items() if not each.meets(targets)]

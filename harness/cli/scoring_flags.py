@@ -68,7 +68,13 @@ def check_report(report: Path | None, *, overwrite: bool) -> None:
 
 
 def show(
-    result: "ScoreResult", *, as_json: bool, details: bool, report: Path | None, overwrite: bool
+    result: "ScoreResult",
+    *,
+    as_json: bool,
+    details: bool,
+    report: Path | None,
+    overwrite: bool,
+    targets: dict[str, float] | None = None,
 ) -> None:
     """Print the problems to standard error and the result to standard output; write the report."""
     from apneabench.evaluation.caveats import problems
@@ -86,7 +92,7 @@ def show(
         from apneabench.report import write_report
 
         sys.stdout.flush()
-        write_report(result, report, overwrite=overwrite)
+        write_report(result, report, overwrite=overwrite, targets=targets or None)
         tell([f"Wrote {report}"])
 
 

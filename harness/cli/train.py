@@ -9,15 +9,16 @@ from apneabench.cli import flags, scoring_flags
 
 
 def command(
-    model: Annotated[str, typer.Argument(help="flow-ensemble or rr-model.", show_default=False)],
+    model: Annotated[
+        str, typer.Argument(help="flow-ensemble, rr-model, or a flow profile.", show_default=False)
+    ],
     data: Annotated[
         list[str],
         typer.Option(metavar="PATH", help="Annotated recordings. Repeatable.", show_default=False),
     ],
     output: Annotated[
-        Path,
-        typer.Option("--output", "-o", metavar="FILE.npz", help="The weights.", show_default=False),
-    ],
+        Path | None, typer.Option("--output", "-o", metavar="FILE.npz", help="A model's weights.")
+    ] = None,
     records: scoring_flags.Records = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the folds and trees.")] = 0,
     overwrite: flags.Overwrite = False,
@@ -25,21 +26,31 @@ def command(
     column: flags.Column = None,
     unit: flags.Unit = None,
 ) -> None:
-    """Refit a learned candidate, with validation grouped by person.
+    """Refit a learned candidate, or fit a flow profile to one person.
+
+    A candidate is validated on folds grouped by person. A profile is validated night by night,
+    and its fitted thresholds are printed as --set flags.
 
     \b
     Examples:
       apneabench train rr-model --data apnea-ecg --records '[abc]*' -o mine.npz
       apneabench score rr-model:mine.npz --data apnea-ecg --records 'x*'
+      apneabench train resmed --data sd-card
     """
     from apneabench.candidates.builtin import TRAINABLE, module_of
+    from apneabench.candidates.personal import fit_thresholds
     from apneabench.data import load
     from apneabench.recordings.atomic import refuse_existing
-    from apneabench.recordings.errors import unknown_name
+    from apneabench.recordings.errors import InputError, unknown_name
+    from apneabench.reference.flow import PROFILES
 
-    if model not in TRAINABLE:
-        raise unknown_name("model to train", model, TRAINABLE)
-    refuse_existing([output], overwrite=overwrite)
+    if model not in (*TRAINABLE, *PROFILES):
+        raise unknown_name("model to train", model, (*TRAINABLE, *PROFILES))
+    if model in TRAINABLE and output is None:
+        raise InputError(f"Name a file for the weights of {model}, with -o FILE.npz.")
+    if model in PROFILES and output is not None:
+        raise InputError(f"{model} has no weights to write: its thresholds are printed. Drop -o.")
+    refuse_existing([output] if output else [], overwrite=overwrite)
     options = flags.read_options(channel, column, unit)
     cases = load(
         data,
@@ -48,6 +59,9 @@ def command(
         columns=options.columns,
         units=options.units,
     )
+    if output is None:
+        print(fit_thresholds(cases, PROFILES[model]).summary())
+        return
     training = module_of(model).train(cases, seed=seed)
     training.save(output, overwrite=overwrite)
     print(training.summary())

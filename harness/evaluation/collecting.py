@@ -43,7 +43,7 @@ class Setup:
         """Undo `to_dict`."""
 
         def identity(values: dict[str, Any]) -> Identity:
-            return Identity(**values | {"classes": tuple(values["classes"])})
+            return replace(Identity(**values), classes=tuple(values["classes"]))
 
         return cls(
             detectors=tuple(map(identity, stored["detectors"])),
@@ -160,7 +160,7 @@ class Collector:
             minutes_left_out=left_out,
             breaths=run.breaths,
             clean=run.truth if isinstance(run.truth, CleanCurve) else None,
-            reference_curve=run.reference and run.reference.curve,
+            reference_curve=run.reference.curve if run.reference else None,
             source=self._sources.get(run.name),
         )
 

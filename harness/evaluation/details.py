@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.evaluation.summary import span_of
 from apneabench.layout import figure, printable, table
+from apneabench.scoring.ventilation import FILTER_FIGURES
 
 
 def details(result: ScoreResult) -> str:
@@ -21,6 +22,7 @@ def _blocks(score: DetectorScore) -> Iterator[str]:
         (group, name, figure(interval.estimate), span_of(interval))
         for group, figures in statistics.intervals.items()
         for name, interval in figures.items()
+        if group != "minutes" or score.by_minutes
     ]
     if intervals:
         yield table(("class", "figure", "estimate", "95% interval"), intervals, labels=2)
@@ -56,7 +58,7 @@ def _records(score: DetectorScore) -> str:
         if each.minutes is not None and score.by_minutes:
             cells["minutes right"] = f"{each.minutes.right} of {each.minutes.total}"
         if each.ventilation is not None:
-            cells |= {name: figure(value) for name, value in each.ventilation.to_dict().items()}
+            cells |= {name: figure(getattr(each.ventilation, name)) for name in FILTER_FIGURES}
         if each.failure is not None:
             cells["outcome"] = "FAILED"
         rows.append(cells)

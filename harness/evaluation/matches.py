@@ -3,15 +3,15 @@
 import os
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from apneabench.data import read_options
 from apneabench.evaluation.results import DetectorScore, Record, RecordScore, ScoreResult
 from apneabench.recordings.annotations import read_annotations_by_record
 from apneabench.recordings.cases import Annotations
+from apneabench.recordings.clocks import aligned_with
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.events import Event
 from apneabench.running.checksums import files_checksum
 from apneabench.running.plan import Identity
 from apneabench.scoring import Rule, score_events
@@ -45,14 +45,17 @@ def match(
         raise InputError(f"The seed cannot be negative, as {seed} is.")
     options = read_options(None, columns, units)
     paths = Path(truth), Path(detected)
-    true, found = _paired(*(read_annotations_by_record(path, options) for path in paths), *paths)
+    true, found = (read_annotations_by_record(path, options) for path in paths)
+    true, found = _paired(true, found, *paths)
+    if not all(each.classes for each in true.values()):
+        raise InputError(f"{truth} holds no scoring of breathing, so it cannot be the truth.")
     sha256 = files_checksum(paths[:1])
     scores = []
     for name in dict.fromkeys([*true, *found]):
         expected, given = true.get(name, Annotations()), found.get(name, Annotations())
         events = score_events(
             expected.events,
-            _on_clock_of(expected, given, *paths),
+            aligned_with(given, paths[1], expected, paths[0]).events,
             rule,
             classes=expected.classes,
             sleep=expected.sleep,
@@ -100,12 +103,3 @@ def _paired(
             f"{next(iter(found))!r}."
         )
     return true, found
-
-
-def _on_clock_of(
-    expected: Annotations, given: Annotations, truth: Path, detected: Path
-) -> tuple[Event, ...]:
-    if expected.clock is not None and given.clock is not None:
-        lag = (given.clock - expected.clock).total_seconds()
-        return tuple(replace(e, start=e.start + lag, end=e.end + lag) for e in given.events)
-    return given.events

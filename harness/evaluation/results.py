@@ -234,7 +234,8 @@ class DetectorScore:
         scored = {score.record.name: score.events for score in self.records if score.events}
         scored = scored or {"": score_events((), ())}
         frames = {name: getattr(events, part) for name, events in scored.items()}
-        return pd.concat(frames, names=["record"]).reset_index(level=0).reset_index(drop=True)
+        stacked: pd.DataFrame = pd.concat(frames, names=["record"])
+        return stacked.reset_index(level=0).reset_index(drop=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -102,7 +102,7 @@ def score(
     plan = Plan(entries, truth_entry, reference=reference or out is not None, timeout=timeout)
     setup = Setup(
         detectors=tuple(entry.identity for entry in entries),
-        truth=truth_entry and truth_entry.identity,
+        truth=truth_entry.identity if truth_entry else None,
         rule=rule,
         seed=seed,
         episode_gap=episode_gap,

@@ -7,12 +7,13 @@ from apneabench.evaluation.caveats import caveats
 from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.layout import UNDEFINED, counted, figure, printable, table
 from apneabench.scoring import Interval
+from apneabench.scoring.ventilation import FILTER_FIGURES
 
 
 def summary(result: ScoreResult) -> str:
     """Return the pooled figures of each detector, and of the reference."""
     blocks = (
-        _heading(result),
+        heading(result),
         _events(result.shown),
         _minutes(result.shown),
         _ventilation(result.shown),
@@ -41,13 +42,14 @@ def span_of(interval: Interval, sign: str = "") -> str:
     return f"{interval.low:{sign}.3f} to {interval.high:{sign}.3f}"
 
 
-def _heading(result: ScoreResult) -> str:
+def heading(result: ScoreResult) -> str:
+    """Return what the truth is, how much of it there is, and the rule."""
     records = result.records
     facts = [counted(len(records), "record")]
     people = {record.person for record in records}
     if None not in people:
         facts.append("1 person" if len(people) == 1 else f"{len(people)} people")
-    if hours := sum(record.hours or 0 for record in records):
+    if (hours := sum(record.hours or 0 for record in records)) >= 0.05:
         facts.append(f"{hours:.1f} h")
     if result.truth is not None:
         truth = result.truth.name
@@ -58,7 +60,7 @@ def _heading(result: ScoreResult) -> str:
     else:
         truth = "annotations"
     lines = [f"Truth: {truth} ({', '.join(facts)})"]
-    if any(map(_shows_events, result.shown)):
+    if any(map(shows_events, result.shown)):
         lines.append(f"Rule: {result.rule.describe()}")
     if any(score.by_minutes for score in result.shown):
         gap = result.settings.get("episode_gap")
@@ -67,13 +69,13 @@ def _heading(result: ScoreResult) -> str:
     return "\n".join(lines)
 
 
-def _shows_events(score: DetectorScore) -> bool:
-    """An ECG detector marks episodes, whose onsets say little; its event counts are in JSON."""
+def shows_events(score: DetectorScore) -> bool:
+    """Tell whether to show event counts; an ECG detector's episodes have no onsets to speak of."""
     return bool(score.events) and score.identity.kind != "ecg"
 
 
 def _events(scores: Sequence[DetectorScore]) -> str:
-    shown = [score for score in scores if _shows_events(score)]
+    shown = [score for score in scores if shows_events(score)]
     rows = []
     for name in shown[0].events if shown else ():
         if name == "rera" and not any(score.events[name].f1 is not None for score in shown):
@@ -108,13 +110,10 @@ def _ventilation(scores: Sequence[DetectorScore]) -> str:
     if not any(each.record.breaths for each in scores[0].records):
         return ""
     rows = [
-        (label, *(figure(s.ventilation and getattr(s.ventilation, name)) for s in scores))
+        (label, *(figure(getattr(s.ventilation, name, None)) for s in scores))
         for name, label in FILTER_FIGURES.items()
     ]
     return table(("figure", *(score.name for score in scores)), rows)
-
-
-FILTER_FIGURES: dict[str, str] = {}
 
 
 def _differences(result: ScoreResult) -> str:
@@ -131,7 +130,7 @@ def _difference(
         if group == "minutes":
             wanted, label = a.by_minutes or b.by_minutes, "minute accuracy"
         else:
-            both = all(_shows_events(s) and group in s.identity.classes for s in (a, b))
+            both = all(shows_events(s) and group in s.identity.classes for s in (a, b))
             wanted, label = both, f"{group} F1"
         interval = intervals["accuracy" if group == "minutes" else "f1"]
         if wanted and interval.estimate is not None:

@@ -5,11 +5,11 @@ import queue
 import threading
 from collections.abc import Generator, Sequence
 from functools import partial
-from pathlib import Path
 
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
 from apneabench.running.bench import Bench
+from apneabench.running.cluster import run_on_dask
 from apneabench.running.isolation import InProcess, Isolated
 from apneabench.running.plan import Plan
 from apneabench.running.record import run_record
@@ -17,10 +17,8 @@ from apneabench.running.runs import RecordRun
 
 Runs = Generator[RecordRun, None, None]
 
-_CONNECT_SECONDS = 10
-
-#: Tasks are kept in flight per worker thread, so that finished results cannot pile up.
-_TASKS_PER_THREAD = 2
+#: This many records are handed out per worker, so that finished results cannot pile up.
+_RECORDS_PER_WORKER = 2
 
 
 def check_workers(jobs: int, timeout: float | None) -> None:
@@ -34,7 +32,7 @@ def check_workers(jobs: int, timeout: float | None) -> None:
 def run_all(plan: Plan, sources: Sequence[Source], jobs: int, scheduler: str | None) -> Runs:
     """Run on Dask if a scheduler is given, else in `jobs` processes; with 0, in this one."""
     if scheduler is not None:
-        return _on_dask(plan, sources, scheduler)
+        return run_on_dask(plan, sources, scheduler)
     if jobs == 0 and plan.timeout is None:
         return _here(plan, sources)
     return _in_workers(plan, sources, max(jobs, 1))
@@ -61,7 +59,7 @@ def _in_workers(plan: Plan, sources: Sequence[Source], jobs: int) -> Runs:
     threads = [threading.Thread(target=work, args=(host,), daemon=True) for host in hosts]
     pending = iter(sources)
     try:
-        for source in itertools.islice(pending, _TASKS_PER_THREAD * len(hosts)):
+        for source in itertools.islice(pending, _RECORDS_PER_WORKER * len(hosts)):
             waiting.put(source)
         for thread in threads:
             thread.start()
@@ -76,33 +74,3 @@ def _in_workers(plan: Plan, sources: Sequence[Source], jobs: int) -> Runs:
         for host in hosts:
             waiting.put(None)
             host.close()
-
-
-def _on_dask(plan: Plan, sources: Sequence[Source], scheduler: str) -> Runs:
-    try:
-        import distributed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask: install apneabench with its [dask] extra."
-        ) from None
-    try:
-        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError):
-        raise InputError(f"No Dask scheduler answers at {scheduler}.") from None
-    with client:
-        task = partial(_dask_task, plan, str(Path.cwd()))
-        pending = (client.submit(task, source, pure=False) for source in sources)
-        window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 8)
-        running = distributed.as_completed(itertools.islice(pending, window), loop=client.loop)
-        for future in running:
-            running.update(list(itertools.islice(pending, 1)))
-            yield future.result()
-
-
-def _dask_task(plan: Plan, folder: str, source: Source) -> RecordRun:
-    """Run in a child process here too, so that a bad detector cannot take a Dask worker down."""
-    host = Isolated(partial(Bench, plan), folder)
-    try:
-        return run_record(host, plan, source)
-    finally:
-        host.close()

@@ -1,0 +1,111 @@
+import pickle
+import sys
+
+import pytest
+
+from apneabench import Event, InputError, load_detector
+from apneabench.candidates import run_detector
+from tests.nights import breathing
+
+FINDS = "def detect(recording):\n    return [({}, 30)]\n"
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+def start_found_by(name):
+    return load_detector(name)(breathing())[0][0]
+
+
+@pytest.mark.parametrize("file", ["mine.py", "scoring.py", "json.py", "with space.py"])
+def test_a_detector_file_may_have_any_name(tmp_path, file):
+    (tmp_path / file).write_text("import json\njson.dumps(1)\n" + FINDS.format(11))
+    assert start_found_by(f"{file}:detect") == start_found_by(file) == 11
+
+
+def test_a_module_in_the_current_folder_is_found(tmp_path):
+    (tmp_path / "lab_package").mkdir()
+    (tmp_path / "lab_package" / "flow.py").write_text(FINDS.format(12))
+    assert start_found_by("lab_package.flow:detect") == 12
+
+
+def test_an_entry_point_is_found_and_cannot_replace_a_built_in(tmp_path):
+    info = tmp_path / "lab-1.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Name: lab\nVersion: 1\n")
+    (info / "entry_points.txt").write_text(
+        "[apneabench.detectors]\nlab = lab_module:detect\nenvelope = lab_module:detect\n"
+    )
+    (tmp_path / "lab_module.py").write_text(FINDS.format(13))
+    sys.path.insert(0, str(tmp_path))
+    assert start_found_by("lab") == 13
+    assert start_found_by("envelope") == pytest.approx(200, abs=2)
+
+
+def test_two_versions_each_get_the_module_beside_them(tmp_path):
+    for version in (1, 2):
+        folder = tmp_path / f"v{version}"
+        folder.mkdir()
+        (folder / "limits.py").write_text(f"START = {version}")
+        (folder / "main.py").write_text(
+            "def detect(recording):\n    import limits\n    return [(limits.START, 30)]\n"
+        )
+    old, new = load_detector("v1/main.py"), load_detector("v2/main.py")
+    assert [each(breathing())[0][0] for each in (old, new, old)] == [1, 2, 1]
+
+
+def test_a_file_detector_survives_pickling_with_its_dataclasses(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "from __future__ import annotations\nfrom dataclasses import dataclass\n"
+        "@dataclass\nclass Found:\n    start: float\n    end: float\n"
+        "def detect(recording):\n    yield Found(5, 20)\n"
+    )
+    copy = pickle.loads(pickle.dumps(load_detector("mine.py")))
+    assert run_detector(copy, breathing()) == (Event(5, 20),)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("resmd", "Did you mean 'resmed'"),
+        ("absent.py:detect", "absent.py does not exist"),
+        ("mine.py:detekt", r"has no 'detekt' \(found: detect\)"),
+        ("mine.py:LIMIT", "not a function"),
+        ("broken.py", r"(?s)broken.py could not be imported.*line 1.*ZeroDivisionError"),
+        ("no_such_module:detect", "there is no module 'no_such_module'"),
+        ("cmd:no-such-program {input}", "'no-such-program' was not found"),
+        ("cmd:cat", "must name its input"),
+    ],
+)
+def test_a_detector_that_cannot_be_loaded_gets_a_plain_message(tmp_path, name, message):
+    (tmp_path / "mine.py").write_text("LIMIT = 1\n" + FINDS.format(1))
+    (tmp_path / "broken.py").write_text("1 / 0\n")
+    with pytest.raises(InputError, match=message):
+        load_detector(name)
+
+
+def test_a_changed_setting_takes_effect():
+    def lengths(**settings):
+        return [
+            round(e.duration / 4) for e in load_detector("aasm", settings=settings)(breathing())
+        ]
+
+    assert lengths() == [5, 4]
+    assert lengths(min_duration="18.5") == [5]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "message"),
+    [
+        ("aasm", {"min_duraton": "8"}, "Did you mean 'min_duration'"),
+        ("aasm", {"min_duration": "long"}, "takes a number"),
+        ("aasm", {"arousal_confirms": "maybe"}, "true or false"),
+        ("envelope", {"window": "3"}, "has no settings"),
+    ],
+)
+def test_a_bad_setting_is_refused(name, settings, message):
+    with pytest.raises(InputError, match=message):
+        load_detector(name, settings=settings)
