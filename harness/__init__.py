@@ -12,22 +12,26 @@ from apneabench.version import VERSION as __version__
 if TYPE_CHECKING:
     from apneabench.candidates.loading import load_detector
     from apneabench.candidates.protocol import detector
+    from apneabench.conformance import CheckResult, check
     from apneabench.data import load
     from apneabench.evaluation.detections import Detections, detect
     from apneabench.evaluation.matches import match
     from apneabench.evaluation.results import DetectorScore, ScoreResult
     from apneabench.evaluation.scores import load_result, score
+    from apneabench.pytest_plugin import parametrize_with_checks
     from apneabench.recordings import Case, Event, InputError, Recording, Signal
     from apneabench.scoring import Rule
 
 _HOMES = {
     "candidates.loading": ("load_detector",),
     "candidates.protocol": ("detector",),
+    "conformance": ("CheckResult", "check"),
     "data": ("load",),
     "evaluation.detections": ("Detections", "detect"),
     "evaluation.matches": ("match",),
     "evaluation.results": ("DetectorScore", "ScoreResult"),
     "evaluation.scores": ("load_result", "score"),
+    "pytest_plugin": ("parametrize_with_checks",),
     "recordings": ("Case", "Event", "InputError", "Recording", "Signal"),
     "scoring": ("Rule",),
 }
@@ -43,6 +47,7 @@ _SUBPACKAGES = (
 
 __all__ = [
     "Case",
+    "CheckResult",
     "Detections",
     "DetectorScore",
     "Event",
@@ -52,12 +57,14 @@ __all__ = [
     "ScoreResult",
     "Signal",
     "__version__",
+    "check",
     "detect",
     "detector",
     "load",
     "load_detector",
     "load_result",
     "match",
+    "parametrize_with_checks",
     "score",
 ]
 

@@ -1,0 +1,106 @@
+"""``apneabench check``."""
+
+import json
+import re
+import shlex
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from apneabench.cli import declaring, flags
+from apneabench.cli.flags import assignments
+from apneabench.layout import counted, printable
+from apneabench.version import VERSION
+
+if TYPE_CHECKING:
+    from apneabench.conformance import CheckResult
+
+
+def command(
+    detectors: Annotated[list[str], typer.Argument(metavar="DETECTOR...", show_default=False)],
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="CHECK", help="Run only this check. Repeatable.")
+    ] = None,
+    expect_failure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="CHECK=REASON", help="Let this check fail. Repeatable."),
+    ] = None,
+    kind: declaring.Kind = None,
+    types: declaring.Types = None,
+    hypopnea_rule: declaring.HypopneaRule = None,
+    rates: declaring.Rates = None,
+    implements: Annotated[
+        str | None, typer.Option(metavar="REFERENCE", help="apdet or three-stage, to agree with.")
+    ] = None,
+    settings: declaring.Set = None,
+    timeout: declaring.Timeout = 60.0,
+    as_json: flags.Json = False,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE.xml", help="Also write the results as JUnit XML.")
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the recording that shows each failure.")
+    ] = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Check detectors against the scoring rules, and say what is wrong.
+
+    DETECTOR is a name from `apneabench list`, file.py:function, package.module:function or
+    'cmd:PROGRAM ARGS {input}'. The exit status is 1 unless every detector passes.
+
+    \b
+    Examples:
+      apneabench check my_detector.py:detect
+      apneabench check envelope --types apnea --save failures
+      apneabench check my_detector.py:detect --expect-failure 'merging=we never merge'
+      apneabench check aasm apdet three-stage --junit conformance.xml
+    """
+    from apneabench.conformance.junit import to_junit
+    from apneabench.conformance.running import checks_for, run_checks
+    from apneabench.conformance.subject import Subject
+    from apneabench.recordings.atomic import refuse_existing, staged_file
+
+    options = declaring.declarations(kind, types, hypopnea_rule, rates) | {
+        "implements": implements,
+        "expected_failures": assignments("--expect-failure", expect_failure),
+        "settings": assignments("--set", settings),
+    }
+    refuse_existing([junit] if junit else [], overwrite=overwrite)
+    results = []
+    with ExitStack() as stack:
+        # All are loaded first, so that a misspelt name costs no run.
+        subjects = [
+            stack.enter_context(Subject(name, timeout=timeout, **options))
+            for name in dict.fromkeys(detectors)
+        ]
+        for subject, checks in [(each, checks_for(each, only or None)) for each in subjects]:
+            with subject:
+                results.append(run_checks(subject, checks, progress=True))
+            if not as_json:
+                print("\n" * (len(results) > 1) + str(results[-1]), flush=True)
+    if as_json:
+        by_name = {result.detector: result.to_dict() for result in results}
+        document = {"schema": 1, "version": VERSION, "passed": all(results), "detectors": by_name}
+        print(json.dumps(document, indent=2))
+    elif len(results) > 1:
+        failing = ", ".join(result.detector for result in results if not result)
+        print(printable(f"\nFailing: {failing}." if failing else f"\nAll {len(results)} pass."))
+    if junit:
+        with staged_file(junit, overwrite=overwrite) as scratch:
+            scratch.write_bytes(to_junit(results))
+    if save:
+        for number, result in enumerate(results, 1):
+            own = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', result.detector)[-60:].strip('-')}"
+            _save(result, save / own if len(results) > 1 else save, overwrite, settings or [])
+    raise typer.Exit(0 if all(results) else 1)
+
+
+def _save(result: "CheckResult", folder: Path, overwrite: bool, settings: list[str]) -> None:
+    if saved := result.save_failures(folder, overwrite=overwrite):
+        words = ["apneabench", "score", result.detector, f"--data={next(iter(saved.values()))}"]
+        words += [f"--kind={result.kind}", *(f"--set={setting}" for setting in settings)]
+        told = f"Saved {counted(len(saved), 'recording')} in {folder}. To score the first:"
+        print(printable(f"{told}\n  {shlex.join(words)}"), file=sys.stderr)

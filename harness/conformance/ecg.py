@@ -1,0 +1,237 @@
+"""The checks of detectors that read heart beats or the ECG.
+
+They are judged by minutes. Detections less than a minute apart are joined first, so that one
+that marks each apnea and one that marks whole episodes are treated alike.
+"""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from apneabench.conformance.checks import (
+    Check,
+    CheckError,
+    NotApplicableError,
+    implementing,
+    listed,
+)
+from apneabench.conformance.contract import contract_checks, expect_silence
+from apneabench.conformance.probes import differences
+from apneabench.conformance.subject import Subject
+from apneabench.recordings.arrays import Bools
+from apneabench.recordings.cases import Case
+from apneabench.recordings.events import Event
+from apneabench.recordings.signals import Beats
+from apneabench.recordings.spans import merge_spans, within
+from apneabench.reference import apdet
+from apneabench.scoring.minutes import SUBJECT_CUTOFF
+from apneabench.synthetic import Artefact, Episode, Events, Heart, Rates, Scenario, generate
+
+#: The minutes of the recording, and those in which apneas follow one another.
+_MINUTES, _BOUTS = 180, ((25, 65), (110, 150))
+#: Minutes at each edge of a bout that are not judged: the window of a typical detector.
+_DOUBT = 5
+#: The share of minutes that must be right in and outside the bouts, and unchanged by a change.
+_RIGHT, _UNCHANGED = 0.8, 0.9
+_USUAL_RATE, _RATES = 100.0, (50.0, 2000.0)
+
+CYCLIC = Scenario(
+    name="cyclic",
+    hours=_MINUTES / 60,
+    channels=("ecg", "beats"),
+    heart=Heart(rate=66),
+    episodes=tuple(
+        Episode(start, 28, dip=6, arousal=True, recovery=0.6)
+        for first, last in _BOUTS
+        for start in range(60 * first, 60 * last - 28, 52)
+    ),
+)
+
+
+def ecg_rate(subject: Subject) -> float:
+    """Return the rate nearest to the usual one that the detector accepts."""
+    low, high = subject.declared.rates or _RATES
+    rate = min(max(_USUAL_RATE, low), high)
+    if not _RATES[0] <= rate <= _RATES[1]:
+        raise NotApplicableError(
+            f"it accepts {low:g} to {high:g} Hz, and an ECG can be generated at {_RATES[0]:g} to "
+            f"{_RATES[1]:g} Hz"
+        )
+    return rate
+
+
+def called_minutes(events: tuple[Event, ...], count: int, shift: float = 0.0) -> Bools:
+    """Tell for each minute whether it lies in a run of events, on a clock `shift` s behind."""
+    runs = merge_spans([(e.start, e.end) for e in events if e.type != "rera"], gap=59.999)
+    return within(runs + shift, 60.0 * np.arange(count))
+
+
+def _sample(subject: Subject, seed: int = 0, **changes: Any) -> Case:
+    scenario = replace(CYCLIC, rates=Rates(ecg=ecg_rate(subject)), seed=seed)
+    return generate(replace(scenario, **changes))
+
+
+def _first_seconds(subject: Subject, seconds: float) -> Case:
+    return Case("short", _sample(subject).recording.crop(0, seconds), ())
+
+
+def _expect_bouts(subject: Subject, case: Case, setting: str = "") -> None:
+    called, minutes = called_minutes(subject.events(case), _MINUTES), np.arange(_MINUTES)
+    inside = within(np.add(_BOUTS, (_DOUBT, -_DOUBT)), minutes)
+    outside = ~within(np.add(_BOUTS, (-_DOUBT, _DOUBT)), minutes)
+    found, false = called[inside].mean(), called[outside].mean()
+    if found < _RIGHT or 1 - false < _RIGHT:
+        bouts = " and ".join(f"{first}-{last}" for first, last in _BOUTS)
+        raise CheckError(
+            f"apnea in {_RIGHT:.0%} or more of minutes {bouts}, and in at most {1 - _RIGHT:.0%} "
+            f"of the others{setting}",
+            f"{found:.0%} and {false:.0%}",
+            case,
+        )
+
+
+def _clear_events(subject: Subject) -> None:
+    _expect_bouts(subject, _sample(subject))
+
+
+def _short(subject: Subject) -> None:
+    for seconds in (1, 10, 120):
+        case = _first_seconds(subject, seconds)
+        expect_silence(subject, case, f"{seconds} s of normal beats", may_refuse=True)
+
+
+def _flat(subject: Subject) -> None:
+    paced = Heart(rate=60, variability=0, sinus_arrhythmia=0)
+    case = _sample(subject, hours=1, episodes=(), heart=paced)
+    beats = case.recording.beats
+    assert beats is not None
+    exact = Beats(beats.times[0] + np.arange(len(beats.times) - 1.0), rate=beats.rate)
+    case = replace(case, recording=replace(case.recording, beats=exact))
+    expect_silence(subject, case, "an hour of beats exactly 1 s apart", may_refuse=True)
+
+
+def _gapped(subject: Subject) -> None:
+    case = _sample(subject, artefacts=(Artefact("mask_off", 60 * 78, 60 * 20),))
+    _expect_bouts(subject, case, ", with no data in minutes 78-98")
+    if inside := [e for e in subject.events(case) if e.start < 60 * 93 and e.end > 60 * 83]:
+        raise CheckError("no apnea in the gap from 4680 to 5880 s", listed(inside), case)
+
+
+def _healthy(subject: Subject) -> None:
+    cases = [_sample(subject, seed, episodes=()) for seed in range(3)]
+    shares = [called_minutes(subject.events(case), _MINUTES).mean() for case in cases]
+    if (share := float(np.mean(shares))) > SUBJECT_CUTOFF:
+        expected = f"apnea in at most {SUBJECT_CUTOFF:.1%} of the minutes of nights without events"
+        raise CheckError(expected, f"{share:.1%}", cases[np.argmax(shares)])
+
+
+def _ectopic(subject: Subject) -> None:
+    nuisances = replace(CYCLIC.nuisances, ectopic_beats=0.01, missed_beats=0.01)
+    setting = ", with 1% of beats premature and 1% missed"
+    _expect_bouts(subject, _sample(subject, nuisances=nuisances), setting)
+
+
+def _expect_same(
+    subject: Subject, original: Case, changed: dict[str, Case], shift: float = 0.0
+) -> None:
+    before = called_minutes(subject.events(original), _MINUTES)
+    if not before.any():
+        raise CheckError("events to compare", "no event before any change", original)
+    for change, case in changed.items():
+        events = subject.valid_answer(case, f"valid output {change}").events
+        if (same := np.mean(called_minutes(events, _MINUTES, shift) == before)) < _UNCHANGED:
+            expected = f"the same call in {_UNCHANGED:.0%} of the minutes {change}"
+            raise CheckError(expected, f"{same:.0%}", case)
+
+
+def _time_shift(subject: Subject) -> None:
+    case, shift = _sample(subject), 617.0
+    later = Case("shifted", case.recording.crop(shift, case.recording.duration))
+    _expect_same(subject, case, {f"with the first {shift:g} s cut off": later}, shift)
+
+
+def _waveform(subject: Subject) -> Case:
+    """Return a recording without beats, if the detector can find them for itself."""
+    subject.events(_sample(subject))
+    case = _sample(subject, channels=("ecg",))
+    answer = subject.answer(case)
+    if answer.error is not None or not answer.events:
+        raise NotApplicableError("it finds nothing in an ECG without annotated beats")
+    return case
+
+
+def _gain(subject: Subject) -> None:
+    case = _waveform(subject)
+    ecg = case.recording.ecg
+    assert ecg is not None
+    changed = {}
+    for factor, unit in ((0.25, "mV"), (200, "")):
+        scaled = replace(ecg, samples=ecg.samples * factor, unit=unit)
+        recording = replace(case.recording, ecg=scaled)
+        changed[f"with the ECG times {factor:g}"] = replace(case, recording=recording)
+    _expect_same(subject, case, changed)
+
+
+def _sampling_rate(subject: Subject) -> None:
+    low, high = subject.declared.rates or _RATES
+    rate = 256.0 if low <= 256 <= high else min(max(high, _RATES[0]), _RATES[1])
+    if rate == ecg_rate(subject):
+        raise NotApplicableError(f"it accepts no rate above {rate:g} Hz")
+    try:
+        case = _waveform(subject)
+    except NotApplicableError:
+        case = _sample(subject)
+    channels = ("ecg",) if case.recording.beats is None else CYCLIC.channels
+    faster = _sample(subject, channels=channels, rates=Rates(ecg=rate))
+    _expect_same(subject, case, {f"at {rate:g} Hz": faster})
+
+
+@cache
+def _borderline(seed: int) -> tuple[Case, tuple[Event, ...]]:
+    """Return a night with many windows near apdet's limits, and what the reference finds."""
+    scenario = Scenario(
+        name="borderline",
+        channels=("beats",),
+        events=Events(ahi=(25, 40, 55)[seed % 3], hypopnea=0.2),
+        nuisances=replace(CYCLIC.nuisances, ectopic_beats=0.005, missed_beats=0.005),
+        seed=seed,
+    )
+    case = generate(scenario)
+    events = apdet.detect_events(case.recording)
+    return replace(case, truth=events), events
+
+
+def _agreement(subject: Subject) -> None:
+    for seed in range(6):
+        case, wanted = _borderline(seed)
+        missed, extra = differences(wanted, subject.events(case), slack=1.0)
+        if missed or extra:
+            expected = f"the reference's intervals to within 1 s: {listed(missed, 'no others')}"
+            raise CheckError(expected, listed(extra, "none of these"), case)
+
+
+CHECKS = (
+    *contract_checks(_sample, lambda subject: _first_seconds(subject, 0)),
+    Check("short-recording", "Protocol: a few beats give no event, or a ValueError", _short),
+    Check("flat-recording", "Protocol: a fixed heart rate gives no event, or a ValueError", _flat),
+    Check("gapped-recording", "Protocol: a gap is no event, and moves no event", _gapped),
+    Check(
+        "clear-events",
+        "Physiology: repeated apneas swing the heart rate, and normal sleep does not",
+        _clear_events,
+        essential=True,
+    ),
+    Check("healthy-night", "Apnea-ECG: a night without events is not called apneic", _healthy),
+    Check("ectopic-beats", "Signal: premature and missed beats change little", _ectopic),
+    Check("gain-invariance", "Invariance: the ECG's size changes no minute", _gain),
+    Check("shift-invariance", "Invariance: events move with the signal", _time_shift),
+    Check("rate-invariance", "Invariance: the sampling rate changes no minute", _sampling_rate),
+    Check(
+        "agrees-with-reference",
+        "apdet: the intervals that get_apdet prints",
+        _agreement,
+        (implementing("apdet"),),
+    ),
+)

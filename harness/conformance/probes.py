@@ -1,0 +1,220 @@
+"""Flow recordings whose right answer is beyond doubt, and the judging of a detector on them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from apneabench.candidates.protocol import Declaration
+from apneabench.conformance.checks import CheckError, NotApplicableError, listed, span
+from apneabench.conformance.subject import Subject
+from apneabench.recordings.cases import Case
+from apneabench.recordings.events import CLASS_OF, Event
+from apneabench.synthetic import Breathing, Episode, Nuisances, Rates, Scenario, generate
+from apneabench.synthetic.episodes import Effort
+from apneabench.synthetic.scenario import Channel
+from apneabench.synthetic.schedule import plan_episodes
+
+CHANNELS: tuple[Channel, ...] = (
+    "flow",
+    "pressure",
+    "leak",
+    "spo2",
+    "thorax",
+    "abdomen",
+    "position",
+    "arousals",
+)
+EFFORTS: tuple[Effort, ...] = ("obstructive", "central", "mixed")
+
+#: Seconds of steady breathing before the first episode, between two, and after the last.
+LEAD_IN, APART, LEAD_OUT = 150.0, 130.0, 70.0
+#: Seconds by which an edge may be off: a breath and a second where edges are what is checked,
+#: and twice that elsewhere, so that late edges fail one check and not all.
+A_BREATH, LOOSELY = 5.0, 10.0
+
+#: The rate at which flow is generated if the detector accepts it, and the generator's limits.
+_USUAL_RATE, _RATES = 25.0, (4.0, 1000.0)
+_CMS_DIP = 4
+
+#: Even breathing at 15 a minute, with just enough noise that a pause is no dead sensor.
+STEADY = Scenario(
+    name="probe",
+    channels=CHANNELS,
+    breathing=Breathing(rate=15, amplitude=60, variability=0, drift=0),
+    nuisances=Nuisances(noise=0.001),
+)
+
+
+def apnea(duration: float = 20, **changes: Any) -> Episode:
+    """Return a plain apnea, to be placed."""
+    return replace(Episode(0, duration, reduction=0.97, dip=5), **changes)
+
+
+def hypopnea(duration: float = 24, **changes: Any) -> Episode:
+    """Return a hypopnea by every rule, to be placed."""
+    return replace(Episode(0, duration, reduction=0.6, dip=5, shape="flat"), **changes)
+
+
+def rera(duration: float = 24, **changes: Any) -> Episode:
+    """Return a plain RERA, to be placed."""
+    plain = Episode(0, duration, reduction=0.1, shape="flat", arousal=True, recovery=0.6)
+    return replace(plain, **changes)
+
+
+PLAIN = {"apnea": apnea, "hypopnea": hypopnea, "rera": rera}
+
+
+def placed(
+    *items: Episode | float, lead_in: float = LEAD_IN, lead_out: float = LEAD_OUT
+) -> Scenario:
+    """Lay episodes out far apart in steady breathing. A number between two is the gap in s."""
+    episodes, end, gap = [], 0.0, lead_in
+    for item in items:
+        if isinstance(item, Episode):
+            episodes.append(replace(item, start=end + gap))
+            end, gap = episodes[-1].end, APART
+        else:
+            gap = item
+    return replace(STEADY, hours=-(-(end + lead_out) // 1) / 3600, episodes=tuple(episodes))
+
+
+def flow_rate(declared: Declaration) -> float:
+    """Return the rate nearest to the usual one that the detector accepts."""
+    low, high = declared.rates or _RATES
+    rate = min(max(_USUAL_RATE, low), high)
+    if not _RATES[0] <= rate <= _RATES[1]:
+        raise NotApplicableError(
+            f"it accepts {low:g} to {high:g} Hz, and flow can be generated at {_RATES[0]:g} to "
+            f"{_RATES[1]:g} Hz"
+        )
+    return rate
+
+
+def fitted(scenario: Scenario, declared: Declaration) -> Scenario:
+    """Give a scenario a rate that the detector accepts, and only apneas of types it reports.
+
+    Under the CMS rule, drawn hypopneas get the 4% dip that makes them events.
+    """
+    types = declared.types or ()
+    efforts = [e for e in EFFORTS if e in types and "apnea" not in types] or list(EFFORTS)
+    episodes = []
+    for episode in plan_episodes(scenario, scenario.seed):
+        if episode.is_pause and episode.effort not in efforts:
+            episode = replace(episode, effort=efforts[0])
+        drawn = episode not in scenario.episodes
+        if drawn and declared.hypopnea_rule == "cms" and episode.label == "hypopnea":
+            episode = replace(episode, dip=max(episode.dip, _CMS_DIP))
+        episodes.append(episode)
+    nothing_drawn = replace(scenario.events, ahi=0, reras=0, near_misses=0, arousals=0)
+    rates = Rates(flow=flow_rate(declared))
+    return replace(scenario, rates=rates, episodes=tuple(episodes), events=nothing_drawn)
+
+
+def of_kind(events: Iterable[Event], name: str) -> list[Event]:
+    """Return the events of a class, or of one type of apnea."""
+    return [event for event in events if name in (event.type, CLASS_OF[event.type])]
+
+
+def truth_of(case: Case) -> tuple[Event, ...]:
+    """Return the true events of a generated night."""
+    assert isinstance(case.truth, tuple)
+    return case.truth
+
+
+def differences(
+    wanted: Sequence[Event], found: Sequence[Event], slack: float
+) -> tuple[list[Event], list[Event]]:
+    """Pair events whose edges are both within `slack`; return the missed and the extra ones."""
+    missed, extra = [], list(found)
+    for event in wanted:
+        near = (
+            f for f in extra if max(abs(f.start - event.start), abs(f.end - event.end)) <= slack
+        )
+        if (partner := next(near, None)) is None:
+            missed.append(event)
+        else:
+            extra.remove(partner)
+    return missed, extra
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A scenario and its recording, with the truth by the detector's own hypopnea rule."""
+
+    scenario: Scenario
+    case: Case
+
+    @classmethod
+    def of(cls, scenario: Scenario, declared: Declaration) -> "Probe":
+        """Generate the scenario as it is."""
+        case = generate(scenario)
+        if declared.hypopnea_rule == "cms":
+            short = {e.start for e in scenario.episodes if e.dip < _CMS_DIP}
+            kept = (e for e in truth_of(case) if e.type != "hypopnea" or e.start not in short)
+            case = replace(case, truth=tuple(kept))
+        return cls(scenario, case)
+
+    def judge(
+        self,
+        found: Sequence[Event],
+        name: str,
+        *,
+        slack: float = LOOSELY,
+        free: Sequence[tuple[float, float]] = (),
+        setting: str = "",
+    ) -> None:
+        """Fail unless the events of this class or type are the true ones, no more and no fewer.
+
+        Extra ones that lie within a `free` span are let be. `setting` ends the message.
+        """
+        missed, extra = differences(of_kind(truth_of(self.case), name), of_kind(found, name), slack)
+        extra = [e for e in extra if not any(a <= e.start and e.end <= b for a, b in free)]
+        if missed:
+            event = missed[0]
+            wanted = f"one {_noun(name)} at {span(event)}, each edge within {slack:g} s"
+            there = listed([e for e in found if _overlap(e, event)], "nothing there")
+        elif extra:
+            event = extra[0]
+            doubled = any(_overlap(e, event) for e in of_kind(truth_of(self.case), name))
+            wanted, there = f"no {'second ' * doubled}{_noun(name)} at {span(event)}", listed(extra)
+        else:
+            return
+        where = ", ".join(filter(None, (self._describe(event), setting)))
+        raise CheckError(f"{wanted} ({where})", there, self.case)
+
+    def _describe(self, event: Event) -> str:
+        episodes = [e for e in self.scenario.episodes if _overlap(e, event)]
+        if not episodes:
+            return "normal breathing"
+        first = episodes[0]
+        drop = f"{first.reduction:.0%}"
+        if len(episodes) > 1:
+            gap = episodes[1].start - first.end
+            return f"{len(episodes)} drops, the first of {drop} and {gap:.3g} s before the second"
+        words = [f"a drop of {drop} for {first.duration:g} s"]
+        if not first.is_pause:
+            words += [f"{first.shape} breaths", f"a {first.dip}% dip" if first.dip else "no dip"]
+            words += ["an arousal" if first.arousal else "no arousal"]
+        return ", ".join(words)
+
+
+def probe_for(subject: Subject, scenario: Scenario) -> Probe:
+    """Generate a scenario, `fitted` to the detector."""
+    return Probe.of(fitted(scenario, subject.declared), subject.declared)
+
+
+def expect_truth(subject: Subject, scenario: Scenario, *names: str, **judging: Any) -> None:
+    """Run the detector, and judge those of the named classes that it reports."""
+    probe = probe_for(subject, scenario)
+    found = subject.events(probe.case)
+    for name in names:
+        if name in subject.declared.classes:
+            probe.judge(found, name, **judging)
+
+
+def _noun(name: str) -> str:
+    return "RERA" if name == "rera" else f"{name} apnea" if name in EFFORTS else name
+
+
+def _overlap(a: Event | Episode, b: Event) -> bool:
+    return a.start <= b.end and b.start <= a.end

@@ -1,0 +1,167 @@
+"""How each check ended, as values, text and files."""
+
+import os
+import textwrap
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from apneabench.layout import printable
+from apneabench.recordings.atomic import staged_folder
+from apneabench.recordings.cases import Case
+
+Status = Literal["pass", "fail", "not-applicable", "expected-failure", "unexpected-pass"]
+
+_LABELS: dict[Status, str] = {
+    "pass": "pass",
+    "fail": "FAIL",
+    "not-applicable": "n/a",
+    "expected-failure": "xfail",
+    "unexpected-pass": "XPASS",
+}
+_COUNTED: dict[Status, str] = {
+    "pass": "passed",
+    "fail": "failed",
+    "not-applicable": "not applicable",
+    "expected-failure": "failed as expected",
+    "unexpected-pass": "passed unexpectedly",
+}
+_INDENT = " " * 9
+
+
+@dataclass(frozen=True)
+class CheckOutcome:
+    """How one check ended.
+
+    Attributes
+    ----------
+    name, rule
+        The check, and the rule that it tests.
+    status
+        ``pass``, ``fail``, ``not-applicable``, ``expected-failure``, or ``unexpected-pass`` for an
+        expected failure that passed.
+    expected, happened
+        Of a failure: what the rule asks for, and what the detector did.
+    reason
+        Why the check is not applicable, or why it was expected to fail.
+    case
+        The recording that shows a failure, with its truth.
+    """
+
+    name: str
+    rule: str
+    status: Status
+    expected: str | None = None
+    happened: str | None = None
+    reason: str | None = None
+    case: Case | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def explanation(self) -> str:
+        """The rule, what was expected and what happened, and any reason, a line each."""
+        parts = {"Rule": self.rule, "Expected": self.expected, "Got": self.happened}
+        lines = (
+            f"{label + ':':<10}" + text.replace("\n", "\n" + " " * 10)
+            for label, text in (parts | {"Reason": self.reason}).items()
+            if text
+        )
+        return printable("\n".join(lines))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields, but for the recording, as plain JSON values."""
+        names = ("status", "rule", "expected", "happened", "reason")
+        return {name: getattr(self, name) for name in names}
+
+
+@dataclass(frozen=True)
+class CheckResult:
+    """All checks of one detector. It is true if they `passed`, and prints as the command does.
+
+    Attributes
+    ----------
+    detector, kind
+        Its name, and whether it was checked as ``flow``, ``ecg`` or ``ventilation``.
+    checks
+        The outcomes by name, in the order in which they ran.
+    advice
+        What the detector could declare, so that checks that do not fit it are left out.
+    """
+
+    detector: str
+    kind: str
+    checks: dict[str, CheckOutcome]
+    advice: tuple[str, ...] = ()
+
+    @property
+    def failures(self) -> tuple[CheckOutcome, ...]:
+        """The checks that failed and were not expected to."""
+        return tuple(each for each in self.checks.values() if each.status == "fail")
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check failed unexpectedly, and at least one passed."""
+        statuses = {each.status for each in self.checks.values()}
+        return "fail" not in statuses and bool(statuses & {"pass", "unexpected-pass"})
+
+    @property
+    def counts(self) -> dict[Status, int]:
+        """The number of checks with each status."""
+        found = Counter(each.status for each in self.checks.values())
+        return {status: found[status] for status in get_args(Status)}
+
+    def save_failures(
+        self, folder: str | os.PathLike[str], *, overwrite: bool = False
+    ) -> dict[str, Path]:
+        """Write the recording that shows each failure, with its truth: all of them or none.
+
+        Returns
+        -------
+        dict
+            For each check that has such a recording, the file by which to open it.
+        """
+        from apneabench.recordings.writing import write_case
+
+        cases = [
+            replace(each.case, name=each.name)
+            for each in self.failures
+            if each.case is not None and len(each.case.recording.spans)
+        ]
+        if not cases:
+            return {}
+        with staged_folder(Path(folder), overwrite=overwrite) as scratch:
+            return {c.name: Path(folder, write_case(c, scratch)[0].name) for c in cases}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as plain JSON values."""
+        return {
+            "kind": self.kind,
+            "passed": self.passed,
+            "counts": self.counts,
+            "checks": {name: each.to_dict() for name, each in self.checks.items()},
+            "advice": list(self.advice),
+        }
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        lines = [f"{self.detector} ({self.kind})"]
+        first_told: dict[str | None, str] = {}
+        for each in self.checks.values():
+            line = f"  {_LABELS[each.status]:<7}{each.name}"
+            if each.status == "fail":
+                # One traceback is enough.
+                same = first_told.setdefault(each.happened, each.name)
+                if same != each.name and "\n" in (each.happened or ""):
+                    each = replace(each, happened=f"the same error as in {same}")
+                line += f"\n{textwrap.indent(each.explanation, _INDENT)}"
+            elif each.status == "unexpected-pass":
+                line += f": take it off the expected failures ({each.reason})"
+            elif each.reason:
+                line += f": {each.reason}"
+            lines.append(line)
+        counts = ", ".join(f"{n} {_COUNTED[status]}" for status, n in self.counts.items() if n)
+        nothing = "" if self.passed or self.failures else " No check passed, which is no pass."
+        verdict = f"{self.detector} {'passes' if self.passed else 'FAILS'}: {counts}.{nothing}"
+        return printable("\n\n".join(["\n".join(lines), *self.advice, verdict]))

@@ -1,0 +1,129 @@
+"""Choosing the checks for a detector, and running them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from apneabench.candidates.protocol import Kind
+from apneabench.conformance import ecg, flow_conditions, flow_contract, flow_rules, ventilation
+from apneabench.conformance.advice import advise
+from apneabench.conformance.checks import Check, CheckError, NotApplicableError
+from apneabench.conformance.results import CheckOutcome, CheckResult
+from apneabench.conformance.subject import Subject
+from apneabench.progress import tracked
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.running.plan import OneDetector
+
+SUITES: dict[Kind, tuple[Check, ...]] = {
+    "flow": (
+        *flow_contract.CONTRACT,
+        *flow_rules.RULES,
+        *flow_conditions.CONDITIONS,
+        *flow_contract.INVARIANCE,
+        *flow_conditions.PERFORMANCE,
+    ),
+    "ecg": ecg.CHECKS,
+    "ventilation": ventilation.CHECKS,
+}
+
+
+def check(
+    detector: OneDetector,
+    *,
+    only: str | Iterable[str] | None = None,
+    expected_failures: Mapping[str, str] | None = None,
+    kind: Kind | None = None,
+    types: Iterable[str] | None = None,
+    hypopnea_rule: str | None = None,
+    rates: tuple[float, float] | None = None,
+    implements: str | None = None,
+    settings: Mapping[str, object] | None = None,
+    timeout: float | None = 60.0,
+    progress: bool = False,
+) -> CheckResult:
+    """Run the conformance checks on a detector or a ventilation filter.
+
+    Parameters
+    ----------
+    detector
+        A callable, or a name that `load_detector` takes.
+    only
+        The names of the checks to run; by default, all of its kind.
+    expected_failures
+        The checks that it is known to fail, each with the reason. They add to those it declares.
+    kind, types, hypopnea_rule, rates, implements
+        As for the `detector` decorator, whose declarations they replace.
+    settings
+        Changes to the settings of a built-in reference.
+    timeout
+        The seconds that one call may take. With ``None`` the detector runs in this process, where
+        a debugger reaches it and a hang or a crash is not contained.
+    progress
+        Show a progress bar, if standard error is a terminal.
+
+    Raises
+    ------
+    InputError
+        If the detector cannot be loaded, or a name or a declaration is unusable. Whatever the
+        detector does when it is called is a result, not an error.
+    """
+    with Subject(
+        detector,
+        timeout=timeout,
+        settings=settings,
+        expected_failures=expected_failures,
+        kind=kind,
+        types=types,
+        hypopnea_rule=hypopnea_rule,
+        rates=rates,
+        implements=implements,
+    ) as subject:
+        return run_checks(subject, checks_for(subject, only), progress=progress)
+
+
+def checks_for(subject: Subject, only: str | Iterable[str] | None = None) -> tuple[Check, ...]:
+    """Return the checks to run, once the names of these and of the expected failures are sound."""
+    suite = {each.name: each for each in SUITES[subject.kind]}
+    wanted = list(suite) if only is None else [only] if isinstance(only, str) else list(only)
+    for name in (*wanted, *subject.declared.expected_failures):
+        if name not in suite:
+            raise unknown_name(f"{subject.kind} check", str(name), suite)
+    for name, reason in subject.declared.expected_failures.items():
+        if not (isinstance(reason, str) and reason.strip()):
+            raise InputError(f"The expected failure {name} needs a reason, in words.")
+    return tuple(each for name, each in suite.items() if name in wanted)
+
+
+def run_checks(subject: Subject, checks: tuple[Check, ...], *, progress: bool) -> CheckResult:
+    """Run checks in order, and gather their outcomes."""
+    shown = tracked(checks, len(checks), "Checking", shown=progress)
+    outcomes = {each.name: run_check(subject, each) for each in shown}
+    advice = tuple(advise(subject, checks, outcomes))
+    return CheckResult(subject.name, subject.kind, outcomes, advice)
+
+
+def run_check(subject: Subject, check: Check) -> CheckOutcome:
+    """Run one check, and set its end against what was expected of it."""
+    outcome = _plain_outcome(subject, check)
+    excuse = subject.declared.expected_failures.get(check.name)
+    if excuse is None or outcome.status == "not-applicable":
+        return outcome
+    if outcome.status == "pass":
+        return replace(outcome, status="unexpected-pass", reason=excuse)
+    if check.essential:
+        return replace(outcome, reason="This check cannot be an expected failure.")
+    return replace(outcome, status="expected-failure", reason=excuse)
+
+
+def _plain_outcome(subject: Subject, check: Check) -> CheckOutcome:
+    name, rule = check.name, check.rule
+    if reason := check.exemption(subject.declared):
+        return CheckOutcome(name, rule, "not-applicable", reason=reason)
+    try:
+        check.run(subject)
+    except CheckError as error:
+        return CheckOutcome(name, rule, "fail", error.expected, error.happened, case=error.case)
+    except NotApplicableError as why:
+        if check.essential:
+            return CheckOutcome(name, rule, "fail", "a detector that can be checked", str(why))
+        return CheckOutcome(name, rule, "not-applicable", reason=str(why))
+    return CheckOutcome(name, rule, "pass")

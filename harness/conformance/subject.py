@@ -1,0 +1,181 @@
+"""The detector under test: what it declares, and calls on it that survive a hang or a crash."""
+
+import math
+import os
+import pickle
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+from apneabench.candidates.protocol import Declaration, Kind
+from apneabench.conformance.checks import CheckError
+from apneabench.conformance.hosted import Answer, Hosted
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.cases import Case
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.events import Event
+from apneabench.running.isolation import CrashError, Host, InProcess, Isolated
+from apneabench.running.plan import OneDetector, is_ready_made, name_detectors
+from apneabench.synthetic import Events, Scenario, generate
+
+#: The references that a detector can claim to implement, and their kinds.
+IMPLEMENTABLE: dict[str, Kind] = {"apdet": "ecg", "three-stage": "ventilation"}
+
+#: After this many timeouts in a row the detector is not called again.
+PATIENCE = 3
+#: Importing a large library may take this many seconds, however short the timeout of a call.
+_LEAST_IMPORT_TIME = 60.0
+
+
+class Subject:
+    """A detector in a child process or, without a `timeout`, in this one.
+
+    `declared` holds what the caller declares for it, over what it declares itself. Its kind is
+    always set, by trial if need be; `kind_guessed` tells that.
+    """
+
+    def __init__(
+        self,
+        given: OneDetector,
+        *,
+        timeout: float | None,
+        settings: Mapping[str, object] | None = None,
+        types: Iterable[str] | None = None,
+        expected_failures: Mapping[str, str] | None = None,
+        **declared: Any,
+    ) -> None:
+        _refuse_unusable(given, timeout, settings)
+        (self.name,) = name_detectors(given)
+        self.timeout = timeout
+        self.types_seen: set[str] = set()
+        self._given = os.fspath(given) if isinstance(given, os.PathLike) else given
+        self._settings = dict(settings or {})
+        self._host: Host | None = None
+        self._timeouts = 0
+        if types is not None:
+            declared["types"] = (types,) if isinstance(types, str) else tuple(types)
+        own = self._open()
+        try:
+            self.declared = _combined(own, declared, expected_failures or {})
+            self.kind_guessed = self.declared.kind is None
+            self.kind = self.declared.kind or self._kind_by_trial()
+            self.declared = replace(self.declared, kind=self.kind)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Stop the child process. The next call starts another."""
+        if isinstance(self._host, Isolated):
+            self._host.close()
+            self._host = None
+
+    @property
+    def given_up(self) -> bool:
+        """Whether it has hung so often that it is no longer called."""
+        return self._timeouts >= PATIENCE
+
+    def answer(self, case: Case) -> Answer:
+        """Call the detector on a recording, whatever comes of it."""
+        if self.given_up:
+            return Answer(error=f"It was not called, after {PATIENCE} timeouts in a row.")
+        if self._host is None:
+            self._open()
+        assert self._host is not None
+        try:
+            answer: Answer = self._host.call(
+                "answer", case.recording, self.declared, timeout=self.timeout
+            )
+        except TimeoutError:
+            self.close()
+            self._timeouts += 1
+            return Answer(error=f"It was stopped at the timeout of {self.timeout:g} s.")
+        except CrashError as crash:
+            self.close()
+            answer = Answer(error=f"It crashed the interpreter: {crash}.")
+        self._timeouts = 0
+        self.types_seen.update(event.type for event in answer.events)
+        return answer
+
+    def valid_answer(self, case: Case, expected: str = "valid output") -> Answer:
+        """Call the detector, and fail the check if it gives no valid output."""
+        answer = self.answer(case)
+        if answer.error is not None:
+            raise CheckError(expected, answer.error, case)
+        return answer
+
+    def events(self, case: Case) -> tuple[Event, ...]:
+        """Return a detector's events, or fail the check."""
+        return self.valid_answer(case).events
+
+    def curve(self, case: Case) -> tuple[Floats, Floats]:
+        """Return a filter's bin times and VE, or fail the check."""
+        curve = self.valid_answer(case).curve
+        assert curve is not None
+        return curve
+
+    def _open(self) -> Declaration:
+        self._host = InProcess(Hosted) if self.timeout is None else Isolated(Hosted)
+        limit = max(self.timeout or 0, _LEAST_IMPORT_TIME)
+        try:
+            own: Declaration = self._host.call("load", self._given, self._settings, timeout=limit)
+        except BaseException as error:
+            self.close()
+            if isinstance(error, TimeoutError):
+                raise InputError(f"Loading {self.name} took more than {limit:g} s.") from None
+            if isinstance(error, CrashError):
+                raise InputError(f"Loading {self.name} crashed Python: {error}.") from None
+            unsendable = pickle.PicklingError | TypeError | ImportError | AttributeError
+            if isinstance(error, unsendable) and not isinstance(self._given, str):
+                raise InputError(
+                    f"{self.name} cannot be sent to another process ({error}). Name it as "
+                    "file.py:function, or pass timeout=None to run it in this one."
+                ) from None
+            raise
+        return own
+
+    def _kind_by_trial(self) -> Kind:
+        """Take it for a flow detector, unless it does better on the heart alone."""
+
+        def merit(*channels: Any) -> int:
+            night = Scenario(hours=0.5, channels=channels, events=Events(ahi=50, hypopnea=0))
+            answer = self.answer(generate(night))
+            return 0 if answer.error else 2 if answer.events else 1
+
+        on_flow = merit("flow", "pressure", "leak", "spo2", "thorax", "abdomen", "arousals")
+        return "ecg" if on_flow < 2 and merit("ecg", "beats") > on_flow else "flow"
+
+
+def _refuse_unusable(given: OneDetector, timeout: float | None, settings: object) -> None:
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise InputError(f"The timeout must be a number of seconds above 0, not {timeout:g}.")
+    if not (isinstance(given, str | os.PathLike) or callable(given)):
+        raise InputError(f"A detector is a name or a function, not a {type(given).__name__}.")
+    if is_ready_made(given):
+        raise InputError(
+            f"{given} holds detections made earlier, which cannot be run on new recordings. Name "
+            "the detector as file.py:function or 'cmd:PROGRAM {input}'."
+        )
+    if settings and callable(given):
+        raise InputError("Only the built-in references have settings.")
+
+
+def _combined(
+    own: Declaration, given: Mapping[str, Any], failures: Mapping[str, str]
+) -> Declaration:
+    changes = {name: value for name, value in given.items() if value is not None}
+    declared = replace(own, **changes, expected_failures={**own.expected_failures, **failures})
+    if declared.implements is None:
+        return declared
+    if declared.implements not in IMPLEMENTABLE:
+        raise unknown_name("reference to implement", declared.implements, IMPLEMENTABLE)
+    kind = IMPLEMENTABLE[declared.implements]
+    if declared.kind not in (None, kind):
+        raise InputError(f"{declared.implements} is of the kind {kind}, not {declared.kind}.")
+    return replace(declared, kind=kind)

@@ -1,0 +1,78 @@
+"""The conformance checks as tests in a user's own repository."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeVar, cast
+
+if TYPE_CHECKING:
+    from apneabench.candidates.protocol import Kind
+    from apneabench.conformance.checks import Check
+    from apneabench.conformance.subject import Subject
+    from apneabench.running.plan import OneDetector
+
+_Test = TypeVar("_Test", bound=Callable[..., object])
+
+
+def parametrize_with_checks(
+    detector: "OneDetector",
+    *,
+    expected_failures: Mapping[str, str] | None = None,
+    kind: "Kind | None" = None,
+    types: Iterable[str] | None = None,
+    hypopnea_rule: str | None = None,
+    rates: tuple[float, float] | None = None,
+    implements: str | None = None,
+    timeout: float | None = None,
+) -> Callable[[_Test], _Test]:
+    """Make one pytest test of each conformance check. The test takes `check`, and calls it.
+
+    The arguments are those of `check`, but by default the detector runs in pytest's own process,
+    for its debugger and for coverage. A check that is not applicable is skipped, and an expected
+    failure is an xfail.
+
+    Examples
+    --------
+    >>> @apneabench.parametrize_with_checks(detect)  # doctest: +SKIP
+    ... def test_conformance(check):
+    ...     check()
+    """
+    import pytest
+
+    from apneabench.conformance.running import checks_for
+    from apneabench.conformance.subject import Subject
+
+    with Subject(
+        detector,
+        timeout=timeout,
+        expected_failures=expected_failures,
+        kind=kind,
+        types=types,
+        hypopnea_rule=hypopnea_rule,
+        rates=rates,
+        implements=implements,
+    ) as subject:
+        checks = checks_for(subject)
+    tests = []
+    for each in checks:
+        reason = None if each.essential else subject.declared.expected_failures.get(each.name)
+        marks = [pytest.mark.xfail(reason=reason, raises=pytest.fail.Exception)] if reason else []
+        tests.append(pytest.param(_as_test(subject, each), id=each.name, marks=marks))
+    return cast(Callable[[_Test], _Test], pytest.mark.parametrize("check", tests))
+
+
+def _as_test(subject: "Subject", check: "Check") -> Callable[[], None]:
+    import pytest
+
+    from apneabench.conformance.advice import advise
+    from apneabench.conformance.running import run_check
+
+    def run() -> None:
+        __tracebackhide__ = True
+        with subject:
+            outcome = run_check(subject, check)
+        if outcome.status == "not-applicable":
+            pytest.skip(f"{check.name} is not applicable: {outcome.reason}")
+        if outcome.status in ("fail", "expected-failure"):
+            advice = advise(subject, [check], {check.name: outcome})
+            pytest.fail("\n\n".join([outcome.explanation, *advice]), pytrace=False)
+
+    return run
