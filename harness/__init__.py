@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from apneabench.pytest_plugin import parametrize_with_checks
     from apneabench.recordings import Case, Event, InputError, Recording, Signal
     from apneabench.scoring import Rule
+    from apneabench.synthesis import Synthesis, synthesize
 
 _HOMES = {
     "candidates.loading": ("load_detector",),
@@ -34,6 +35,7 @@ _HOMES = {
     "pytest_plugin": ("parametrize_with_checks",),
     "recordings": ("Case", "Event", "InputError", "Recording", "Signal"),
     "scoring": ("Rule",),
+    "synthesis": ("Synthesis", "synthesize"),
 }
 _SUBPACKAGES = (
     "candidates",
@@ -56,6 +58,7 @@ __all__ = [
     "Rule",
     "ScoreResult",
     "Signal",
+    "Synthesis",
     "__version__",
     "check",
     "detect",
@@ -66,6 +69,7 @@ __all__ = [
     "match",
     "parametrize_with_checks",
     "score",
+    "synthesize",
 ]
 
 if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any name.

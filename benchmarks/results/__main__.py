@@ -11,7 +11,17 @@ from apneabench.recordings.atomic import staged_file
 PAGE = Path(__file__).parents[2] / "docs" / "results.md"
 
 #: The modules beside this one, in the order of the page. Each has ``section(data) -> str``.
-TOPICS = ("flow", "peers", "ecg", "realism", "conformance", "intervals", "cohorts", "speed")
+TOPICS = (
+    "flow",
+    "peers",
+    "ecg",
+    "ventilation",
+    "realism",
+    "conformance",
+    "intervals",
+    "cohorts",
+    "speed",
+)
 
 HEAD = """\
 # Measured results

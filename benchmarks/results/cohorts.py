@@ -1,0 +1,43 @@
+"""The main process's memory as a cohort grows."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from benchmarks.markdown import table
+
+_RUN = """
+import json, resource, sys
+from functools import partial
+import apneabench
+from apneabench.recordings.cases import Cases, Source
+from apneabench.synthetic import SCENARIOS, generate
+
+night = SCENARIOS["moderate"].with_settings({"channels": "flow,spo2,arousals"})
+cases = Cases(Source(str(k), partial(generate, night, k)) for k in range(int(sys.argv[1])))
+result = apneabench.score("aasm", cases, jobs=2)
+json.dumps(result.to_dict(), indent=2)
+assert result.complete
+events = sum(counts.tp + counts.fn for counts in result["aasm"].events.values())
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(events, peak // (2**20 if sys.platform == "darwin" else 2**10))
+"""
+
+
+def section(data: Path) -> str:
+    """Measure, and return the section. It needs no real data."""
+    rows = []
+    for nights in (100, 1000):
+        words = [sys.executable, "-P", "-c", _RUN, str(nights)]
+        printed = subprocess.run(words, stdout=subprocess.PIPE, check=True).stdout
+        rows.append((nights, *map(int, printed.split())))
+    return f"""\
+## Memory for cohorts
+
+The peak resident memory of the main process while two workers run `aasm` on 8 h nights of
+`moderate`, up to and including the JSON output.
+
+{table(("Nights", "True events", "Peak, MB"), rows, labels=0)}
+
+Ten times the nights take {rows[1][2] / rows[0][2]:.2f} times the memory.
+"""

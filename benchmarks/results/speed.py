@@ -1,0 +1,36 @@
+"""Speed beside the peers, and of the two commands that are run most."""
+
+import os
+import platform
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks.jobs import APNEABENCH, command
+from benchmarks.speed import ROUNDS, best_seconds, speed_table
+
+_PACKAGES = ("numpy", "psgscoring", "wfdb", "mir_eval", "hampel-filter", "neurokit2", "pandas")
+
+
+def section(data: Path) -> str:
+    """Measure, and return the section."""
+    resmed, apdet = best_seconds(
+        command(APNEABENCH, "score", "resmed", "--data", data / "cpap"),
+        command(APNEABENCH, "score", "apdet", "--data", data / "apnea-ecg"),
+    )
+    versions = ", ".join(f"{name} {version(name)}" for name in _PACKAGES)
+    return f"""\
+## Speed
+
+`tox -e bench` runs each job and its peer in turn on the same input, and takes the best of
+{ROUNDS} after a warm-up. The last two columns give our time and our peak memory (tracemalloc) for
+ten times the input, as multiples; the aim is about 12 at most.
+
+{speed_table()}
+
+As whole commands with one worker, `score resmed` on the six cards takes {resmed:.1f} s, and
+`score apdet` on the 70 records of the Apnea-ECG Database {apdet:.1f} s.
+
+Measured on {os.cpu_count()} {platform.machine()} cores, {platform.system()}, Python \
+{platform.python_version()}, with
+{versions}.
+"""
