@@ -77,16 +77,20 @@ def _about(score: DetectorScore) -> Iterator[str]:
 
 
 def _missing_intervals(scores: Sequence[DetectorScore]) -> Iterator[str]:
-    reasons: dict[str, dict[str, None]] = {}
+    lacking: dict[str, dict[str, list[str]]] = {}
     for score in scores:
         for group, intervals in score.statistics.intervals.items():
             by_minutes = group == "minutes"
             interval = intervals["accuracy" if by_minutes else "f1"]
             shown = score.by_minutes if by_minutes else score.identity.kind != "ecg"
             if shown and interval.reason and interval.estimate is not None:
-                reasons.setdefault(interval.reason, {})[group] = None
-    for reason, groups in reasons.items():
-        yield f"No interval for {', '.join(groups)}: {reason}."
+                lacking.setdefault(interval.reason, {}).setdefault(group, []).append(score.name)
+    for reason, groups in lacking.items():
+        figures = (
+            group if len(names) == len(scores) else f"{group} of {' and '.join(names)}"
+            for group, names in groups.items()
+        )
+        yield f"No interval for {', '.join(figures)}: {reason}."
 
 
 def _names(failures: Sequence[Failure]) -> str:
