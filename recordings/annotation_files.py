@@ -11,6 +11,8 @@ from apneabench.recordings.file_kinds import kind_of
 from apneabench.recordings.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.oscar import read_oscar
+from apneabench.recordings.tables.table import read_table
+from apneabench.recordings.tables.times import read_times
 from apneabench.recordings.ucddb import read_ucddb_events, read_ucddb_stages
 from apneabench.recordings.wfdb_records import is_annotation_file, read_wfdb_annotations
 from apneabench.recordings.xml_annotations import read_xml
@@ -38,3 +40,12 @@ def read_by_record(path: Path, options: ReadOptions) -> dict[str, Annotations]:
     if path.suffix.lower() == ".xml":
         return {"": read_xml(path)}
     return tables.read_events_by_record(path, options)
+
+
+def could_hold_times_of_day(path: Path, options: ReadOptions) -> bool:
+    """Tell an events table in ``hh:mm:ss`` that does not say that its times are elapsed."""
+    if is_annotation_file(path) or kind_of(path, options) != "events":
+        return False
+    table = read_table(path, "events", options)
+    times = read_times(table, "start" if "start" in table.columns else "end")
+    return times.form == "clock" and not (times.elapsed or times.short)

@@ -12,7 +12,7 @@ from apneabench.recordings.edf_file import open_edf
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.file_kinds import kind_of
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.resmed import card_file
+from apneabench.recordings.resmed_files import card_file
 from apneabench.recordings.ucddb import read_ucddb_stages
 
 __all__ = ["aligned", "aligned_with", "read_annotations", "read_annotations_by_record"]

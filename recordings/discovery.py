@@ -20,9 +20,9 @@ from apneabench.recordings.naming import bare_name, record_names
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.pairing import is_named_as_truth, pair, recording_keys, truth_key
 from apneabench.recordings.recording_files import files_of, read_recording
-from apneabench.recordings.resmed import card_file
 from apneabench.recordings.resmed_card import card_sources, session_source
-from apneabench.recordings.survey import Survey, survey, walk
+from apneabench.recordings.resmed_files import card_file
+from apneabench.recordings.survey import Survey, files_in, survey, walk
 from apneabench.recordings.tables.kinds import check_fields
 from apneabench.recordings.truth import Pairing, read_paired
 from apneabench.recordings.wfdb_header import read_header, record_file, record_path
@@ -38,6 +38,10 @@ class _Found(NamedTuple):
 
     files: tuple[Path, ...]
     pairing: Pairing
+
+
+#: The recordings of each folder that has been looked through, so that none is twice.
+_Folders = dict[Path, dict[Path, _Found]]
 
 
 def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[Source]:
@@ -80,7 +84,9 @@ def _missing_from_record(path: Path, role: str) -> InputError:
     return no_channel(path, role, signal_labels(header))
 
 
-def _find(path: Path, options: ReadOptions, *, in_manifest: bool = False) -> list[_Found]:
+def _find(path: Path, options: ReadOptions, folders: _Folders | None = None) -> list[_Found]:
+    """Find what is at a path. With `folders`, the path is one that a manifest lists."""
+    in_manifest = folders is not None
     if path.name and not path.exists() and record_file(path, "hea").is_file():
         path = record_file(path, "hea")
     if not path.exists():
@@ -93,16 +99,16 @@ def _find(path: Path, options: ReadOptions, *, in_manifest: bool = False) -> lis
         return [_of_card(session_source(on_card, options), options)]
     if is_record_part(path):
         annotator = path.suffix[1:] if path.suffix[1:] in BEAT_ANNOTATORS else None
-        return [_in_file(path.with_suffix(".hea"), "wfdb", options, annotator)]
+        return [_in_file(path.with_suffix(".hea"), "wfdb", options, folders, annotator)]
     kind = kind_of(path, options)
     could_list = not in_manifest and (kind is None or is_named_manifest(path))
     if could_list and (entries := read_manifest(path)):
         return _listed(entries, options)
     if kind is None or kind not in RECORDING_KINDS:
         raise unusable(path, kind, options)
-    if kind == "edf":
+    if kind == "edf" and not in_manifest:
         open_edf(path)  # A file that was named on its own is refused at once.
-    return [_in_file(path, kind, options)]
+    return [_in_file(path, kind, options, folders)]
 
 
 def _not_there(path: Path) -> InputError:
@@ -116,18 +122,27 @@ def _of_card(source: Source, options: ReadOptions) -> _Found:
     return _Found(source.files, Pairing(source.name, source.read, options))
 
 
-def _in_file(path: Path, kind: Kind, options: ReadOptions, annotator: str | None = None) -> _Found:
+def _in_file(
+    path: Path,
+    kind: Kind,
+    options: ReadOptions,
+    folders: _Folders | None,
+    annotator: str | None = None,
+) -> _Found:
     """Pair one recording with the files beside it."""
-    keys = recording_keys(path)
-    beside = sorted(each for each in path.parent.iterdir() if not each.name.startswith("."))
-    # A file called just "events.csv" is this recording's only if there is no other.
-    if all(truth_key(each) or each.is_dir() for each in beside):
-        beside = [each for each in beside if keys & {truth_key(each), *recording_keys(each)}]
-    found = survey(beside, options)
-    files = files_of(path, kind)
-    found.recordings[path] = kind, files
-    found.annotations = {p: k for p, k in found.annotations.items() if p not in files}
-    pairing = _paired(found, options)[0][path].pairing
+    if folders is not None and path.parent not in folders:
+        folders[path.parent] = _paired(survey(files_in(path.parent), options), options)[0]
+    known = (folders or {}).get(path.parent, {})
+    if path not in known:
+        keys, beside = recording_keys(path), files_in(path.parent)
+        # A file called just "events.csv" is this recording's only if there is no other.
+        if all(map(truth_key, beside)):
+            beside = [each for each in beside if keys & {truth_key(each), *recording_keys(each)}]
+        found, own = survey(beside, options), files_of(path, kind)
+        found.recordings[path] = kind, own
+        found.annotations = {p: k for p, k in found.annotations.items() if p not in own}
+        known = _paired(found, options)[0]
+    files, pairing = known[path]
     read = partial(read_recording, path, kind, options, annotator)
     return _Found(files, replace(pairing, name=bare_name(path), read=read))
 
@@ -191,29 +206,40 @@ def _paired(found: Survey, options: ReadOptions) -> tuple[dict[Path, _Found], li
 
 def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[_Found]:
     """Find what a manifest lists."""
-    rows = [(entry, _find(entry.recording, options, in_manifest=True)) for entry in entries]
-    seen: set[frozenset[Path]] = set()
+    folders: _Folders = {}
+    rows = [(entry, _find(entry.recording, options, folders)) for entry in entries]
+    seen: set[Path] = set()
     for entry, found in rows:
         if entry.name and len(found) > 1:
             raise InputError(f"{entry.where} gives one name to {len(found)} recordings. Remove it.")
-        for files in (frozenset(map(Path.resolve, each.files)) for each in found):
-            if files in seen:
-                raise InputError(f"{entry.where} lists a recording again. Keep one of the rows.")
-            seen.add(files)
-    uses = Counter(each.pairing.name for entry, found in rows if not entry.name for each in found)
-    clashing = [each.files[0] for _, found in rows for each in found if uses[each.pairing.name] > 1]
-    longer = record_names(clashing)
+        mains = {_main_file(each).resolve() for each in found}
+        if mains & seen:
+            raise InputError(f"{entry.where} lists a recording again. Keep one of the rows.")
+        seen |= mains
+    unnamed = [each for entry, found in rows if not entry.name for each in found]
+    uses = Counter(each.pairing.name for each in unnamed)
+    longer = record_names([_main_file(each) for each in unnamed if uses[each.pairing.name] > 1])
     listed = []
     for entry, found in rows:
-        for files, pairing in found:
-            name = entry.name or longer.get(files[0], pairing.name)
-            pairing = replace(pairing, name=name, person=entry.person, alone=len(found) == 1)
+        for each in found:
+            pairing = each.pairing
             if entry.truth:
-                pairing = replace(pairing, files=(entry.truth,), shared=(), doubtful=())
-            pairing = replace(pairing, chosen=entry.annotations)
-            paths = tuple(dict.fromkeys((*pairing.files, *entry.annotations)))
-            listed.append(_Found(files, replace(pairing, files=paths)))
+                pairing = replace(pairing, files=(), shared=(), doubtful=())
+            pairing = replace(
+                pairing,
+                name=entry.name or longer.get(_main_file(each), pairing.name),
+                files=tuple(dict.fromkeys((*pairing.files, *entry.annotations))),
+                chosen=entry.annotations,
+                alone=len(found) == 1,
+                person=entry.person,
+            )
+            listed.append(_Found(each.files, pairing))
     return listed
+
+
+def _main_file(found: _Found) -> Path:
+    flows = (path for path in found.files if (file := card_file(path)) and file.kind == "BRP")
+    return next(flows, found.files[0])
 
 
 def _warn_of(paths: Sequence[Path], fault: str) -> None:

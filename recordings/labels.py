@@ -28,11 +28,11 @@ _TYPE_OF_WHOLE = {label: kind for kind, text in _WHOLE_LABELS.items() for label 
 # events. The first group that is present gives the type.
 _WORDS = (
     r"(?P<rera>reras?|respiratoryeffortrelatedarousals?|arousalrera)",
-    r"(?P<hypopnea>hypo?pno?ea?s?|hypop|hypo|hyp)",
-    r"(?P<apnea>apno?ea?s?)",
-    r"(?P<mixed>mixed|mix|gemischte)",
-    r"(?P<central>central|cent|zentrale|clearairway|openairway)",
-    r"(?P<obstructive>obstructive|obstruktive|obstr|obst|obs)",
+    r"(?P<hypopnea>h[yi]po?pn(?:ee|eu|o?ea?)s?|hypop|hypo|hyp)",
+    r"(?P<apnea>apn(?:ee|eu|o?ea?)s?)",
+    r"(?P<mixed>mixed|mixte|mixta|mix|gemischte)",
+    r"(?P<central>centrale?|cent|zentrale|clearairway|openairway)",
+    r"(?P<obstructive>obstructiv[ea]|obstructieve|obstruktive|obstr|obst|obs)",
     r"(?P<filler>respiratory|resp|events?|sleep|sro|unclassified|unspecified|unknown)",
 )
 _WORD = re.compile("|".join(_WORDS))

@@ -1,9 +1,11 @@
 """A table that lists recordings, each with its annotation files and its person."""
 
+import difflib
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.labels import compact
 from apneabench.recordings.tables import TABLE_SUFFIXES, read_rows
 from apneabench.recordings.wfdb_header import record_file
@@ -53,6 +55,7 @@ def read_manifest(path: Path) -> list[Entry] | None:
     if not headers:
         return None
     top, columns = max(headers, key=lambda header: len(header[1]))
+    _warn_of_misspelt(rows[top], columns, path)
     entries = []
     for number, row in enumerate(rows[top + 1 :], top + 2):
         cells = {name: row[index] if index < len(row) else "" for name, index in columns.items()}
@@ -72,6 +75,16 @@ def _columns(row: list[str]) -> dict[str, int]:
         if (index := next((i for i in indices if i not in columns.values()), None)) is not None:
             columns[name] = index
     return columns
+
+
+def _warn_of_misspelt(header: list[str], columns: dict[str, int], path: Path) -> None:
+    """Other columns are the user's own business, unless one is nearly a header that is lacking."""
+    lacking = [word for name in _HEADERS if name not in columns for word in _HEADERS[name].split()]
+    for index, text in enumerate(header):
+        nearest = difflib.get_close_matches(compact(text), lacking, n=1, cutoff=0.8)
+        if nearest and index not in columns.values():
+            message = f"{path} has the column {text!r}, which is not used. Is it {nearest[0]!r}?"
+            warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _entry(cells: dict[str, str], folder: Path, where: str) -> Entry:

@@ -1,5 +1,6 @@
 """The details CSV that OSCAR exports: a machine's flags among its pressure readings."""
 
+import contextlib
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from datetime import datetime, time
 from pathlib import Path
 
 from apneabench.recordings.cases import Annotations
+from apneabench.recordings.clocks import DAY
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
 from apneabench.recordings.labels import compact, event_type
@@ -56,11 +58,9 @@ def read_oscar(path: Path) -> Annotations:
 
 
 def _stamp(text: str, where: str) -> datetime:
-    try:
+    with contextlib.suppress(ValueError):
         if _DATE_TIME.fullmatch(text):
             return datetime.fromisoformat(text)
-    except ValueError:
-        pass
     raise InputError(
         f"{where} has the time {text[:40]!r}, where OSCAR writes 2025-01-31T23:05:09. Export it "
         "again, and do not save it from a spreadsheet, which drops the seconds."
@@ -68,6 +68,7 @@ def _stamp(text: str, where: str) -> datetime:
 
 
 def _duration(text: str, where: str) -> float:
-    if not re.fullmatch(r"\d{1,5}([.,]\d+)?", text):
-        raise InputError(f"{where} has the duration {text[:40]!r}. Give it in seconds.")
-    return float(text.replace(",", "."))
+    with contextlib.suppress(ValueError):
+        if 0 <= (seconds := float(text.replace(",", "."))) < DAY:
+            return seconds
+    raise InputError(f"{where} has the duration {text[:40]!r}. Give it in seconds.")

@@ -12,10 +12,10 @@ from apneabench.recordings.naming import bare_name
 
 _TRUTH_WORDS = (
     r"nsrr|profusion|respevt|stages?|staging|hypnogram|events?|annot(?:ations?|s)?|ann|labels?"
-    r"|(?:ground[-_ ]?)?truth|scoring|scored|oscar"
+    r"|(?:ground[-_ ]?)?truth|scoring|scored|oscar|eve"
 )
 _TRUTH_ENDING = re.compile(rf"(?:(?:^|[-_. ]+)(?:{_TRUTH_WORDS}|edf|rec))+$")
-_SIGNAL_ENDING = re.compile(r"[-_. ]+(?:psg|signals?|flow|ecg|rr)$")
+_SIGNAL_ENDING = re.compile(r"[-_. ]+(?:psg|signals?|flow|ecg|rr|brp)$")
 _TRUTH_FOLDER = re.compile(rf"(?:^|[-_. ])(?:{_TRUTH_WORDS})(?:$|[-_. ])", re.IGNORECASE)
 
 

@@ -12,7 +12,8 @@ from pathlib import Path
 from apneabench.recordings.cases import Source
 from apneabench.recordings.naming import unique_names
 from apneabench.recordings.options import ReadOptions
-from apneabench.recordings.resmed import SESSION_LAG, CardFile, card_file, read_night, read_session
+from apneabench.recordings.resmed import read_night, read_session
+from apneabench.recordings.resmed_files import SESSION_LAG, CardFile, card_file
 
 _READ_KINDS = ("BRP", "PLD", "SAD", "SA2", "EVE", "CSL")
 

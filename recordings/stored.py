@@ -51,7 +51,7 @@ def read_stored_table(sidecar: Sidecar) -> Case:
 
         try:
             table = pd.read_csv(main, dtype=np.float64, index_col=False)
-            columns = {name.partition(" ")[0]: table[name].to_numpy() for name in table}
+            columns = {str(name).partition(" ")[0]: table[name].to_numpy() for name in table}
             for role, grid in grids.items():
                 wanted = grid.start + np.arange(grid.length) / grid.rate
                 rows = np.searchsorted(columns["time"], wanted - 1e-7)

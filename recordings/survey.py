@@ -12,8 +12,8 @@ from apneabench.recordings.file_kinds import RECORDING_KINDS, Kind, has_known_su
 from apneabench.recordings.manifest import is_named_manifest
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.recording_files import files_of
-from apneabench.recordings.resmed import CardFile, card_file
 from apneabench.recordings.resmed_card import is_card_summary
+from apneabench.recordings.resmed_files import CardFile, card_file
 
 
 @dataclass
@@ -47,6 +47,11 @@ def walk(folder: Path) -> Iterator[Path]:
                 kept.append(name)
         folders[:] = sorted(kept)
         yield from (Path(parent, name) for name in sorted(files) if not _is_hidden(name))
+
+
+def files_in(folder: Path) -> list[Path]:
+    """Return the files directly in a folder that are not hidden."""
+    return sorted(p for p in folder.iterdir() if not (_is_hidden(p.name) or p.is_dir()))
 
 
 def _is_hidden(name: str) -> bool:

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from apneabench.recordings.annotation_files import read_by_record
+from apneabench.recordings.annotation_files import could_hold_times_of_day, read_by_record
 from apneabench.recordings.cases import Annotations, Case
-from apneabench.recordings.clocks import UNDATED, aligned
+from apneabench.recordings.clocks import DAY, NO_CLOCK, UNDATED, aligned
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import Event
+from apneabench.recordings.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.spans import Spans
 
@@ -20,6 +21,9 @@ from apneabench.recordings.spans import Spans
 _SAME_SECONDS = 0.101
 #: Scoring goes by epochs, the last of which may reach past the signals.
 _OVERHANG_SECONDS = 60.0
+_MANY_RECORDS = 10
+
+_last_shared: dict[str, dict[str, Annotations]] = {}
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ def read_paired(pairing: Pairing) -> Case:
     """Read a recording with its truth. Two truths that differ are refused."""
     case = pairing.read()
     found = {
-        str(path): _on_clock(annotations, path, case)
+        str(path): _on_clock(annotations, path, case, pairing.options)
         for path in (*pairing.files, *pairing.shared)
         if (annotations := _of_record(path, pairing, case)) is not None
     }
@@ -73,8 +77,21 @@ def _warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=2)
 
 
+def _read_once(path: Path, options: ReadOptions) -> dict[str, Annotations]:
+    """Read a file, and keep the last one that serves many records."""
+    check_size(path, MAX_SIGNAL_FILE_BYTES)
+    key = f"{path.resolve()} {path.stat().st_mtime_ns} {path.stat().st_size} {options}"
+    if key in _last_shared:
+        return _last_shared[key]
+    records = read_by_record(path, options)
+    if len(records) > _MANY_RECORDS:
+        _last_shared.clear()
+        _last_shared[key] = records
+    return records
+
+
 def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
-    records = read_by_record(path, pairing.options)
+    records = _read_once(path, pairing.options)
     for_many = path in pairing.shared or (path in pairing.chosen and not pairing.alone)
     names = (pairing.name, case.name, case.name.replace("/", "_"))
     if (name := next((name for name in names if name in records), None)) is not None:
@@ -92,8 +109,10 @@ def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
     return None
 
 
-def _on_clock(found: Annotations, path: Path, case: Case) -> Annotations:
+def _on_clock(found: Annotations, path: Path, case: Case, options: ReadOptions) -> Annotations:
     duration = case.recording.duration
+    if found.clock is None and _fits_as_times_of_day(found, case):
+        found = _of_day_or_elapsed(found, path, case, options)
     found = aligned(found, path, case.clock, duration)
     late = sum(event.start > duration + _OVERHANG_SECONDS for event in found.events)
     if late and case.origin != "resmed":
@@ -102,6 +121,28 @@ def _on_clock(found: Annotations, path: Path, case: Case) -> Annotations:
             f"at {duration:.0f} s. Check that they belong together, and the unit of its times."
         )
     return found
+
+
+def _fits_as_times_of_day(found: Annotations, case: Case) -> bool:
+    if case.clock is None or not found.events:
+        return False
+    start = (case.clock.replace(tzinfo=None) - NO_CLOCK).total_seconds() % DAY
+    after = [(event.start - start) % DAY for event in found.events]
+    return bool(start) and max(after) <= case.recording.duration + _OVERHANG_SECONDS
+
+
+def _of_day_or_elapsed(
+    found: Annotations, path: Path, case: Case, options: ReadOptions
+) -> Annotations:
+    """Only the recording can tell whether ``01:30:00`` is half past one or 90 minutes in."""
+    if not could_hold_times_of_day(path, options):
+        return found
+    if found.events[-1].start <= case.recording.duration + _OVERHANG_SECONDS:
+        raise InputError(
+            f"The times in {path} fit {case.name} both as times of day and as time since its start "
+            f'at {case.clock:%H:%M:%S}. Add the dates, or head the column "elapsed time".'
+        )
+    return replace(found, clock=NO_CLOCK)
 
 
 def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case:
@@ -129,8 +170,8 @@ def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case
     counted = [each for each in (own, *found.values()) if each is events or not each.classes]
     case = replace(
         case,
-        recording=replace(case.recording, arousals=arousals and arousals.arousals),
-        sleep=sleep and sleep.sleep,
+        recording=replace(case.recording, arousals=arousals.arousals if arousals else None),
+        sleep=sleep.sleep if sleep else None,
         unrecognised=dict(sum((Counter(each.unrecognised) for each in counted), Counter())),
     )
     if events is None or events is own:

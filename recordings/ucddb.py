@@ -61,4 +61,4 @@ def read_ucddb_stages(path: Path) -> Annotations:
 
 def _lines(path: Path) -> list[str]:
     check_size(path, MAX_ANNOTATION_FILE_BYTES)
-    return decode_text(path).split("\n")
+    return decode_text(path).replace("\x1a", "").split("\n")

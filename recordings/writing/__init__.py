@@ -6,12 +6,13 @@ from pathlib import Path
 from apneabench.recordings.atomic import staged_folder
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, unknown_name
-from apneabench.recordings.sidecar import write_sidecar
+from apneabench.recordings.sidecar import read_sidecar, write_sidecar
 from apneabench.recordings.writing.as_edf import write_edf
 from apneabench.recordings.writing.as_tables import write_beats, write_breaths, write_tables
 from apneabench.recordings.writing.as_wfdb import write_wfdb
 
 FORMATS = ("edf", "wfdb", "csv")
+_PART_ENDINGS = (".dat", ".qrs", ".evt", ".apn", ".beats.csv", ".breaths.csv", ".events.csv")
 
 __all__ = ["FORMATS", "write_case"]
 
@@ -52,4 +53,18 @@ def write_case(
         else:
             files = write_tables(case, stem)
         files.append(write_sidecar(case, files))
-    return [folder / file.name for file in files]
+        written = [folder / file.name for file in files]
+        earlier = _earlier_files(written[0]) if overwrite else set()
+    for stale in earlier - set(written):
+        stale.unlink(missing_ok=True)
+    return written
+
+
+def _earlier_files(main: Path) -> set[Path]:
+    """Return the files of the case that is being replaced, whose truth must not stay."""
+    try:
+        sidecar = read_sidecar(main)
+    except InputError:
+        return set()
+    files = sidecar.files if sidecar else ()
+    return {file for file in files if file.name.removeprefix(main.stem) in _PART_ENDINGS}

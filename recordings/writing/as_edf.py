@@ -45,7 +45,7 @@ def write_edf(case: Case, stem: Path) -> Path:
     return path
 
 
-def _header(channel: Channel) -> dict[str, object]:
+def _header(channel: Channel) -> dict[str, str | int | float | None]:
     limit = int(channel.limit) if channel.limit.is_integer() else channel.limit
     return {
         "label": LABELS[channel.role],
