@@ -5,7 +5,7 @@ Read `engine` first. It states the method, and each step is a pure function in a
 
 from apneabench.reference.flow.amplitude import measure_amplitude
 from apneabench.reference.flow.analysis import Analysis, analyse
-from apneabench.reference.flow.apneas import classify_apnea
+from apneabench.reference.flow.apneas import classify_apneas
 from apneabench.reference.flow.baseline import Baseline, flow_reduction, rolling_baseline
 from apneabench.reference.flow.breaths import Breathing, segment_breaths
 from apneabench.reference.flow.confirmation import flow_arousals, oxygen_dips
@@ -39,7 +39,7 @@ __all__ = [
     "analyse",
     "apply_duration_rules",
     "chair_shaped",
-    "classify_apnea",
+    "classify_apneas",
     "compensate_leak",
     "correct_altitude",
     "detect_events",

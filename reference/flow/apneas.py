@@ -14,8 +14,12 @@ from apneabench.reference.flow.settings import DEFAULTS, Settings
 from apneabench.reference.flow.windows import (
     block_range,
     blocks,
+    excerpt,
     indices_at,
+    inset_spans,
+    longest_run,
     median,
+    moving_mean,
     sample_count,
     span_samples,
     window_ranges,
@@ -26,6 +30,12 @@ _MARGIN = 1.5
 
 #: Seconds before and after an apnea in which a belt's usual excursion is measured.
 _CONTEXT = 60.0
+
+#: A belt that moves by less than this share of its reading shows only rounding.
+_FLAT = 1e-9
+
+#: Seconds for which a forced oscillation must last.
+_STEADY = 3
 
 #: The frequencies of breathing, in Hz.
 _BREATHING_BAND = (0.1, 0.5)
@@ -39,41 +49,46 @@ def describe_apneas(
     settings: Settings = DEFAULTS,
 ) -> list[Event]:
     """Give each apnea its type, its evidence and its confidence."""
+    types = classify_apneas(spans, recording, breathing, settings)
+    drops = span_samples(reduction, spans, settings.reach)
     events = []
-    reductions = span_samples(reduction, spans, settings.reach)
-    for (start, end), reduced in zip(spans.tolist(), reductions, strict=True):
-        kind, evidence = classify_apnea(start, end, recording, breathing, settings)
-        certainty = confidence(median(reduced), settings.apnea_reduction, end - start, settings)
+    for (start, end), (kind, evidence), drop in zip(spans.tolist(), types, drops, strict=True):
+        certainty = confidence(median(drop), settings.apnea_reduction, end - start, settings)
         events.append(Event(start, end, kind, certainty, evidence=evidence))
     return events
 
 
-def classify_apnea(
-    start: float,
-    end: float,
-    recording: Recording,
-    breathing: Breathing,
-    settings: Settings = DEFAULTS,
-) -> tuple[str, str]:
-    """Return an apnea's type, and the most trusted evidence that gave one."""
-    margin = min(_MARGIN, (end - start) / 4)
-    start, end = start + margin, end - margin
-    if kind := type_from_belts(start, end, recording, breathing.period, settings):
-        return kind, "effort belts"
-    if kind := type_from_oscillation(start, end, recording, settings):
-        return kind, "forced oscillation"
-    return type_from_flow(start, end, breathing, settings), "flow features"
+def classify_apneas(
+    spans: Spans, recording: Recording, breathing: Breathing, settings: Settings = DEFAULTS
+) -> list[tuple[str, str]]:
+    """Return each apnea's type, and the most trusted evidence that gave one."""
+    belts = smooth_belts(recording, breathing.flow, settings) if len(spans) else []
+    types = []
+    for start, end in inset_spans(spans, np.minimum(_MARGIN, np.diff(spans) / 4)).tolist():
+        if kind := type_from_belts(start, end, belts, breathing.period, settings):
+            types.append((kind, "effort belts"))
+        elif kind := type_from_oscillation(start, end, recording, settings):
+            types.append((kind, "forced oscillation"))
+        else:
+            types.append((type_from_flow(start, end, breathing, settings), "flow features"))
+    return types
+
+
+def smooth_belts(recording: Recording, flow: Signal, settings: Settings = DEFAULTS) -> list[Signal]:
+    """Return the belts that were recorded during `flow`, without the heartbeat."""
+    belts = (belt for belt in (recording.thorax, recording.abdomen) if belt is not None)
+    parts = (excerpt(belt, flow.start, flow.end) for belt in belts)
+    return [remove_cardiac(downsample(part), settings) for part in parts if len(part.samples)]
 
 
 def type_from_belts(
-    start: float, end: float, recording: Recording, period: float, settings: Settings = DEFAULTS
+    start: float, end: float, belts: list[Signal], period: float, settings: Settings = DEFAULTS
 ) -> str | None:
     """Type an apnea by the effort in either belt; ``None`` if neither belt works.
 
     Effort from the start is obstructive, none is central, and effort that begins later is mixed.
     """
-    belts = (belt for belt in (recording.thorax, recording.abdomen) if belt is not None)
-    efforts = [belt_effort(belt, start, end, period, settings) for belt in belts]
+    efforts = [belt_effort(belt, start, end, period) for belt in belts]
     present = [effort > settings.effort_level for effort in efforts if effort is not None]
     if not present:
         return None
@@ -82,28 +97,23 @@ def type_from_belts(
     return "obstructive" if any(each[: len(each) // 2 + 1].all() for each in present) else "mixed"
 
 
-def belt_effort(
-    belt: Signal, start: float, end: float, period: float, settings: Settings = DEFAULTS
-) -> Floats | None:
+def belt_effort(belt: Signal, start: float, end: float, period: float) -> Floats | None:
     """Return the belt's excursion in each breath-long window, as a share of that around it.
 
     The result is ``None`` if the belt is flat or has no data for the event.
     """
-    around = belt.crop(start - _CONTEXT, end + _CONTEXT)
-    first, last = indices_at(around, np.array([_CONTEXT, _CONTEXT + end - start]))
-    known = np.isfinite(around.samples)
-    if last - first < 2 or not known[first:last].all() or not np.ptp(around.samples[known]):
+    times = np.array([start - _CONTEXT, start, end, end + _CONTEXT])
+    before, first, last, after = indices_at(belt, times).tolist()
+    inside, count = belt.samples[first:last], sample_count(period, belt.rate)
+    if len(inside) < max(2, (end - start) * belt.rate / 2) or not np.isfinite(inside).all():
         return None
-    indices = np.arange(len(known))
-    filled = np.interp(indices, indices[known], around.samples[known])
-    smooth = remove_cardiac(downsample(Signal(filled, belt.rate)), settings)
-    first, last = indices_at(smooth, np.array([first, last]) / belt.rate)
-    count = sample_count(period, smooth.rate)
-    outside = np.delete(smooth.samples, slice(first, last))
-    usual = np.percentile(block_range(outside, count), 75) if len(outside) else 0
-    if not usual or first == last:
+    outside = np.concatenate((belt.samples[before:first], belt.samples[last:after]))
+    around = np.sort(block_range(outside[np.isfinite(outside)], count))
+    # The upper quartile, since much of the time around can be apnea too.
+    usual = around[len(around) * 3 // 4] if len(around) else 0
+    if usual <= _FLAT * abs(inside[0]):
         return None
-    return np.asarray(window_ranges(smooth.samples[first:last], min(count, last - first)) / usual)
+    return np.asarray(window_ranges(inside, min(count, len(inside))) / usual)
 
 
 def type_from_oscillation(
@@ -114,7 +124,7 @@ def type_from_oscillation(
     An open airway is central, a closed one obstructive, and one that closes later is mixed.
     """
     admittance = airway_admittance(start, end, recording, settings)
-    if len(admittance) < 2:
+    if not len(admittance):
         return None
     early, late = admittance[: max(2, len(admittance) // 4)], admittance[-2:]
     if len(admittance) > 4 and early.min() > settings.open_airway > late.max():
@@ -137,8 +147,9 @@ def airway_admittance(
     flow = correct_altitude(flow.crop(start, end), settings.altitude)
     driven, driving = (_tone(each, frequency) for each in (flow, pressure.crop(start, end)))
     seconds = min(len(driven), len(driving))
-    on = np.flatnonzero(driving[:seconds] >= settings.oscillation_pressure)
-    return driven[on] / 60 / driving[on]
+    # The machine's change of pressure at a breath rings at this frequency too, but briefly.
+    on = longest_run(driving[:seconds] >= settings.oscillation_pressure)
+    return driven[on] / 60 / driving[on] if on.stop - on.start >= _STEADY else np.empty(0)
 
 
 def type_from_flow(
@@ -149,13 +160,19 @@ def type_from_flow(
     if last - first < 4 or not breathing.excursion[first]:
         return "apnea"
     relative = breathing.smooth.samples[first:last] / breathing.excursion[first]
-    half, rate = len(relative) // 2, breathing.smooth.rate
+    rate = breathing.smooth.rate
+    # A merged apnea holds a breath, which says nothing of the effort in its pauses.
+    breath = np.abs(relative) > settings.pause_level
+    if breath.any():
+        quiet = longest_run(moving_mean(breath * 1.0, sample_count(2 * _MARGIN, rate)) == 0)
+        relative = relative[quiet] if quiet.stop - quiet.start >= 2 * rate else relative
+    half = len(relative) // 2
     score = effort_score(relative, rate)
     if score < settings.central_score:
         return "central"
     if score <= settings.obstructive_score:
         return "apnea"
-    still_at_first = effort_score(relative[:half], rate) < settings.central_score
+    still_at_first = effort_score(relative[:half], rate) < min(settings.central_score, score / 2)
     return "mixed" if still_at_first else "obstructive"
 
 

@@ -1,7 +1,6 @@
 """What an event does to the sleeper: a dip in oxygen, or an arousal."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.signals import Signal
@@ -38,7 +37,10 @@ def oxygen_dips(spo2: Signal, spans: Spans, settings: Settings = DEFAULTS) -> Fl
         known = values[plausible_spo2(values)]
         if len(known) >= max(3, len(values) / 2):
             # A median of three, so that one stray reading is no dip.
-            steady = np.sort(sliding_window_view(known, 3))[:, 1]
+            before, after = known[:-2], known[2:]
+            steady = np.minimum(
+                np.maximum(known[1:-1], np.minimum(before, after)), np.maximum(before, after)
+            )
             dips[row] = np.max(np.maximum.accumulate(steady) - steady)
     return dips
 

@@ -25,6 +25,7 @@ from apneabench.reference.flow.limitation import limited_breaths
 from apneabench.reference.flow.preparation import flow_of, prepare_flow, usable_spans
 from apneabench.reference.flow.reras import find_reras, limited_runs
 from apneabench.reference.flow.settings import DEFAULTS, Settings
+from apneabench.reference.flow.windows import excerpt
 
 AmplitudeStep = Callable[[Breathing, Settings], Signal]
 BaselineStep = Callable[[Signal, Breathing, Settings], Baseline]
@@ -78,11 +79,9 @@ def measure_stretches(
 ) -> Iterator[Stretch]:
     """Measure breathing against its baseline in each stretch that can be scored."""
     for start, end in usable_spans(recording, settings).tolist():
-        recorded = flow_of(recording).crop(start, end)
+        recorded = excerpt(flow_of(recording), start, end)
         if len(recorded.samples) <= max(1, settings.min_duration) * recorded.rate:
             continue
-        recorded = replace(recorded, start=recorded.start + start)
-
         flow = prepare_flow(recorded, recording.leak, settings)
         breathing = segment_breaths(flow, settings)
         size = amplitude(breathing, settings)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apneabench.recordings.arrays import Bools, Floats
+from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.reference.flow.breaths import Breathing
 from apneabench.reference.flow.settings import DEFAULTS, Settings
 
@@ -22,19 +22,32 @@ _LEVEL = 0.1
 
 def inspiration_shapes(breathing: Breathing) -> Floats:
     """Return one row for each breath: its inspiration at even steps, as a share of its peak."""
-    flow, firsts = breathing.flow.samples, breathing.edges[:-1]
-    peaks = np.maximum.reduceat(flow, firsts)
-    foot = _FOOT * np.repeat(peaks, np.diff(breathing.edges))
-    inspiring = np.append(np.flatnonzero(breathing.smooth.samples > foot), len(flow))
-    begin = inspiring[np.searchsorted(inspiring, firsts)]
-    end = inspiring[np.searchsorted(inspiring, breathing.turns) - 1]
+    flow = breathing.flow.samples
+    begin, end = inspiration_limits(breathing)
     steps = (np.arange(_POINTS) + 0.5) / _POINTS
-    at = np.clip(begin[:, None] - 0.5 + (end - begin + 1)[:, None] * steps, 0, len(flow) - 1)
+    at = np.clip(begin[:, None] + (end - begin)[:, None] * steps, 0, len(flow) - 1)
     before = at.astype(np.int64)
     shapes = flow[before] + (at - before) * (flow.take(before + 1, mode="clip") - flow[before])
     tops = shapes.max(axis=1, keepdims=True)
-    measurable = (tops > 0) & ((begin < end) & (end < len(flow)))[:, None]
-    return np.asarray(shapes / np.where(measurable, tops, np.nan))
+    return np.asarray(shapes / np.where((tops > 0) & (end - begin > 1)[:, None], tops, np.nan))
+
+
+def inspiration_limits(breathing: Breathing) -> tuple[Floats, Floats]:
+    """Return where each inspiration begins and ends, in samples and their fractions."""
+    smooth, firsts = breathing.smooth.samples, breathing.edges[:-1]
+    feet = _FOOT * np.maximum.reduceat(smooth, firsts)
+    inspiring = np.flatnonzero(smooth > np.repeat(feet, np.diff(breathing.edges)))
+    inspiring = np.append(inspiring, len(smooth))
+    first = inspiring[np.searchsorted(inspiring, firsts)]
+    last = inspiring[np.maximum(np.searchsorted(inspiring, breathing.turns) - 1, 0)]
+
+    def beyond(inside: Ints, step: int) -> Floats:
+        """Return where the line from a sample to its neighbour meets the foot."""
+        here, there = smooth.take(inside, mode="clip"), smooth.take(inside + step, mode="clip")
+        share = np.divide(here - feet, here - there, np.zeros(len(feet)), where=here > there)
+        return np.asarray(inside + step * np.clip(share, 0, 2))
+
+    return beyond(first, -1), beyond(last, 1)
 
 
 def flattening_index(shapes: Floats) -> Floats:
@@ -62,9 +75,21 @@ def chair_shaped(shapes: Floats, settings: Settings = DEFAULTS) -> Bools:
     return seated
 
 
+def steady_shapes(shapes: Floats) -> Floats:
+    """Replace each shape with the median of it and its two neighbours.
+
+    The heartbeat and noise bend each inspiration differently; a narrow airway bends them alike.
+    """
+    padded = np.pad(shapes, ((1, 1), (0, 0)), "edge")
+    low, high = np.fmin(padded[:-2], padded[2:]), np.fmax(padded[:-2], padded[2:])
+    middle = np.clip(shapes, low, high)
+    tops = middle.max(axis=1, keepdims=True)
+    return np.asarray(middle / np.where(tops > 0, tops, np.nan))
+
+
 def limited_breaths(breathing: Breathing, settings: Settings = DEFAULTS) -> Bools:
     """Tell which breaths are flow-limited: flattened, scooped or chair-shaped."""
-    shapes = inspiration_shapes(breathing)
+    shapes = steady_shapes(inspiration_shapes(breathing))
     flattened = flattening_index(shapes) >= settings.flattening
     scooped = mid_peak_ratio(shapes) <= settings.scooping
     return flattened | scooped | chair_shaped(shapes, settings)

@@ -12,6 +12,7 @@ from apneabench.reference.flow.settings import DEFAULTS, MIN_RATE, Settings
 from apneabench.reference.flow.windows import (
     block_range,
     blocks,
+    excerpt,
     moving_mean,
     moving_median,
     sample_count,
@@ -19,6 +20,9 @@ from apneabench.reference.flow.windows import (
 
 #: Seconds in which to look for the excursion of a breath before breaths have been found.
 BLOCK = 5.0
+
+#: How far a filter's kernel reaches to either side, in cycles of its cut-off.
+_KERNEL = 1.4
 
 #: No machine treats with less than this many cmH2O, so a channel that never shows it is not one.
 _LOWEST_THERAPY = 3.0
@@ -101,9 +105,11 @@ def low_pass(signal: Signal, cutoff: float) -> Signal:
 
     The kernel is a sinc in a Hann window, so short that a breath barely rings into a pause.
     """
-    half = sample_count(1.3 / cutoff, signal.rate)
-    kernel = np.sinc(2 * cutoff / signal.rate * np.arange(-half, half + 1))
-    kernel *= np.hanning(2 * half + 3)[1:-1]
+    if cutoff >= signal.rate / 2:
+        return signal
+    half = int(_KERNEL / cutoff * signal.rate)
+    cycles = np.arange(-half, half + 1) * cutoff / signal.rate
+    kernel = np.sinc(2 * cycles) * np.cos(np.pi / 2 * cycles / _KERNEL) ** 2
     padded = np.pad(signal.samples, half, "symmetric")
     return replace(signal, samples=np.convolve(padded, kernel / kernel.sum(), "valid"))
 
@@ -123,6 +129,7 @@ def compensate_leak(
         return flow
     count = sample_count(BLOCK, flow.rate)
     samples = flow.samples
+    leak = leak and excerpt(leak, flow.start, flow.end)
     if leak is not None and (known := np.isfinite(leak.samples)).any():
         recorded = np.interp(flow.times, leak.times[known], leak.samples[known])
         slow_flow, slow_leak = (blocks(each, count).mean(axis=1) for each in (samples, recorded))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from typing import Literal, get_args
 
 from apneabench.recordings.errors import InputError, unknown_name
@@ -122,8 +123,8 @@ class Settings:
     oscillation_frequency: float = 4.17
     oscillation_pressure: float = 0.1
     open_airway: float = 0.082
-    central_score: float = 0.005
-    obstructive_score: float = 0.015
+    central_score: float = 0.01
+    obstructive_score: float = 0.013
 
     desaturation: float | None = 3.0
     desaturation_lag: float = 45.0
@@ -131,7 +132,7 @@ class Settings:
     arousal_lag: float = 5.0
     arousal_surge: float = 1.2
 
-    flattening: float = 0.6
+    flattening: float = 0.63
     scooping: float = 0.7
     chair_seat: float = 0.35
     min_limited: int = 0
@@ -144,9 +145,13 @@ class Settings:
             if name == "measure" or (value is None and name in _OPTIONAL):
                 continue
             low, high = _LIMITS.get(name, (0, math.inf))
-            if not (isinstance(value, int | float) and low <= value <= high and value < math.inf):
-                allowed = f"at least {low}" if high == math.inf else f"from {low} to {high}"
-                raise InputError(f"The setting {name} must be a number {allowed}, not {value!r}.")
+            kind, noun = (Integral, "whole number") if name in _WHOLE else (Real, "number")
+            if (
+                not (isinstance(getattr(self, name), kind) and low <= value <= high)
+                or value == math.inf
+            ):
+                allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
+                raise InputError(f"The setting {name} must be a {noun} {allowed}, not {value!r}.")
         for lower, higher in _ORDERED:
             if getattr(self, lower) >= getattr(self, higher):
                 raise InputError(
@@ -161,6 +166,7 @@ class Settings:
 
 
 _OPTIONAL = ("leak_window", "cardiac_cutoff", "baseline_ceiling", "desaturation")
+_WHOLE = ("baseline_passes", "recovery_breaths", "min_limited")
 _SHARES = ("lost_signal", "hysteresis", "pause_level", "min_share", "effort_level")
 _LIMITS: dict[str, tuple[float, float]] = {
     **dict.fromkeys((*_SHARES, "flattening", "scooping", "chair_seat"), (0, 1)),
@@ -201,7 +207,7 @@ PROFILES: dict[str, Settings] = {
         open_ended=False,
         desaturation=None,
         arousal_surge=1.5,
-        min_limited=2,
+        min_limited=1,
     ),
     "philips": Settings(
         baseline_renewal=0.0,
@@ -209,7 +215,7 @@ PROFILES: dict[str, Settings] = {
         hypopnea_reduction=0.4,
         desaturation=None,
         arousal_surge=1.15,
-        flattening=0.55,
+        flattening=0.58,
         scooping=0.75,
         chair_seat=0.3,
     ),

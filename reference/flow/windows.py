@@ -3,12 +3,14 @@
 These use numpy alone: importing scipy's filters takes longer than scoring a night.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.signals import Signal
-from apneabench.recordings.spans import Spans
+from apneabench.recordings.spans import Spans, true_runs
 
 
 def sample_count(seconds: float, rate: float) -> int:
@@ -78,12 +80,28 @@ def indices_at(signal: Signal, times: Floats) -> Ints:
     return np.clip(nearest, 0, len(signal.samples)).astype(np.int64)
 
 
+def excerpt(signal: Signal, start: float, end: float) -> Signal:
+    """Return the samples in ``[start, end)``, on the signal's own clock."""
+    part = signal.crop(start, end)
+    return replace(part, start=part.start + start)
+
+
+def inset_spans(spans: Spans, seconds: Floats) -> Spans:
+    """Move both ends of each span inwards."""
+    return np.asarray(spans + seconds * (1, -1))
+
+
 def span_samples(signal: Signal, spans: Spans, inset: float = 0.0) -> list[Floats]:
     """Return the samples of each span, less `inset` seconds at each end but at least one."""
-    insets = np.minimum(inset, np.diff(spans) / 2) * (1, -1)
     last = len(signal.samples) - 1
-    edges = indices_at(signal, spans + insets).tolist()
+    edges = indices_at(signal, inset_spans(spans, np.minimum(inset, np.diff(spans) / 2))).tolist()
     return [signal.samples[min(first, last) : max(first + 1, stop)] for first, stop in edges]
+
+
+def longest_run(mask: Bools) -> slice:
+    """Return the longest run of true values; an empty slice if there is none."""
+    runs = true_runs(mask).tolist()
+    return slice(*max(runs, key=lambda run: run[1] - run[0], default=(0, 0)))
 
 
 def median(values: Floats) -> float:
