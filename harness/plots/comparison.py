@@ -21,7 +21,7 @@ def plot_comparison(result: ScoreResult, *, targets: Mapping[str, float] | None 
     rows = measures(result)
     if not rows:
         raise InputError("The result has neither events nor minutes to compare detectors on.")
-    heights = [0.62 + 0.26 * len(scores) for scores in rows.values()]
+    heights = [0.7 + 0.26 * len(scores) for scores in rows.values()]
     figure, grid = panels(len(rows), 3, height=sum(heights) + 0.4, height_ratios=heights)
     places = iter(grid)
     key: dict[str, Artist] = {}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from apneabench.evaluation.results import DetectorScore, Record, RecordScore, ScoreResult
-from apneabench.plots.selection import by_events, pick_detector, record_index, titled
+from apneabench.plots.selection import by_events, night_index, pick_detector, titled
 from apneabench.plots.style import (
     COLOURS,
     DETECTOR_COLOURS,
@@ -15,6 +15,7 @@ from apneabench.plots.style import (
     MUTED,
     clock_time,
     label,
+    legend,
     panels,
 )
 from apneabench.plots.timeline import outcome_lane, truth_lane
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 Window = tuple[float, float]
 _MOST_POINTS, _MOST_BARS = 2400, 60
+_LETTER_WIDTH = 0.0075  # As a share of the panel.
 _TICK_STEPS = (5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600)
 _BLUE, _AMBER = DETECTOR_COLOURS[:2]
 
@@ -41,7 +43,6 @@ _BLUE, _AMBER = DETECTOR_COLOURS[:2]
 class Night:
     """A record's signals, read again after scoring."""
 
-    record: Record
     recording: Recording
     _analyses: dict[flow.Settings, flow.Analysis] = field(default_factory=dict)
 
@@ -55,14 +56,7 @@ class Night:
             case = record.source.read()
         if data_checksum(record.source, case) != record.sha256:
             raise InputError(f"{record.name} has changed since it was scored. Score it again.")
-        return cls(record, case.recording)
-
-    def profile(self, score: DetectorScore) -> tuple[str, flow.Settings]:
-        """Name the flow reference whose baseline is drawn: the detector itself, if it is one."""
-        if score.name in flow.PROFILES and score.identity.settings:
-            return score.name, flow.Settings(**score.identity.settings)
-        name = "resmed" if self.record.origin == "resmed" else "aasm"
-        return name, flow.PROFILES[name]
+        return cls(case.recording)
 
     def analysis(self, settings: flow.Settings) -> flow.Analysis:
         """Analyse the whole night, since a baseline depends on what came before."""
@@ -79,11 +73,16 @@ def plot_excerpt(
     Under the true events and the detections lie the flow with its baseline and reduction, or,
     for an ECG detector and for a record without flow, the RR intervals.
     """
+    from matplotlib.patches import Patch
+
     if not -np.inf < start < end < np.inf:
         raise InputError(f"An excerpt must end after it starts, not run from {start} to {end} s.")
-    index = record_index(result, record)
-    night = Night.read(result.records[index])
-    return draw_excerpt(night, pick_detector(result, detector), index, (start, end))
+    index = night_index(result, record)
+    score = pick_detector(result, detector)
+    figure = draw_excerpt(Night.read(result.records[index]), score, index, (start, end))
+    outcomes = ("found", "missed", "false alarm")
+    legend(figure, {titled(name): Patch(color=COLOURS[name]) for name in outcomes})
+    return figure
 
 
 def draw_excerpt(
@@ -94,7 +93,7 @@ def draw_excerpt(
 
     recording = night.recording
     with_flow = recording.flow is not None and score.identity.kind != "ecg"
-    heights = [0.55, 1.35, *([0.8] if with_flow else []), *([0.6] if recording.spo2 else [])]
+    heights = [0.55, 1.35, *([1.0] if with_flow else []), *([0.7] if recording.spo2 else [])]
     figure, grid = panels(
         len(heights), 1, height=sum(heights) + 0.3, sharex=True, height_ratios=heights
     )
@@ -107,8 +106,9 @@ def draw_excerpt(
         grid[-1].locator_params(axis="y", integer=True, nbins=3)
         label(grid[-1], y="SpO2 (%)")
     _draw_bars(grid[0], score.records[index], by_events(score), window)
-    for axes in grid[1:] if focus else ():
-        axes.axvspan(*focus or window, color="#f6d860", alpha=0.3, linewidth=2, zorder=0)
+    if focus is not None:
+        for axes in grid[1:]:
+            axes.axvspan(*focus, color="#fcf0be", lw=6 if focus[0] == focus[1] else 0, zorder=0)
     length = window[1] - window[0]
     step = next((step for step in _TICK_STEPS if length / step <= 9), length / 9)
     grid[-1].set_xlim(window)
@@ -123,7 +123,7 @@ def _draw_flow(
 ) -> None:
     signal = night.recording.flow
     assert signal is not None
-    name, settings = night.profile(score)
+    name, settings = _profile(score)
     analysis = night.analysis(settings)
     times, values = _trace(signal, window)
     above.plot(times, values, color=INK, linewidth=0.7)
@@ -146,7 +146,15 @@ def _draw_flow(
         _side_note(below, (100 * limit + 5) / 110, kind, MUTED)
     below.set(ylim=(-5, 105), yticks=[0, *(100 * limit for limit in limits.values())])
     below.grid(False, axis="y")
-    label(below, y="Reduction\n(%)")
+    label(below, y="Reduction (%)")
+
+
+def _profile(score: DetectorScore) -> tuple[str, flow.Settings]:
+    """Name the flow reference whose baseline is drawn: the detector itself, if it is one."""
+    name = score.name.removesuffix(" (reference)")
+    if name in flow.PROFILES and score.identity.settings:
+        return name, flow.Settings(**score.identity.settings)
+    return "aasm", flow.PROFILES["aasm"]
 
 
 def _side_note(axes: "Axes", height: float, text: str, colour: str) -> None:
@@ -170,13 +178,16 @@ def _draw_bars(axes: "Axes", score: RecordScore, as_events: bool, window: Window
     for row, start, end, colour, text in bars:
         if end < window[0] or start > window[1]:
             continue
-        start, end = max(start, window[0]), min(end, window[1])
         if start == end:
             axes.plot(start, row, "D", color=colour, markersize=6)
-            axes.text(start, row, f"   {text}", va="center", size=8, color=INK, clip_on=True)
+            note = axes.annotate(text, (start, row), (7, 0), textcoords="offset points")
+            note.set(va="center", size=8, color=INK, clip_on=True)
             continue
+        start, end = max(start, window[0]), min(end, window[1])
         axes.barh(row, end - start, 0.8, start, color=colour, linewidth=0)
-        if (end - start) / (window[1] - window[0]) > 0.007 * len(text):
+        letters = int((end - start) / (window[1] - window[0]) / _LETTER_WIDTH)
+        if letters >= min(4, len(text)):
+            text = text if letters >= len(text) else f"{text[: letters - 1]}."
             ink = INK if colour == COLOURS["found"] else "white"
             axes.text((start + end) / 2, row, text, ha="center", va="center", size=8, color=ink)
     axes.set(ylim=(1.5, -0.5))

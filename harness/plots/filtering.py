@@ -39,7 +39,7 @@ def plot_filters(result: ScoreResult, record: str) -> "Figure":
     for line in (*above.lines, *below.lines):
         line.set_rasterized(np.size(line.get_xdata()) > _MOST_POINTS)
     label(above, literal(record), y="VE (L/min)")
-    label(below, x="Time (min)", y="Minus reference\n(L/min)")
+    label(below, x="Time (min)", y="Deviation")
     figure.align_ylabels()
     legend(figure, key)
     return figure

@@ -36,7 +36,7 @@ def plot_confusion(result: ScoreResult, *, detector: str | None = None) -> "Figu
 
     score = pick_detector(result, detector)
     cells = _event_cells(score) if by_events(score) else _minute_cells(score)
-    figure, (axes,) = panels(1, 1, height=1.3 + 0.4 * max(3, len(cells)), width=WIDTH / 2)
+    figure, (axes,) = panels(1, 1, height=0.9 + 0.3 * max(4, len(cells)), width=WIDTH / 2)
     label(axes, literal(score.name), "Detected", "True")
     if not cells:
         say_empty(axes, "No events")
@@ -50,7 +50,8 @@ def plot_confusion(result: ScoreResult, *, detector: str | None = None) -> "Figu
     axes.set_xticks(range(len(row)), list(row))
     axes.set_yticks(range(len(cells)), list(cells))
     axes.set(xlim=(-0.5, len(row) - 0.5), ylim=(len(cells) - 0.5, -0.5))
-    axes.tick_params(length=0, labelsize=9 if len(row) < 6 else 7)
+    axes.tick_params(length=0)
+    axes.tick_params(axis="x", labelsize=9 if len(row) < 6 else 7.5)
     axes.grid(False)
     axes.spines[:].set_visible(False)
     return figure

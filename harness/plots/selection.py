@@ -65,3 +65,11 @@ def record_index(result: ScoreResult, name: str) -> int:
     if name not in names:
         raise InputError(f"The result has no record {name!r}. Its first is {names[0]!r}.")
     return names.index(name)
+
+
+def night_index(result: ScoreResult, name: str) -> int:
+    """Return `record_index` of a record that has events or minutes."""
+    index = record_index(result, name)
+    if result.shown[0].records[index].events is None and result.records[index].minutes is None:
+        raise InputError(f"{name} has neither events nor minutes. Try plot_filters.")
+    return index

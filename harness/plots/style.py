@@ -44,8 +44,9 @@ def panels(
 ) -> "tuple[Figure, list[Axes]]":
     """Return a figure and its axes, row by row. Sizes are inches."""
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(wspace=0.04))
     grid = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
     for axes in grid:
         axes.spines[["top", "right"]].set_visible(False)

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from apneabench.evaluation.results import RecordScore, ScoreResult
-from apneabench.plots.selection import by_events, record_index, titled
+from apneabench.plots.selection import by_events, night_index, titled
 from apneabench.plots.style import COLOURS, label, legend, literal, panels
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Minutes
-from apneabench.recordings.errors import InputError
 from apneabench.recordings.spans import Spans, merge_spans, within
 from apneabench.scoring.columns import EventColumns
 
@@ -78,9 +77,7 @@ def plot_timeline(result: ScoreResult, record: str) -> "Figure":
     from matplotlib.patches import Patch
 
     as_events = [by_events(score) for score in result.shown]
-    index = record_index(result, record)
-    if result.shown[0].records[index].events is None and result.records[index].minutes is None:
-        raise InputError(f"{record} has neither events nor minutes. Try plot_filters.")
+    index = night_index(result, record)
     lanes = night_lanes(result, index, as_events)
     figure, (axes,) = panels(1, 1, height=1.25 + 0.32 * len(lanes))
     key: dict[str, Artist] = {}

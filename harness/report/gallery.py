@@ -88,9 +88,11 @@ def choose_mistakes(result: ScoreResult) -> list[Mistake]:
     for score, fault, measure, rows in turns * _PER_DETECTOR:
         own = [m for m in chosen if m.score is score]
         free = np.isin(rows[:, 0], list(used)) | (len(used) < MOST_RECORDS)
+        # One picture is enough for a class that the detector never reports.
+        reported = measure == "minutes" or score.events[measure].precision is not None
         for m in own:
             if (m.fault, m.measure) == (fault, measure):
-                free &= (rows[:, 0] != m.index) | (rows[:, 1] != m.start)
+                free &= reported & ((rows[:, 0] != m.index) | (rows[:, 1] != m.start))
         if free.any() and len(own) < _PER_DETECTOR and len(chosen) < MOST_PICTURES:
             index, start, end = rows[rng.choice(np.flatnonzero(free))].tolist()
             chosen.append(Mistake(score, int(index), fault, measure, start, end))

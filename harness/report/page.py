@@ -24,6 +24,7 @@ from apneabench.report import images
 from apneabench.report.gallery import MOST_RECORDS, build_gallery
 from apneabench.report.images import picture
 from apneabench.scoring.ahi import SEVERITIES
+from apneabench.scoring.intervals import MIN_PEOPLE
 from apneabench.scoring.minutes import judge_subject
 from apneabench.scoring.ventilation import FILTER_FIGURES
 
@@ -89,6 +90,7 @@ def _render(result: ScoreResult, targets: Mapping[str, float] | None) -> str:
         full_width=WIDTH,
         lane_pitch=images.LANE_PITCH,
         most_records=MOST_RECORDS,
+        fewest_people=MIN_PEOPLE,
     )
     is_ventilation = any(record.reference_curve for record in result.records)
     return environment.get_template("report.html").render(
@@ -153,7 +155,11 @@ def _timelines(result: ScoreResult) -> Iterator[tuple[Record, str, str]]:
         lanes = night_lanes(result, index, as_events)
         start, end = extent(lanes)
         covered = " to ".join(clock_time(time)[:-3] for time in (start, end))
-        yield record, covered, images.strip(lanes, start, end)
+        yield (
+            record,
+            "no scored time" if record.hours == 0 else covered,
+            images.strip(lanes, start, end),
+        )
 
 
 def _grouped(failures: tuple[Failure, ...]) -> list[tuple[str, list[str]]]:

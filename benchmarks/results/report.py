@@ -1,0 +1,67 @@
+"""The size of a cohort's report, and the picture in the README."""
+
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import apneabench
+from apneabench.plots.excerpt import plot_excerpt
+from apneabench.plots.saving import save_figure
+from apneabench.recordings import Case, Event, Recording
+from apneabench.recordings.cases import Cases, Source
+from apneabench.report import write_report
+from apneabench.synthetic import SCENARIOS, generate
+
+PICTURE = Path(__file__).parents[2] / "docs" / "images" / "report.png"
+RECORDS = 1000
+_SEVERE = SCENARIOS["severe"].with_settings({"hours": 8, "channels": "flow"})
+
+
+def erratic(recording: Recording, *, seed: int) -> list[Event]:
+    """Report 60 events an hour at random, which makes timelines as busy as they can be."""
+    rng = np.random.default_rng([seed, int(abs(recording.signals["flow"].samples[99]) * 1e6)])
+    starts = rng.uniform(0, max(0, recording.duration - 20), int(recording.duration / 60))
+    return [Event(t, t + 15, ("apnea", "hypopnea")[int(t) % 2], rng.random()) for t in starts]
+
+
+def draw_picture() -> None:
+    """Draw an event that `envelope` misses, among as many as possible that it finds."""
+    case = generate(SCENARIOS["severe"].with_settings({"hours": 1}), 1)
+    result = apneabench.score("envelope", [case])
+    score = result["envelope"]
+    found = score.pairs.truth_start.to_numpy()
+    start = max(score.misses.start, key=lambda time: np.sum(np.abs(found - time - 5) < 95))
+    figure = plot_excerpt(result, case.name, start - 100, start + 140)
+    save_figure(figure, PICTURE, overwrite=True)
+
+
+def section(data: Path) -> str:
+    """Score a synthetic cohort, and measure its report."""
+    draw_picture()
+    reads: list[int] = []
+
+    def read(seed: int) -> Case:
+        reads.append(seed)
+        return generate(_SEVERE, seed)
+
+    cases = Cases(Source(f"cohort/night-{k:04}", partial(read, k)) for k in range(RECORDS))
+    detectors = {f"erratic-{seed}": partial(erratic, seed=seed) for seed in range(3)}
+    result = apneabench.score(detectors, cases)
+    events = sum(counts.tp + counts.fn for counts in result["erratic-0"].events.values())
+    reads.clear()
+    with tempfile.TemporaryDirectory() as folder:
+        path, began = Path(folder, "report.html"), time.process_time()
+        write_report(result, path)
+        seconds, size = time.process_time() - began, path.stat().st_size
+    return f"""## Size of the report
+
+The report of {RECORDS:,} synthetic nights of 8 h ({events:,} true events), for three detectors that
+each report 60 events an hour at random. The time includes the statistics and intervals.
+
+| File size | Processor time | Records read again |
+| ---: | ---: | ---: |
+| {size / 1e6:.1f} MB | {seconds:.0f} s | {len(reads)} |
+"""
