@@ -1,6 +1,6 @@
 """Fit the generator's model of a breath to ResMed cards.
 
-    python benchmarks/fit_breaths.py CARDS synthetic/breath_model.json
+    python -m benchmarks.fit_breaths CARDS synthetic/breath_model.json
 
 Each breath becomes a vector: the logarithms of its inspiratory time, expiratory time and
 peak-to-peak flow, and the leading principal components of its shape. The model is that vector's

@@ -14,7 +14,7 @@ from apneabench.synthetic.settings import (
     Nuisances,
     Rates,
 )
-from apneabench.synthetic.storage import load_scenario
+from apneabench.synthetic.storage import load_scenario, to_toml
 
 __all__ = [
     "SCENARIOS",
@@ -30,4 +30,5 @@ __all__ = [
     "Scenario",
     "generate",
     "load_scenario",
+    "to_toml",
 ]

@@ -12,6 +12,8 @@ from apneabench.synthetic.schedule import quiet_spans
 from apneabench.synthetic.settings import Artefact
 
 LONGEST_MASK_OFF = 120
+#: The share of a treated sleeper's pauses that hold a twitch or swallow, per movement an hour.
+TWITCHING = 0.25
 
 
 def plan_artefacts(scenario: Scenario, episodes: Sequence[Episode], seed: int) -> list[Artefact]:
@@ -24,9 +26,7 @@ def plan_artefacts(scenario: Scenario, episodes: Sequence[Episode], seed: int) -
     for start, end in zip(starts, [*starts[1:], seconds], strict=False):
         found.append(Artefact("gain", start, max(end - start, 0.1), 2 ** rng.uniform(-1, 1)))
 
-    rng = stream(seed, "movement")
-    for start in moments(rng, dials.movements, seconds).tolist():
-        found.append(Artefact("movement", start, rng.uniform(2, 10), rng.uniform(0.4, 1.5)))
+    found += _movements(scenario, episodes, seed)
 
     rng = stream(seed, "oximeter")
     for start in moments(rng, dials.oximeter_dropouts, seconds).tolist():
@@ -47,6 +47,23 @@ def plan_artefacts(scenario: Scenario, episodes: Sequence[Episode], seed: int) -
             found.append(
                 Artefact("mask_off", round(start), round(rng.uniform(20, LONGEST_MASK_OFF)))
             )
+    return found
+
+
+def _movements(scenario: Scenario, episodes: Sequence[Episode], seed: int) -> list[Artefact]:
+    found = []
+    rng = stream(seed, "movement")
+    for start in moments(rng, scenario.nuisances.movements, scenario.seconds).tolist():
+        found.append(Artefact("movement", start, rng.uniform(2, 10), rng.uniform(0.4, 1.5)))
+
+    if scenario.events.pattern == "treated":
+        rng = stream(seed, "twitch")
+        for pause in (episode for episode in episodes if episode.is_pause):
+            if rng.random() < TWITCHING * scenario.nuisances.movements:
+                start = rng.uniform(pause.start, pause.end)
+                found.append(
+                    Artefact("movement", start, rng.uniform(1, 2.5), rng.uniform(0.2, 0.8))
+                )
     return found
 
 

@@ -109,7 +109,7 @@ def _restless(scenario: Scenario, episodes: Sequence[Episode], seed: int) -> Spa
     bouts = np.column_stack((starts, starts + rng.lognormal(np.log(30), 0.9, len(starts))))
     if scenario.events.pattern == "treated":
         pauses = np.array([(e.start, e.end) for e in episodes if e.is_pause]).reshape(-1, 2)
-        reach = stream(seed, "unsettled").exponential(20, pauses.shape) * (-1, 1)
+        reach = stream(seed, "unsettled").exponential(1.5, pauses.shape) * np.diff(pauses) * (-1, 1)
         bouts = np.vstack((bouts, pauses + reach))
     return merge_spans(bouts)
 
@@ -128,7 +128,7 @@ def _undisturbed(
         return np.asarray(sum(w * wander(rng, roughly, scale) for scale, w in SLOW_SCALES))
 
     slow = np.column_stack([slowly() for _ in range(width)]) @ model.between_minutes
-    slow *= np.where(np.arange(width) == 2, settings.drift, min(settings.variability, 1))
+    slow *= np.where(np.arange(width) == 2, sleeper.drift, min(settings.variability, 1))
     traits = sleeper.traits + slow
     times = np.cumsum(np.exp(traits[:, :2]).sum(axis=1)) - MARGIN
     agitation = within(restless, times) * rng.uniform(0.3, 1, count)

@@ -8,13 +8,13 @@ from apneabench.synthetic.exercise import Exercise
 from apneabench.synthetic.scenario import Scenario
 from apneabench.synthetic.settings import Breathing, Device, Events, Nuisances
 
-_BREATHING = Breathing(sighs=2, restless=2)
+_BREATHING = Breathing(sighs=2, restless=3)
 _LABORATORY = Nuisances(noise=None, cardiac=0.02, movements=1, ectopic_beats=0.001)
 
 
 def _study(name: str, description: str, events: Events) -> Scenario:
     """Return a night in a sleep laboratory, with every channel."""
-    events = replace(events, near_misses=3, arousals=3)
+    events = replace(events, near_misses=3, arousals=4)
     return Scenario(
         name=name,
         description=description,
@@ -26,18 +26,20 @@ def _study(name: str, description: str, events: Events) -> Scenario:
 
 _CPAP = Scenario(
     name="cpap",
-    description="Treated, AHI 2: flow and pressure as a ResMed machine records them",
+    description="Treated, AHI 1.5: flow and pressure as a ResMed machine records them",
     channels=("flow", "pressure"),
-    breathing=Breathing(sighs=3, restless=8),
+    breathing=Breathing(sighs=3, restless=6),
     events=Events(
-        ahi=2,
+        ahi=1.5,
         obstructive=0.3,
         central=0.55,
         mixed=0,
         hypopnea=0.15,
-        duration=12,
+        duration=11.5,
+        duration_spread=0.9,
         pattern="treated",
-        near_misses=3,
+        near_misses=1,
+        pauses=8,
     ),
     device=Device(support=None, compensates_leak=True, resolution=0.12),
     nuisances=Nuisances(noise=None, cardiac=None, forced_oscillation=0.4, movements=1),
@@ -45,7 +47,7 @@ _CPAP = Scenario(
 _ONLY_CENTRAL = Events(obstructive=0, central=1, mixed=0, hypopnea=0)
 
 _ALL = (
-    _study("healthy", "AHI 1.5", Events(ahi=1.5, obstructive=0.1, central=0.2, mixed=0)),
+    _study("healthy", "AHI 0.5", Events(ahi=0.5, obstructive=0.1, central=0.2, mixed=0)),
     _study("mild", "AHI 10, mostly hypopneas", Events(ahi=10, reras=2, obstructive=0.2)),
     _study("moderate", "AHI 22, every type of event", Events(ahi=22, reras=2)),
     _study(

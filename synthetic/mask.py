@@ -16,6 +16,8 @@ PROBE_HZ, PROBE_DELAY = 25 / 6, 3.7
 #: Flow over pressure at that frequency in L/s/cmH2O, as on real cards: the medians for an open
 #: and a closed airway, and the standard deviation of its logarithm.
 OPEN, CLOSED, SCATTER = 0.113, 0.059, 0.26
+#: Through an open airway the flow trails the pressure by this many radians.
+OPEN_LAG = 1.9
 #: The seconds that a leak takes to open or close, and that the machine's estimate trails it by.
 LEAK_RAMP, LEAK_LAG = 4.0, 10.0
 #: The fall of mask pressure in cmH2O for each L/min of flow.
@@ -33,8 +35,8 @@ def flow(night: Night) -> Signal:
         samples += flow_noise(night, times, samples)
     if night.sleeper.cardiac:
         samples += cardiac_oscillation(night, times)
-    for part, wave, conductance in _probes(night, times):
-        samples[part] += 60 * conductance * wave
+    for part, _, answer in _probes(night, times):
+        samples[part] += answer
     night.shake(samples, times, 0.3 * size, "flow")
     if any(artefact.kind == "leak" for artefact in night.artefacts):
         samples += _stray_flow(night, times)
@@ -104,7 +106,7 @@ def _stray_flow(night: Night, times: Floats) -> Floats:
 
 
 def _probes(night: Night, times: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-    """Yield the samples of each forced oscillation, its pressure, and the airway's conductance."""
+    """Yield the samples of each forced oscillation, its pressure, and the flow that it drives."""
     height = night.scenario.nuisances.forced_oscillation
     if not height or night.scenario.rates.flow <= 2 * PROBE_HZ:
         return  # A recorder filters out what its rate cannot hold.
@@ -113,5 +115,6 @@ def _probes(night: Night, times: Floats) -> Iterator[tuple[slice, Floats, Floats
         if episode.is_pause and episode.duration > PROBE_DELAY:
             part = slice(*np.searchsorted(times, (episode.start + PROBE_DELAY, episode.end)))
             since = times[part] - episode.start
-            wave = height * np.sin(2 * np.pi * PROBE_HZ * (since - PROBE_DELAY))
-            yield part, wave, factor * np.where(since < episode.open_for, OPEN, CLOSED)
+            phase, is_open = 2 * np.pi * PROBE_HZ * (since - PROBE_DELAY), since < episode.open_for
+            answer = np.where(is_open, OPEN * np.sin(phase - OPEN_LAG), CLOSED * np.sin(phase))
+            yield part, height * np.sin(phase), 60 * height * factor * answer

@@ -7,21 +7,27 @@ from apneabench.synthetic.night import Night
 
 #: Noise is made at this rate whatever the recording's, so every rate samples the same night.
 NOISE_RATE = 25.0
-#: The noise's amplitude by frequency in Hz.
-NOISE_SPECTRUM = ((0, 1, 2, 3, 5, 8, 12.5), (1, 1, 0.55, 0.28, 0.09, 0.04, 0.025))
-#: The share of the cardiac oscillation that passes a closed airway.
-DAMPING = 0.25
+#: The usual size of the hiss beside the rumble, and the spread of its logarithm between masks.
+HISS, HISS_SPREAD = 0.17, 0.7
+#: The rumble's amplitude by frequency in Hz.
+RUMBLE_SPECTRUM = ((0, 1, 2, 3, 5, 8, 12.5), (1, 1, 0.55, 0.28, 0.1, 0.035, 0.01))
+#: In a pause, the cardiac oscillation is this many times its usual size: with relaxed muscles and
+#: an open airway, and with a closed one.
+THROUGH_OPEN, THROUGH_CLOSED = 1.3, 0.25
 
 
 def flow_noise(night: Night, times: Floats, clean: Floats) -> Floats:
-    """Return noise with the spectrum of real flow's."""
-    rng = night.rng("noise")
-    response = np.interp(np.fft.rfftfreq(32, 1 / NOISE_RATE), *NOISE_SPECTRUM)
+    """Return a slow rumble, and a hiss of turbulence that grows with the flow."""
+    rng, size = night.rng("noise"), night.sleeper.amplitude
+    response = np.interp(np.fft.rfftfreq(32, 1 / NOISE_RATE), *RUMBLE_SPECTRUM)
     kernel = np.fft.fftshift(np.fft.irfft(response)) * np.hanning(33)[:-1]
-    count = int(night.scenario.seconds * NOISE_RATE) + 1
-    noise = np.convolve(rng.standard_normal(count + 31), kernel / np.linalg.norm(kernel), "valid")
-    noise = np.interp(times, np.arange(count) / NOISE_RATE, noise)
-    return np.asarray(night.sleeper.noise * night.sleeper.amplitude * noise)
+    hiss = HISS * np.exp(HISS_SPREAD * rng.uniform(-1.7, 1.7))
+    grid = np.arange(int(night.scenario.seconds * NOISE_RATE) + 1) / NOISE_RATE
+    white = rng.standard_normal(len(grid) + 31)
+    noise = np.interp(times, grid, np.convolve(white, kernel / np.linalg.norm(kernel), "valid"))
+    turbulence = hiss * (0.5 + 2 * np.abs(clean) / size)
+    noise += turbulence * np.interp(times, grid, rng.standard_normal(len(grid)))
+    return np.asarray(night.sleeper.noise * size * noise)
 
 
 def cardiac_oscillation(night: Night, times: Floats) -> Floats:
@@ -35,6 +41,8 @@ def cardiac_oscillation(night: Night, times: Floats) -> Floats:
     ripple = np.interp(times, knots.ravel(), np.tile(wave / np.ptp(wave), len(knots)))
     for episode in night.episodes:
         if episode.is_pause:
-            closed = (episode.start + episode.open_for, episode.end)
-            ripple[slice(*np.searchsorted(times, closed))] *= DAMPING
+            edges = (episode.start, episode.start + episode.open_for, episode.end)
+            start, closing, end = np.searchsorted(times, edges)
+            ripple[start:closing] *= THROUGH_OPEN
+            ripple[closing:end] *= THROUGH_CLOSED
     return np.asarray(night.sleeper.cardiac * night.sleeper.amplitude * ripple)

@@ -8,6 +8,7 @@ Apnea Database (PhysioNet).
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ DIP_SLOPE, DIP_SCATTER = 0.8, 0.48
 #: By AHI, the share of events that follow the one before within 90 s, and the median gap there.
 AHIS = (1, 5, 12, 25, 35, 55)
 CLUSTERED = (0.25, 0.5, 0.68, 0.82, 0.95, 0.98)
-CLUSTER_GAP = (45, 40, 32, 26, 24, 20)
+CLUSTER_GAP = (45, 40, 32, 24, 21, 19)
 #: The gaps between clusters are log-normal with this spread, and fill the rest of the night.
 BREAK_SPREAD = 1.2
 #: Two breaths or more separate drawn events.
@@ -51,6 +52,8 @@ SHORTEST_GAP = 10.0
 LEAD_IN, LEAD_OUT = 120.0, 25.0
 #: The longest near miss.
 NEAR_MISS_SECONDS = 25.0
+#: On real cards, brief pauses grow rarer by a factor of e with every so many seconds of length.
+SHORTEST_PAUSE, LONGEST_PAUSE, PAUSE_DECAY = 3.0, 9.4, 2.5
 
 NEAR_MISSES: tuple[dict[str, Any], ...] = (
     {"duration": 8, "effort": "central"},
@@ -96,7 +99,7 @@ def _draw_events(rng: Generator, settings: Events, seconds: float) -> list[Episo
     if not types:
         return []
     # Neighbours are alike in length, as they are within one posture and stage of sleep.
-    luck = np.clip(correlated(rng, len(types), 0.7), -2.5, 2.5) * settings.duration_spread
+    luck = np.clip(correlated(rng, len(types), 0.4), -2.5, 2.5) * settings.duration_spread
     medians = np.array([settings.duration or TYPICAL[kind].seconds for kind in types])
     extra = (medians - SHORTEST_EVENT) * np.exp(luck)
     # Whether the events fit must not depend on the seed, so long ones give way where it is tight.
@@ -140,8 +143,8 @@ def _lay_out(rng: Generator, settings: Events, lengths: Floats, seconds: float) 
     count, index = len(lengths), settings.ahi + settings.reras
     room = max(_room(lengths, seconds), 0)
     periodic = settings.pattern == "periodic"
-    median, spread = (38, 0.12) if periodic else (np.interp(index, AHIS, CLUSTER_GAP), 0.55)
-    gaps = (median - SHORTEST_GAP) * np.exp(spread * correlated(rng, count + 1, 0.7))
+    median, spread = (38, 0.12) if periodic else (np.interp(index, AHIS, CLUSTER_GAP), 0.8)
+    gaps = (median - SHORTEST_GAP) * np.exp(spread * correlated(rng, count + 1, 0.3))
     gaps[[0, -1]] = 0
     gaps *= min(1.0, room / max(gaps.sum(), 1e-9))
     is_break = rng.random(count + 1) > (0.97 if periodic else np.interp(index, AHIS, CLUSTERED))
@@ -182,19 +185,23 @@ def _draw_event(
 
 
 def _draw_decoys(rng: Generator, settings: Events, quiet: Spans, seconds: float) -> list[Episode]:
-    """Draw near misses and spontaneous arousals, each far from everything else."""
-    misses, arousals = (
-        round(n * seconds / 3600) for n in (settings.near_misses, settings.arousals)
+    """Draw near misses, brief pauses and spontaneous arousals, each far from everything else."""
+    rates = {"miss": settings.near_misses, "pause": settings.pauses, "arousal": settings.arousals}
+    kinds = rng.permutation(
+        np.repeat(list(rates), [round(n * seconds / 3600) for n in rates.values()])
     )
-    starts = free_slots(rng, quiet, NEAR_MISS_SECONDS + CREDIT_REACH + 1, misses + arousals)
-    misses = round(len(starts) * misses / max(misses + arousals, 1))
-    first = int(rng.integers(len(NEAR_MISSES)))
+    starts = free_slots(rng, quiet, NEAR_MISS_SECONDS + CREDIT_REACH + 1, len(kinds))
+    misses = cycle(NEAR_MISSES[index] for index in rng.permutation(len(NEAR_MISSES)))
     decoys = []
-    for index, start in enumerate(np.round(starts, 1).tolist()):
+    for kind, start in zip(kinds, np.round(starts, 1).tolist(), strict=False):
         length = round(rng.uniform(12, NEAR_MISS_SECONDS), 1)
-        if index < misses:
-            miss = NEAR_MISSES[(first + index) % len(NEAR_MISSES)]
-            decoys.append(replace(Episode(start, length, recovery=0.15), **miss))
+        if kind == "miss":
+            decoys.append(replace(Episode(start, length, recovery=0.15), **next(misses)))
+        elif kind == "pause":
+            length = SHORTEST_PAUSE + rng.exponential(PAUSE_DECAY) % (
+                LONGEST_PAUSE - SHORTEST_PAUSE
+            )
+            decoys.append(Episode(start, round(length, 1), effort="central", recovery=0.15))
         else:
             decoys.append(Episode(start, length, reduction=0, arousal=True, recovery=0.6))
     return decoys

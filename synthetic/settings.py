@@ -93,8 +93,9 @@ class Events(Checked):
         ``clustered`` as in obstructive disease; ``periodic``, long runs of central apneas with
         waxing and waning between them; or ``treated``, where most apneas are brief, cause no dip
         and come amid restless breathing.
-    near_misses, arousals
-        Near misses and spontaneous arousals an hour, as far as the events leave room for them.
+    near_misses, pauses, arousals
+        Near misses, pauses of 3 to 9.4 s and spontaneous arousals an hour, as far as the events
+        leave room for them.
     """
 
     ahi: PerHour = 0.0
@@ -109,6 +110,7 @@ class Events(Checked):
     hypopnea_reduction: Annotated[float, Within(0.3, 0.89)] | None = None
     pattern: Literal["clustered", "periodic", "treated"] = "clustered"
     near_misses: PerHour = 0.0
+    pauses: PerHour = 0.0
     arousals: PerHour = 0.0
 
     def __post_init__(self) -> None:

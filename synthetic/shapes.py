@@ -12,7 +12,7 @@ LIMITED = {
     "chair": ((0, 0.06, 0.13, 0.2, 0.3, 0.89, 0.95, 1), (0, 0.7, 1, 0.9, 0.68, 0.65, 0.45, 0)),
 }
 #: An expiration has ended when flow is back within this share of the breath's size.
-STILL = 0.09
+STILL = 0.08
 
 
 def knot_times(inspiration: Floats, expiration: Floats) -> Floats:
@@ -51,6 +51,7 @@ def shape_breaths(
         moving = outward[row] <= max(-STILL, outward[row].min())
         end = model.expiration[np.flatnonzero(moving)[-1]]
         outward[row] = np.interp(model.expiration * end, model.expiration, outward[row])
+        outward[row] *= np.minimum((1 - model.expiration) / 0.1, 1)
 
     # What is breathed in is breathed out, if not in the same breath.
     inspired = inward @ np.gradient(model.inspiration) * inspiration

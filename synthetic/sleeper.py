@@ -59,6 +59,8 @@ class Sleeper:
         Those of the typical breath; see `BreathModel`.
     unrest
         The breath-to-breath variation, as a multiple of the model's.
+    drift
+        The slow change of amplitude, likewise.
     saturation, lag
         The resting SpO2, and the seconds by which the oximeter trails the lungs.
     heart_rate, pressure, support, noise, cardiac
@@ -67,6 +69,7 @@ class Sleeper:
 
     traits: Floats
     unrest: float
+    drift: float
     saturation: int
     lag: float
     heart_rate: float
@@ -97,12 +100,13 @@ def draw_sleeper(scenario: Scenario, seed: int) -> Sleeper:
 
     return Sleeper(
         traits=traits,
-        unrest=breathing.variability * rng.uniform(0.7, 1.2),
+        unrest=breathing.variability * rng.uniform(0.5, 1.35),
+        drift=breathing.drift * rng.uniform(0.35, 1.15),
         saturation=int(rng.integers(95, 99)),
         lag=rng.uniform(12, LONGEST_LAG),
         heart_rate=choose(scenario.heart.rate, rng.uniform(54, 74)),
         pressure=choose(scenario.device.pressure, round(rng.uniform(5, 14), 1)),
         support=choose(scenario.device.support, round(rng.uniform(2, 5), 1)),
-        noise=choose(scenario.nuisances.noise, 0.008 * rng.lognormal(0, 0.4)),
-        cardiac=choose(scenario.nuisances.cardiac, 0.05 * rng.lognormal(0, 0.5)),
+        noise=choose(scenario.nuisances.noise, 0.008 * np.exp(rng.uniform(-0.8, 0.6))),
+        cardiac=choose(scenario.nuisances.cardiac, 0.05 * np.exp(rng.uniform(-0.8, 0.7))),
     )

@@ -33,8 +33,6 @@ def plot_night(case: Case, *, start: float | None = None, seconds: float = 300.0
     start, seconds
         The excerpt. By default it lies where the most types of event are.
     """
-    from matplotlib.patches import Patch
-
     recording = case.recording
     if recording.breaths is not None and not recording.signals:
         return _plot_exercise(case, recording.breaths)
@@ -62,18 +60,30 @@ def plot_night(case: Case, *, start: float | None = None, seconds: float = 300.0
         axes.tick_params(labelbottom=axes is lanes[-1])
         axes.set_xlabel("seconds" if axes is lanes[-1] else "", fontsize=9, color=MUTED)
 
-    present = [kind for kind in EVENT_TYPES if any(event.type == kind for event in events)]
-    keys = {_NAMES.get(kind, kind): Patch(color=_COLOURS[kind], alpha=0.5) for kind in present}
-    if lanes and recording.arousals is not None and len(recording.arousals):
+    if lanes and recording.arousals is not None:
         for first, last in recording.arousals.tolist():
             lanes[0].axvspan(first, last, ymin=0.93, color=_AROUSAL, lw=0)
+    _add_key(figure, recording, events)
+    figure.align_ylabels()
+    return figure
+
+
+def _add_key(figure: "Figure", recording: Recording, events: tuple[Event, ...]) -> None:
+    from matplotlib.patches import Patch
+
+    keys = {
+        _NAMES.get(kind, kind): Patch(color=_COLOURS[kind], alpha=0.5) for kind in _kinds(events)
+    }
+    if recording.arousals is not None and len(recording.arousals):
         keys["arousal"] = Patch(color=_AROUSAL)
     if len(recording.spans) > 1:
         keys["no data"] = Patch(color=_GAP)
     if keys:
         legend(figure, keys)
-    figure.align_ylabels()
-    return figure
+
+
+def _kinds(events: tuple[Event, ...]) -> list[str]:
+    return [kind for kind in EVENT_TYPES if any(event.type == kind for event in events)]
 
 
 def _busiest(events: tuple[Event, ...], seconds: float) -> float:
@@ -88,7 +98,7 @@ def _busiest(events: tuple[Event, ...], seconds: float) -> float:
 
 
 def _draw_overview(axes: "Axes", case: Case, events: tuple[Event, ...]) -> None:
-    kinds = [kind for kind in EVENT_TYPES if any(event.type == kind for event in events)]
+    kinds = _kinds(events)
     for row, kind in enumerate(kinds):
         bars = [(e.start / 3600, e.duration / 3600) for e in events if e.type == kind]
         axes.broken_barh(bars, (row - 0.35, 0.7), color=_COLOURS[kind], linewidth=0.5)
