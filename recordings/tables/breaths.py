@@ -1,5 +1,6 @@
 """Tables of breath-by-breath ventilation."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.signals import Breaths
 from apneabench.recordings.tables.dates import DAY
 from apneabench.recordings.tables.headings import LITRES_PER_MINUTE, fold
+from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.numbers import read_numbers
-from apneabench.recordings.tables.table import Table, read_table, warn
+from apneabench.recordings.tables.table import Table, read_table
 from apneabench.recordings.tables.times import Times, doubt_unit, from_start, read_series_times
 
 #: Seconds from row to row, from the fastest breathing to means over the stages of a test.
@@ -46,7 +48,9 @@ def _checked_unit(table: Table, times: Times) -> Times:
     # only a step that would be too short even in hours is sure to be in days.
     ceiling = longest if table.unit("time") else shortest * 24 * 1.5
     if times.form == "number" and shortest <= step * DAY <= ceiling:
-        return Times((times.seconds * DAY).round(3), "clock")
+        units = {**table.options.units, "time": "days"}
+        in_days = replace(table, options=replace(table.options, units=units))
+        return read_series_times(in_days, relative=True)
     in_seconds = fold(table.headings["time"]) == "breathtime"
     lowest = _USUAL_STEP if times.assumed else shortest
     if in_seconds or lowest <= step <= longest:

@@ -1,7 +1,7 @@
 """When the events of a table start and end, from any two of start, end and duration."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -10,7 +10,8 @@ from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.tables.dates import ANY_MIDNIGHT, DAY
 from apneabench.recordings.tables.headings import SECONDS_PER, fold
-from apneabench.recordings.tables.table import Table, warn
+from apneabench.recordings.tables.notices import warn
+from apneabench.recordings.tables.table import Table
 from apneabench.recordings.tables.times import (
     Times,
     check_length,
@@ -26,6 +27,8 @@ _OWN_HEADER = {"record", "start", "end", "type", "confidence"}
 _SHORTEST, _LONGEST = 1.0, 3000.0
 #: By how many seconds an end may differ from start plus duration, if each is rounded.
 _ROUNDING = 1.5
+#: Fewer events than this may overlap by chance.
+_ENOUGH_EVENTS = 5
 
 
 @dataclass(frozen=True)
@@ -41,38 +44,28 @@ def read_event_times(
     table: Table, types: Sequence[str | None], records: Mapping[str, Ints]
 ) -> EventTimes:
     """Read the times of all rows; those with one of `types` are held to the length of events."""
-    table = _with_shared_unit(table)
     read = {field: read_times(table, field) for field in _TIMING if field in table.columns}
     anchor = "start" if "start" in read else "end"
     starts, ends = _combined(table, read)
     table.refuse(anchor, np.isnan(starts), "but every event needs a time. Fill it in.")
-    _check_unit(table, read, starts, ends, types)
+    is_event = np.array([bool(kind) for kind in types], dtype=bool)
+    if set(table.headings.values()) != _OWN_HEADER:
+        # An ECG detector's episodes of unclassified apnea can last for hours.
+        episodes = set(types) <= {"apnea", None} and not (ends > DAY).any()
+        _check_lengths(table, read, (ends - starts)[is_event], episodes=episodes)
+    if read[anchor].is_bare and not {"start", "end"} <= set(read):
+        for rows in records.values():
+            _check_spacing(table, anchor, starts[rows[is_event[rows]]], ends[rows[is_event[rows]]])
     clocks = {}
     for name, rows in records.items():
         shift, clocks[name] = _placed(table, anchor, read[anchor], starts, rows, types)
         starts[rows] += shift
         ends[rows] += shift
         check_length(table, anchor, starts, rows)
-        check_length(
-            table, next(reversed(read)), np.where(np.isnan(ends), starts, ends), rows, starts
-        )
-    return (
-        EventTimes(starts.round(9), ends.round(9), clocks)
-        if read[anchor].form != "number"
-        else EventTimes(starts, ends, clocks)
-    )
-
-
-def _with_shared_unit(table: Table) -> Table:
-    """Let ``--unit time=`` stand for all three columns, and start and end share one unit."""
-    given, stated = dict(table.options.units), dict(table.units)
-    for field in _TIMING:
-        if "time" in given and (field != "duration" or not stated.get(field)):
-            given.setdefault(field, given["time"])
-    for field, other in (("start", "end"), ("end", "start")):
-        if field in stated and other in stated and not stated[field] and field not in given:
-            stated[field] = given.get(other, stated[other])
-    return replace(table, units=stated, options=replace(table.options, units=given))
+        check_length(table, next(reversed(read)), np.fmax(starts, ends), rows, starts)
+    if read[anchor].form == "number":
+        return EventTimes(starts, ends, clocks)
+    return EventTimes(starts.round(9), ends.round(9), clocks)
 
 
 def _combined(table: Table, read: Mapping[str, Times]) -> tuple[Floats, Floats]:
@@ -92,7 +85,9 @@ def _combined(table: Table, read: Mapping[str, Times]) -> tuple[Floats, Floats]:
             "--unit duration=UNIT.",
         )
     ends = np.where(np.isnan(ends), (starts + durations).round(9), ends)
-    return np.where(np.isnan(starts), (ends - np.nan_to_num(durations)).round(9), starts), ends
+    if "start" not in read:
+        durations = np.nan_to_num(durations)
+    return np.where(np.isnan(starts), (ends - durations).round(9), starts), ends
 
 
 def _on_clock_of_start(table: Table, start: Times, end: Times) -> Floats:
@@ -111,33 +106,36 @@ def _on_clock_of_start(table: Table, start: Times, end: Times) -> Floats:
     return np.where(ends - start.seconds < -DAY / 2, ends + DAY, ends)
 
 
-def _check_unit(
-    table: Table,
-    read: Mapping[str, Times],
-    starts: Floats,
-    ends: Floats,
-    types: Sequence[str | None],
+def _check_lengths(
+    table: Table, read: Mapping[str, Times], lengths: Floats, *, episodes: bool
 ) -> None:
     """Where no unit is given, hold seconds against the length of respiratory events."""
-    field = next(reversed(read))
-    lengths = (ends - starts)[np.array([bool(kind) for kind in types], dtype=bool)]
-    lengths = lengths[lengths > 0]
-    if not len(lengths) or set(table.headings.values()) == _OWN_HEADER:
+    (first, *_), (*_, last), lengths = read, read, lengths[lengths > 0]
+    if not len(lengths) or not read[last].is_bare:
         return
-    if not (read[field].assumed and read[field].form == "number"):
-        return
-    usual = float(np.median(lengths))
-    named = field if field == "duration" and not next(iter(read.values())).assumed else "time"
-    doubt = doubt_unit(table, field, f"makes events last {usual:.4g} s", flag=named)
-    # An ECG detector's episodes of unclassified apnea can last for hours.
-    episodes = set(types) <= {"apnea", None} and np.nanmax(ends) <= DAY
-    if usual < _SHORTEST or (usual > _LONGEST and not episodes):
+    usual, alone = float(np.median(lengths)), not read[first].is_bare
+    doubt = doubt_unit(
+        table, last, f"makes events last {usual:.4g} s", flag=last if alone else "time"
+    )
+    beside_minutes = SECONDS_PER.get(fold(table.unit(first))) == 60
+    if usual < (3 if beside_minutes else _SHORTEST) or (usual > _LONGEST and not episodes):
         raise doubt
     if lengths.min() > 3 * _LONGEST:
         warn(str(doubt))
-    other = SECONDS_PER.get(fold(table.unit("start"))) if "start" in read else None
-    if field == "duration" and other == 60 and usual < 3:
+
+
+def _check_spacing(table: Table, field: str, starts: Floats, ends: Floats) -> None:
+    """Where no unit is given, hold seconds against the room that events need."""
+    starts, firsts = np.unique(starts, return_index=True)
+    if len(starts) < 2:
+        return
+    steps = np.diff(starts)
+    doubt = doubt_unit(table, field, f"puts events {np.median(steps):.3g} s apart")
+    if np.median(steps) < _SHORTEST / 2:
         raise doubt
+    overlap = ends[firsts[:-1]] > starts[1:]
+    if len(steps) >= _ENOUGH_EVENTS and (overlap.mean() > 0.5 or np.median(steps) < 5):
+        warn(str(doubt))
 
 
 def _placed(

@@ -13,7 +13,9 @@ from apneabench.recordings.events import CLASSES, Event
 from apneabench.recordings.labels import event_type
 from apneabench.recordings.marks import Mark, interpret_marks
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.tables.cells import listed
 from apneabench.recordings.tables.event_times import EventTimes, read_event_times
+from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.numbers import read_numbers
 from apneabench.recordings.tables.table import Table, read_table
 
@@ -38,6 +40,7 @@ def read_events_by_record(path: Path, options: ReadOptions = NO_OPTIONS) -> dict
     such, and other labels are counted as unrecognised.
     """
     table = read_table(path, "events", options)
+    _check_unused(table)
     labels = _texts(table, "type") or ["apnea"] * len(table.rows)
     table.refuse("type", np.array([not label for label in labels]), "but every row needs one.")
     types = [event_type(label) for label in labels]
@@ -50,6 +53,22 @@ def read_events_by_record(path: Path, options: ReadOptions = NO_OPTIONS) -> dict
         name: _annotations(table, rows, labels, times, confidence, name)
         for name, rows in records.items()
     }
+
+
+def _check_unused(table: Table) -> None:
+    """Say so where a column that is not read may be the type or the duration."""
+    if "Data/Duration" in table.unused and "start" not in table.options.columns:
+        raise InputError(
+            f"{table.sheet} is an export of OSCAR, whose times are the ends of events. Give it as "
+            "an annotation file, or save its events with the columns start, end and type."
+        )
+    if not table.unused or not len(table.rows):
+        return
+    others = f"If one of {listed(table.unused)} holds it, name that with --column"
+    if "type" not in table.columns:
+        warn(f"{table.sheet} gives no type, so every row is an apnea. {others} type=HEADER.")
+    elif sum(field in table.columns for field in ("start", "end", "duration")) < 2:
+        warn(f"{table.sheet} gives its events no duration. {others} duration=HEADER.")
 
 
 def _texts(table: Table, field: str) -> list[str]:

@@ -80,6 +80,9 @@ def _fit(times: Floats, gaps: Bools) -> Grid | None:
         return float(spreads.max())
 
     rate = float(np.sum(centred**2) / rise)
+    if (np.diff(times) == 0).mean() > 0.5:  # Stairs bias the slope, but their width is the rate.
+        width = np.median(np.unique(times, return_counts=True)[1])
+        rate = min(rate, float(width / usual_step(times)), key=error_at)
     allowed = 1.25 * error_at(rate) + 1e-6 / rate
     rate = next((plain for plain in _plain_rates(rate) if error_at(plain) <= allowed), rate)
     offsets = np.add.reduceat(times - index / rate, firsts) / lengths

@@ -1,37 +1,22 @@
-"""Finding the header among title rows, sheets and delimiters, and choosing its columns."""
+"""Finding the header among title rows, sheets and delimiters."""
 
-import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from apneabench.recordings.channels import choose_channels
-from apneabench.recordings.errors import InputError, InputWarning, unknown_name
-from apneabench.recordings.labels import event_type
+from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.options import ReadOptions
-from apneabench.recordings.recording import POSITIONS, ROLES
 from apneabench.recordings.tables import kinds
+from apneabench.recordings.tables.cells import Cell, is_value, listed
 from apneabench.recordings.tables.headings import Heading, parse_heading
 from apneabench.recordings.tables.kinds import Kind
+from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.sheets import Sheet
-from apneabench.recordings.tables.workbooks import Cell
 
-#: Fields that hold words, or that do not make a row one of data.
-_NOT_MEASURED = ("type", "record", "label", "date")
-_VALUE = re.compile(
-    r"[-+\u2212]?[.,]?\d[-+\d.,:/'\u2019\sTZe%]*([ap]\.?m\.?|utc)?"
-    r"|(\d\d?[-. ]+[a-z]{3,9}|[a-z]{3,9}\.? \d\d?)[-., ]+\d{2,4}[, ]+\d\d?:[\d:.,]+ ?([ap]m)?"
-    rf"|{'|'.join(POSITIONS)}",
-    re.IGNORECASE,
-)
 #: A sheet of breaths this many times longer than any other is the data, and they are summaries.
 _SUMMARY_RATIO = 5
-
-
-def is_value(cell: Cell) -> bool:
-    """Tell whether a cell looks like a number, a time or a body position."""
-    return not isinstance(cell, str) or _VALUE.fullmatch(cell.strip()) is not None
+#: As many as a spreadsheet has.
+_MOST_COLUMNS = 2**14
 
 
 @dataclass(frozen=True)
@@ -55,7 +40,7 @@ class Header:
             index
             for field, ranks in self.candidates.items()
             for index in ranks
-            if field not in _NOT_MEASURED
+            if field not in kinds.WORDED_FIELDS
         }
         rows = self.sheet.head[self.row + 1 : self.row + 31]
         return sum(any(is_value(row[i]) for i in indices if i < len(row)) for row in rows)
@@ -82,44 +67,13 @@ def find_header(
     return None
 
 
-def choose_columns(header: Header, options: ReadOptions) -> dict[str, int]:
-    """Return the index of the column that holds each field; two equal claims are refused."""
-    for field, name in kinds.named_columns(header.kind, options).items():
-        if field not in header.candidates:
-            raise InputError(
-                f"{header.sheet} has no column {name!r} for {field} "
-                f"(found: {_listed([heading.text for heading in header.headings])})."
-            )
-    found = dict(header.candidates)
-    if header.kind == "breaths":
-        found = _from_one_block(header)
-    if header.kind == "events" and (types := _type_columns(header)):
-        found["type"] = types
-    chosen = {}
-    for field, ranks in found.items():
-        best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
-        if len(best) > 1 and field in ROLES and min(ranks.values()) >= 0:
-            labels = [header.headings[index].label for index in best]
-            picked = choose_channels(labels, ReadOptions(), header.sheet.path)
-            best = [best[picked[field]]] if field in picked else []
-        if len(best) > 1:
-            texts = [header.headings[index].text for index in best]
-            fix = f'Name one with --column {field}="{texts[0]}"'
-            raise InputError(
-                f"{header.sheet} has {len(best)} columns that could be {field} "
-                f"({_listed(texts)}). {fix if len(set(texts)) > 1 else 'Rename all but one'}."
-            )
-        chosen |= dict.fromkeys([field], best[0]) if best else {}
-    return chosen
-
-
 def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOptions) -> InputError:
     """Build the error for a file without the header of that kind, showing its likeliest row."""
     rows = [row for sheet in sheets if not sheet.is_spaced for row in sheet.head]
     if not any(str(cell).strip() for row in rows for cell in row):
         return InputError(f"{path} is empty. It needs a header with {kinds.NEEDS[kind]}.")
     words = [[str(c).strip() for c in row if str(c).strip() and not is_value(c)] for row in rows]
-    found = _listed(max(words, key=len)) or "only numbers"
+    found = listed(max(words, key=len)) or "only numbers"
     asked = "".join(f", {f} as {n!r}" for f, n in kinds.named_columns(kind, options).items())
     return InputError(
         f"{path} has no header with {kinds.NEEDS[kind]}{asked} (found: {found}). "
@@ -128,8 +82,11 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
 
 
 def _headers(sheet: Sheet, wanted: Sequence[Kind], options: ReadOptions) -> Iterator[Header]:
-    blank = parse_heading("")
+    blank, named = parse_heading(""), bool(options.columns or options.channels)
     for number, row in enumerate(sheet.head):
+        words = (cell.strip() for cell in row if isinstance(cell, str) and not is_value(cell))
+        if len(row) > _MOST_COLUMNS or not (named or any(map(kinds.may_name_a_field, words))):
+            continue
         # A value beside a name makes the pair a detail such as "Start time, 22:00".
         values = [is_value(cell) for cell in row]
         if sum(values) > 2 * values.count(False):
@@ -168,7 +125,7 @@ def _one_sheet(best: Header, found: Sequence[Header]) -> Header:
     if len(rivals) == 1 or not best.values_below:
         return best
     longest, second, *_ = sorted(rivals, key=lambda header: header.row - len(header.sheet.cells))
-    names = _listed([header.sheet.name for header in rivals])
+    names = listed([header.sheet.name for header in rivals])
     fix = f'--column sheet="{second.sheet.name}"'
     lengths = [len(header.sheet.cells) - header.row for header in (longest, second)]
     if best.kind != "breaths" or lengths[0] < _SUMMARY_RATIO * lengths[1]:
@@ -176,41 +133,5 @@ def _one_sheet(best: Header, found: Sequence[Header]) -> Header:
             f"{best.sheet.path} has such a table on several sheets ({names}). "
             f"Name one, as in {fix}."
         )
-    warnings.warn(
-        f"{longest.sheet}: read as the longest of {names}. For another, pass {fix}.",
-        InputWarning,
-        stacklevel=2,
-    )
+    warn(f"{longest.sheet}: read as the longest of {names}. For another, pass {fix}.")
     return longest
-
-
-def _from_one_block(header: Header) -> dict[str, dict[int, int]]:
-    """Of tables that stand side by side, take time and VE from the same one."""
-    time, ve = header.candidates["time"], header.candidates["ve"]
-
-    def block(index: int) -> int:
-        return sum(not heading.text for heading in header.headings[:index])
-
-    pairs = {(t, v): (min(time[t], ve[v]), time[t] + ve[v]) for t in time for v in ve}
-    pairs = {(t, v): rank for (t, v), rank in pairs.items() if block(t) == block(v)} or pairs
-    best = [pair for pair, rank in pairs.items() if rank == min(pairs.values())]
-    return {"ve": {v: 0 for _, v in best}, "time": {t: 0 for t, _ in best}}
-
-
-def _type_columns(header: Header) -> dict[int, int]:
-    """Prefer the columns that hold event names, since "Type" may only say "Respiratory"."""
-    named = header.candidates.get("type", {})
-    if -1 in named.values() or len(named) == 1:
-        return named
-    used = {index for ranks in header.candidates.values() for index in ranks}
-    unused = {index: 0 for index in range(len(header.headings)) if index not in used}
-    return {
-        index: rank
-        for index, rank in (named or unused).items()
-        if any(event_type(cell) for cell in set(header.below(index)) if isinstance(cell, str))
-    } or named
-
-
-def _listed(texts: Sequence[str]) -> str:
-    shown = [" ".join(text.split())[:40] for text in texts if text]
-    return ", ".join(shown[:20]) + (", ..." if len(shown) > 20 else "")

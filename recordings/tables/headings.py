@@ -5,11 +5,14 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
+_LONGEST_HEADER = 200
+_NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]+")
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
 #: Words that stand where a unit does and change nothing.
 _REMARK = re.compile(
-    r"\b(btps|stpd|atps|time|elapsed|relative|local|utc|gmt|clock|raw|in|(from|since) start)\b"
+    r"\b(btps|stpd|atps|time|"
+    r"elapsed|relative|local|utc|gmt|clock|of day|raw|in|(from|since) start)\b"
 )
 
 _SECONDS = {
@@ -46,6 +49,8 @@ class Heading:
 
 def fold(text: str) -> str:
     """Keep only letters and digits, in lower case and without accents: ``V'E`` becomes ``ve``."""
+    if text.isascii():
+        return _NOT_ALPHANUMERIC.sub("", text.lower())
     letters = unicodedata.normalize("NFKD", text.casefold())
     return "".join(c for c in letters if c.isalnum() and unicodedata.category(c) != "Lm")
 
@@ -68,7 +73,7 @@ def clock_format(unit: str) -> str | None:
 @lru_cache(maxsize=4096)
 def parse_heading(text: str) -> Heading:
     """Split ``start (ms)``, ``Flow [L/s]``, ``time_s`` or ``VE, l/min`` into name and unit."""
-    text = text.strip()
+    text = text.strip()[:_LONGEST_HEADER]
     bracketed = [unit for inner in _BRACKETS.findall(text) if (unit := unit_in(inner))]
     label = _BRACKETS.sub(" ", text).strip(" #")
     unit = bracketed[-1] if bracketed else ""
@@ -76,11 +81,12 @@ def parse_heading(text: str) -> Heading:
         spaced = _CAMEL_HUMP.sub(" ", label)
         for gap in re.finditer(r"[\s_,./]+(in[\s_]+)?", spaced):
             name, rest = spaced[: gap.start()], spaced[gap.end() :]
-            if fold(name) and _is_unit(rest):
+            if fold(name) and is_unit(rest):
                 label, unit = name, rest
                 break
     return Heading(text, label, unit, fold(re.sub(r"(?i)btps|stpd", "", label)))
 
 
-def _is_unit(text: str) -> bool:
+def is_unit(text: str) -> bool:
+    """Tell a unit of time or of ventilation."""
     return fold(text) in SECONDS_PER or fold(text) in LITRES_PER_MINUTE or bool(clock_format(text))

@@ -12,8 +12,9 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.signals import Beats
 from apneabench.recordings.tables import limits
+from apneabench.recordings.tables.cells import is_value
 from apneabench.recordings.tables.dates import DAY
-from apneabench.recordings.tables.headers import Header, find_header, is_value, no_header
+from apneabench.recordings.tables.headers import Header, find_header, no_header
 from apneabench.recordings.tables.headings import fold, parse_heading
 from apneabench.recordings.tables.kinds import check_fields, named_columns
 from apneabench.recordings.tables.sheets import Sheet, open_sheets

@@ -1,18 +1,20 @@
 """The four kinds of table, and the names that their columns go by."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Literal
 
 from apneabench.recordings.channels import role_of
 from apneabench.recordings.errors import unknown_name
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.recording import ROLES
-from apneabench.recordings.tables.headings import Heading, fold
+from apneabench.recordings.tables.headings import Heading, fold, parse_heading
 
 Kind = Literal["events", "signal", "breaths", "rr"]
 
 _TIME = (
-    "time t times zeit tid tijd temps tempo tiempo czas cas aika ido время 時間 时间 시간",
+    "time t times zeit tid tijd temps tempo tiempo czas cas aika ido timp vreme vrijeme aeg "
+    "laikas laiks zaman sure waktu χρόνος время час 時間 时间 시간",
     "elapsed elapsedtime timeelapsed testtime reltime relativetime totaltime s sec secs seconds "
     "ms milliseconds min minutes",
     "timestamp timestamps datetime clocktime timeofday clock uhrzeit hora heure hhmmss mmss",
@@ -20,7 +22,7 @@ _TIME = (
 
 #: For each field, groups of folded names; a name in an earlier group wins over a later one.
 _NAMES: dict[str, tuple[str, ...]] = {
-    "time": ("breathbybreathtime breathtime breathtimes beattime", *_TIME),
+    "time": ("breathbybreathtime breathtime breathtimes", *_TIME),
     "date": ("date datum fecha",),
     "ve": (
         "vebreathbybreath breathbybreathve veraw rawve",
@@ -60,12 +62,17 @@ _RANKS = {
     for field, groups in _NAMES.items()
 }
 
+_LONGEST_NAME = 60
+
 FIELDS: dict[Kind, tuple[str, ...]] = {
     "events": ("start", "end", "duration", "type", "confidence", "record", "date"),
     "signal": ("time", *ROLES, "date"),
     "breaths": ("ve", "time"),
     "rr": ("rr", "beat", "time", "label"),
 }
+
+#: Fields that hold words, or that do not make a row one of data.
+WORDED_FIELDS = ("type", "record", "label", "date")
 
 #: What a header must name, in the words of a message.
 NEEDS: dict[Kind, str] = {
@@ -98,6 +105,16 @@ def precedence(kind: Kind, fields: Collection[str]) -> int:
     return 2 if kind == "breaths" else 3
 
 
+def may_name_a_field(text: str) -> bool:
+    """Tell a known name of any field, which spares most rows a closer look."""
+    return len(text) <= _LONGEST_NAME and _is_known(parse_heading(text))
+
+
+@lru_cache(maxsize=4096)
+def _is_known(heading: Heading) -> bool:
+    return any(heading.key in ranks for ranks in _RANKS.values()) or bool(role_of(heading.label))
+
+
 def candidates(
     kind: Kind, headings: Sequence[Heading], options: ReadOptions
 ) -> dict[str, dict[int, int]]:
@@ -118,7 +135,9 @@ def candidates(
             }
         if ranks:
             found[field] = ranks
-    return found
+    # "Offset" is an end beside an onset. Alone, it is as often the distance from the start.
+    ends = [] if "start" in found or "end" in named else found.get("end", [])
+    return {} if any(headings[index].key.startswith("offset") for index in ends) else found
 
 
 def named_columns(kind: Kind, options: ReadOptions) -> dict[str, str]:
@@ -154,5 +173,5 @@ def _rank(field: str, heading: Heading) -> int | None:
     if field in ROLES:
         return 0 if role_of(heading.label) == field else None
     rank = _RANKS[field].get(heading.key)
-    # Ventilation is stated at body temperature; some exports add a column for dry gas.
-    return None if rank is None else 2 * rank + ("stpd" in heading.text.lower())
+    # The gaps leave room to rank columns of one name further.
+    return None if rank is None else 2 * rank

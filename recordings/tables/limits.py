@@ -3,24 +3,21 @@
 from pathlib import Path
 
 from apneabench.recordings.errors import InputError
+from apneabench.recordings.limits import MAX_SECONDS, check_size
 
-MAX_FILE_BYTES = 2 * 10**9
-MAX_UNPACKED_BYTES = 10**9
-#: Rows times columns of a worksheet, up to its last filled cell.
+MAX_FILE_BYTES = 2**30
+MAX_UNPACKED_BYTES = 2**29
+#: Rows times columns of the worksheets, each up to its last filled cell.
 MAX_SHEET_CELLS = 20 * 10**6
-MAX_DAYS = 31
+MAX_DAYS = MAX_SECONDS // 86400
 #: Samples that gaps may add to one signal.
 MAX_GAP_SAMPLES = 50 * 10**6
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
     """Read a file, or its first `count` bytes, unless it is over the size limit."""
+    check_size(path, MAX_FILE_BYTES)
     try:
-        if (size := path.stat().st_size) > MAX_FILE_BYTES:
-            raise InputError(
-                f"{path} has {size / 1e9:.1f} GB; the limit for a table is "
-                f"{MAX_FILE_BYTES / 1e9:g} GB. Split it, or save signals as EDF."
-            )
         with path.open("rb") as file:
             return file.read(count)
     except OSError as error:

@@ -7,7 +7,9 @@ import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.errors import InputError, unknown_name
-from apneabench.recordings.tables.table import Table, is_missing, warn
+from apneabench.recordings.tables.cells import is_missing
+from apneabench.recordings.tables.notices import warn
+from apneabench.recordings.tables.table import Table
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _SPACES = r"\s'\u2019"

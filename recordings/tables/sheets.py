@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,8 +16,9 @@ from numpy.typing import NDArray
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.errors import InputError
+from apneabench.recordings.tables.cells import Cell
 from apneabench.recordings.tables.text import decode_text
-from apneabench.recordings.tables.workbooks import Cell, is_workbook, read_workbook
+from apneabench.recordings.tables.workbooks import is_workbook, read_workbook
 from apneabench.recordings.tables.writing import unguard
 
 #: The header is looked for in this many rows.
@@ -28,6 +30,7 @@ _SPACED_CELL = {
     "  ": re.compile(r'"[^"]*"|\S+(?: \S+)*'),
     " ": re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?'),
 }
+_WIDE_NUMBER = re.compile(r"[-+.,:\d\s\uff0b-\uff1a]+")
 _CHUNK_ROWS = 50_000
 
 
@@ -42,7 +45,7 @@ class Column:
     def of(cls, cells: Sequence[Cell]) -> "Column":
         """Sort cells into numbers and text."""
         numbers = [np.nan if isinstance(cell, str) else cell for cell in cells]
-        texts = [unguard(cell.strip()) if isinstance(cell, str) else "" for cell in cells]
+        texts = [_tidy(cell) if isinstance(cell, str) else "" for cell in cells]
         return cls(np.array(numbers, dtype=np.float64), np.array(texts, dtype=object))
 
     def __getitem__(self, rows: Bools | Ints) -> "Column":
@@ -191,10 +194,19 @@ def read_rows(path: Path) -> list[list[str]]:
     if sheets and sheets[0].delimiter:
         sheets.sort(key=lambda sheet: -sum(len(row) > 1 for row in sheet.head))
     return [
-        [unguard(cell.strip()) if isinstance(cell, str) else f"{cell:.15g}" for cell in row]
+        [_tidy(cell) if isinstance(cell, str) else f"{cell:.15g}" for cell in row]
         for sheet in sheets[:1]
         for row in sheet.rows()
     ]
+
+
+def _tidy(text: str) -> str:
+    """Trim a cell, and give one form to accents and to the digits of East Asian keyboards."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text)
+        if _WIDE_NUMBER.fullmatch(text):
+            text = unicodedata.normalize("NFKC", text)
+    return unguard(text.strip())
 
 
 def _decimal_mark(lines: Sequence[str], delimiter: str) -> str | None:

@@ -1,36 +1,21 @@
-"""A table's rows of data, told apart from unit rows, empty rows and notes."""
+"""The columns of a table that are read, with their headers and units."""
 
-import re
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from apneabench.recordings.arrays import Bools, Ints
-from apneabench.recordings.errors import InputError, InputWarning
-from apneabench.recordings.labels import event_type
+from apneabench.recordings.errors import InputError
 from apneabench.recordings.options import ReadOptions
-from apneabench.recordings.tables.headers import (
-    Header,
-    choose_columns,
-    find_header,
-    is_value,
-    no_header,
-)
-from apneabench.recordings.tables.headings import Heading, fold, unit_in
-from apneabench.recordings.tables.kinds import Kind, check_fields
-from apneabench.recordings.tables.sheets import Body, Column, Sheet, open_sheets
-
-_MISSING = re.compile(r"[-\u2013\u2014.:?]*|n\.?/?a\.?|[-+]?nan|nat|null|none|#[A-Z/0]+[!?]?", re.I)
-_SUMMARY = re.compile(r"(grand ?)?(totals?|sum|summe|mean|average|avg|median|sd|count|max|min)")
-_MISTYPED_NUMBER = re.compile(r"[-+]?\d\S*")
-
-
-def is_missing(text: str) -> bool:
-    """Tell whether text stands for no value, as ``NA``, ``-`` and ``#N/A`` do."""
-    return _MISSING.fullmatch(text) is not None
+from apneabench.recordings.tables.cells import WITH_UNIT, is_missing, is_value
+from apneabench.recordings.tables.choosing import choose_columns
+from apneabench.recordings.tables.headers import Header, find_header, no_header
+from apneabench.recordings.tables.headings import SECONDS_PER, Heading, fold, is_unit, unit_in
+from apneabench.recordings.tables.kinds import WORDED_FIELDS, Kind, check_fields
+from apneabench.recordings.tables.rows import check_widths, data_rows, report_notes
+from apneabench.recordings.tables.sheets import Column, Sheet, open_sheets
 
 
 @dataclass(frozen=True)
@@ -69,15 +54,6 @@ class Table:
         if faulty.any():
             raise InputError(f"{self.cell(field, int(faulty.argmax()))}, {cause}")
 
-    def after_a_break(self) -> Bools:
-        """Tell for each row but the first whether rows were skipped above it."""
-        return np.diff(self.rows) > 1
-
-
-def warn(message: str) -> None:
-    """Say that a table was used only in part."""
-    warnings.warn(message, InputWarning, stacklevel=3)
-
 
 def read_table(path: Path, kind: Kind, options: ReadOptions) -> Table:
     """Find the table of that kind in a file."""
@@ -86,7 +62,8 @@ def read_table(path: Path, kind: Kind, options: ReadOptions) -> Table:
     header = find_header(sheets, [kind], options)
     if header is None:
         raise no_header(path, sheets, kind, options)
-    return table_below(header, options)
+    table = table_below(header, options)
+    return _with_shared_unit(table) if kind == "events" else table
 
 
 def table_below(header: Header, options: ReadOptions) -> Table:
@@ -94,20 +71,24 @@ def table_below(header: Header, options: ReadOptions) -> Table:
     sheet, chosen = header.sheet, choose_columns(header, options)
     body = sheet.body(header.row + 1, list(chosen.values()), numeric=header.kind == "signal")
     columns = dict(zip(chosen, body.columns, strict=True))
-    data = _data_rows(header, columns, body)
+    data = data_rows(header, columns)
     rows = data + header.row + 2
-    _check_widths(header, body.widths[data], rows)
-    _report_notes(header, columns, body, data)
-    above = data[0] if len(data) else 0
+    check_widths(header, body.widths[data], rows)
+    report_notes(header, columns, body, data)
+    above = body.widths[: data[0] if len(data) else 0]
+    cells, units = {}, {}
+    for field, index in chosen.items():
+        heading = header.headings[index]
+        cells[field], unit = columns[field][data], ""
+        if field not in WORDED_FIELDS:
+            cells[field], unit = _unit_in_cells(cells[field])
+        units[field] = unit or heading.unit or _unit_below(heading, columns[field], above)
     return Table(
         sheet,
         options,
-        columns={field: column[data] for field, column in columns.items()},
+        columns=cells,
         headings={field: header.headings[index].text or field for field, index in chosen.items()},
-        units={
-            field: _unit(header, header.headings[index], columns[field], body.widths[:above])
-            for field, index in chosen.items()
-        },
+        units=units,
         rows=rows,
         unused=tuple(
             heading.text
@@ -117,115 +98,43 @@ def table_below(header: Header, options: ReadOptions) -> Table:
     )
 
 
-def _valid(field: str, column: Column) -> Bools:
-    valid = ~np.isnan(column.numbers)
-    texts = column.texts[column.text_rows]
-    if field == "type":
-        known = {text for text in set(texts) if event_type(text)}
-        valid[column.text_rows] = [text in known for text in texts]
-    else:
-        valid[column.text_rows] = [is_value(text) for text in texts]
-    return valid
+def _with_shared_unit(table: Table) -> Table:
+    """Let ``--unit time=`` stand for all times of events, and start and end share one unit."""
+    given, stated = dict(table.options.units), dict(table.units)
+    days = SECONDS_PER["days"]
+    for field in ("start", "end", "duration"):
+        # Beside Excel's days or a clock, a duration is seldom in the same form.
+        own_form = stated.get(field) or SECONDS_PER.get(fold(given.get("time", "")), days) == days
+        if "time" in given and not (field == "duration" and own_form):
+            given.setdefault(field, given["time"])
+    for field, other in (("start", "end"), ("end", "start")):
+        if field in stated and other in stated and not stated[field] and field not in given:
+            stated[field] = given.get(other, stated[other])
+    return replace(table, units=stated, options=replace(table.options, units=given))
 
 
-def _data_rows(header: Header, columns: Mapping[str, Column], body: Body) -> Ints:
-    """Return every row with a value down to the last whole one, and the damaged ones next to it.
-
-    So nothing in the middle ends the table, and notes after it may hold numbers.
-    """
-    valid = {
-        field: _valid(field, column)
-        for field, column in columns.items()
-        if field not in ("record", "date", "label")
-    }
-    key = next(field for field in ("start", "time", "rr", "beat", "end") if field in valid)
-    texts, count = columns[key].texts, np.sum(list(valid.values()), axis=0)
-    started = valid[key].copy()
-    for row in np.flatnonzero(~started & texts.astype(bool)):
-        started[row] = _MISTYPED_NUMBER.fullmatch(texts[row]) is not None
-    whole = count >= min(2, len(valid))
-    if header.kind == "events" and "type" in columns:
-        whole |= valid[key] & columns["type"].texts.astype(bool)
-    else:
-        whole &= started
-    data = started | (count > 0)
-    end = int(np.flatnonzero(whole).max(initial=-1)) + 1
-    if not end and data.any() and header.kind != "events":
-        end = int(data.argmax())
-    while end < len(data) and data[end] and (started[end] or is_missing(texts[end])):
-        end += 1
-    found = np.flatnonzero(data[:end])
-    return found[: len(found) - _summary_rows(header, found)]
-
-
-def _summary_rows(header: Header, data: Ints) -> int:
-    """Count the last rows that are labelled "Total", "Mean" and so on, where data has no label."""
-    if len(data) < 2:
-        return 0
-    sheet, count = header.sheet, 0
-    last_line = sheet.text[-2000:].casefold()
-    if sheet.delimiter and not re.search(rf'\n"?{_SUMMARY.pattern}', last_line):
-        return 0
-    (first,) = sheet.body(header.row + 1, [0], numeric=False).columns
-    labels = first.texts[data]
-    if not labels[0] or is_value(labels[0]):
-        while _SUMMARY.fullmatch(fold(labels[-1 - count])):
-            count += 1
-    return count
-
-
-def _check_widths(header: Header, widths: Ints, rows: Ints) -> None:
-    """Refuse rows whose cells may have slipped into the wrong columns."""
-    sheet, expected = header.sheet, len(header.headings)
-    slipped = widths != expected if sheet.is_spaced else widths > expected
-    if sheet.delimiter and slipped.any():
-        fix = (
-            "Separate the columns with tabs or commas"
-            if sheet.is_spaced
-            else "Give every column a header, and quote cells that hold the delimiter, such as "
-            "numbers with a decimal comma"
-        )
-        raise InputError(
-            f"{sheet}, row {rows[slipped][0]} has {widths[slipped][0]} cells, but the header in "
-            f"row {header.row + 1} has {expected}. {fix}."
-        )
-
-
-def _report_notes(header: Header, columns: Mapping[str, Column], body: Body, data: Ints) -> None:
-    """Warn of rows amid the data that hold something else, but for comments and page headers."""
-    if not len(data):
-        return
-    skipped = body.widths > 0
-    skipped[data] = skipped[: data[0]] = skipped[data[-1] :] = False
-
-    def cells(row: int) -> tuple[str, ...]:
-        return tuple(column.texts[row] for column in columns.values())
-
-    names = {heading.text for heading in header.headings}
-    repeated = {cells(row) for row in range(data[0]) if any(cells(row))}
-    notes = [
-        row + header.row + 2
-        for row in np.flatnonzero(skipped).tolist()
-        if cells(row) not in repeated
-        and not (all(cells(row)) and names.issuperset(cells(row)))
-        and not any(text.startswith("# ") for text in cells(row))
-    ]
-    if notes:
-        warn(
-            f"{header.sheet}: skipped {len(notes)} row(s) without values amid the data, "
-            f"the first being row {notes[0]}."
-        )
-
-
-def _unit(header: Header, heading: Heading, column: Column, widths: Ints) -> str:
-    """Return the unit in the header, else the last in the rows between it and the data."""
+def _unit_below(heading: Heading, column: Column, widths: Ints) -> str:
+    """Return the unit in the rows between the header and the data; a lone word there is a title."""
     below = [
         unit
         for text, width in zip(column.texts, widths, strict=False)
         if not is_missing(text)
         and not text.startswith("#")
-        and (width > 1 or len(text.split()) == 1)
         and (unit := unit_in(text))
         and fold(unit) != heading.key
+        and (width > 1 or is_unit(unit))
     ]
-    return heading.unit or (below[-1] if below else "")
+    return next(filter(is_unit, reversed(below)), below[-1] if below else "")
+
+
+def _unit_in_cells(column: Column) -> tuple[Column, str]:
+    """Take off a unit that is written in the cells, as in ``800 ms``, if all have the same."""
+    first = next((text for text in column.texts[column.text_rows[:10]] if is_value(text)), "")
+    if not (found := WITH_UNIT.fullmatch(first)) or np.isfinite(column.numbers).any():
+        return column, ""
+    unit = found["unit"]
+    matches = [WITH_UNIT.fullmatch(text) for text in column.texts]
+    pairs = list(zip(column.texts, matches, strict=True))
+    if any(is_value(text) and (not match or match["unit"] != unit) for text, match in pairs):
+        return column, ""
+    return Column.of([match["number"] if match else text for text, match in pairs]), unit

@@ -62,11 +62,16 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _code_page(data: bytes) -> str:
-    """Choose a legacy code page. Digits and separators are the same in all of them."""
-    whole_words = re.findall(rb"[\x80-\xff]{4,}", data[:_SAMPLE_BYTES])
-    if not whole_words:
+    """Choose the encoding of what is not clean UTF-8. Digits and separators are the same in all."""
+    sample = data[:_SAMPLE_BYTES]
+    as_utf8 = re.sub(r"[\0-\x7f]+", "", sample.decode(errors="replace"))
+    if len(as_utf8) > 3 * as_utf8.count("\ufffd"):
+        return "utf-8"
+    # Latin scripts have an accent here and there; in others whole words are beyond ASCII.
+    words = re.findall(rb"(?:[\x80-\xff][\x40-\xff]){2,}[\x80-\xff]?", sample)
+    if not re.search(rb"[\x80-\xff]{4}|(\x83[\x40-\x96]){2}", b" ".join(words)):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(b" ".join(whole_words), cp_isolation=list(_NON_LATIN_PAGES)).best()
+    best = from_bytes(b" ".join(words), cp_isolation=list(_NON_LATIN_PAGES)).best()
     return best.encoding if best else "cp1252"

@@ -27,6 +27,10 @@ _CLOCK = re.compile(
 _UNITS = "s, ms, min, h, days, mm:ss, hh:mm or hh:mm:ss"
 #: Unix times are smaller, and Excel dates in seconds too.
 _LARGEST = 1e11
+#: What a user can say of clock readings: that they are times of day, or that they are not.
+_CLOCK_MEANINGS = ("clock", "elapsed")
+#: Excel counts days from this one; these two are in 1954 and 2119.
+_EXCEL_ZERO, _EXCEL_DATES = datetime(1899, 12, 30), (20_000, 80_000)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,11 @@ class Times:
     short: bool = False
     of_day: bool = False
     elapsed: bool = False
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether these are numbers without a unit."""
+        return self.assumed and self.form == "number"
 
 
 def read_times(table: Table, field: str, *, lenient: bool = False, relative: bool = False) -> Times:
@@ -95,7 +104,7 @@ def read_series_times(
         # A spreadsheet saves fractions of a second as mm:ss.0, without the hours.
         period = 3600 if times.short and seconds[known].max() < 3600 else DAY
         turns = np.cumsum((steps < -period * 0.5) * 1 - (steps > period * 0.95))
-        if _is_one_run(steps, period):
+        if period == DAY or _runs_on(steps):
             seconds[known] += period * turns
             times = replace(times, of_day=times.of_day or (period == DAY and bool(turns.any())))
     if limited:
@@ -103,11 +112,9 @@ def read_series_times(
     return times
 
 
-def _is_one_run(steps: Floats, period: float) -> bool:
-    """Tell a clock that turns over from rows that are out of order."""
-    if period == DAY:
-        return True
-    return bool(np.mean(steps < 0) < 0.1 and (steps[steps < -period / 2] < 120 - period).all())
+def _runs_on(steps: Floats) -> bool:
+    """Tell minutes that turn over from 59 to 0 from rows that are out of order."""
+    return bool(np.mean(steps < 0) < 0.1 and (steps[steps < -1800] < 120 - 3600).all())
 
 
 def from_start(times: Times) -> tuple[Floats, datetime | None]:
@@ -116,9 +123,8 @@ def from_start(times: Times) -> tuple[Floats, datetime | None]:
     late = times.form == "clock" and not times.elapsed and DAY / 2 <= first < DAY
     if np.isinf(first) or not (times.midnight or times.of_day or late):
         return times.seconds, None
-    return (times.seconds - first).round(6), (times.midnight or ANY_MIDNIGHT) + timedelta(
-        seconds=first
-    )
+    clock = (times.midnight or ANY_MIDNIGHT) + timedelta(seconds=first)
+    return (times.seconds - first).round(6), clock
 
 
 def check_length(
@@ -158,7 +164,7 @@ def _has_several_dates(table: Table) -> bool:
 
 def _from_numbers(table: Table, field: str, values: Floats, unit: str) -> Times:
     """Scale numbers; under a unit such as ``hh:mm:ss`` they are seconds, or Excel's days."""
-    if not unit or clock_format(unit) or not len(values):
+    if not unit or clock_format(unit) or unit in _CLOCK_MEANINGS or not np.isfinite(values).any():
         return Times(values, "number", assumed=True)
     if fold(unit) not in SECONDS_PER:
         raise InputError(
@@ -168,7 +174,12 @@ def _from_numbers(table: Table, field: str, values: Floats, unit: str) -> Times:
     factor = SECONDS_PER[fold(unit)]
     with np.errstate(over="ignore"):
         seconds = np.clip(values * factor, -1e30, 1e30)
-    return Times(seconds if factor == 1 else seconds.round(3 if factor == DAY else 9), "number")
+    if factor != DAY:
+        return Times(seconds if factor == 1 else seconds.round(9), "number")
+    day = np.nanmin(values) // 1
+    if field == "duration" or not _EXCEL_DATES[0] <= day <= _EXCEL_DATES[1]:
+        return Times(seconds.round(3), "clock")
+    return Times((seconds - day * DAY).round(3), "date", midnight=_EXCEL_ZERO + timedelta(day))
 
 
 def _from_clocks(table: Table, field: str, unit: str) -> Times:
@@ -176,7 +187,7 @@ def _from_clocks(table: Table, field: str, unit: str) -> Times:
     parsed = {text: _clock(text) for text in set(texts)}
     seconds, parts = np.array([parsed[text] for text in texts]).T
     short, form = parts == 2, clock_format(unit)
-    if form == "h:m" or SECONDS_PER.get(fold(unit)) == 3600:
+    if form == "h:m" or SECONDS_PER.get(fold(unit)) == 3600 or (unit == "clock" and short.all()):
         return Times(np.where(short, seconds * 60, seconds), "clock")
     known = seconds[np.isfinite(seconds)]
     if form == "m:s" and not short.any() and not (known % 60).any():
@@ -189,14 +200,16 @@ def _from_clocks(table: Table, field: str, unit: str) -> Times:
             f"else --unit {field}=hh:mm:ss."
         )
     settled = form is not None or fold(unit) in SECONDS_PER or (parts == 3).any()
+    said = fold(unit if unit in _CLOCK_MEANINGS else table.headings[field] + unit)
     could_be_hours = known.max() < 24 * 60 and not (known % 1).any()
     return Times(
         seconds,
         "clock",
         assumed=bool(could_be_hours and not settled),
         short=not (parts == 3).any(),
-        of_day=any(text[-1:] in "mM." for text in parsed if not np.isnan(parsed[text][0])),
-        elapsed="elapsed" in fold(table.headings[field] + unit),
+        of_day=bool(re.search("clock|ofday|uhrzeit", said))
+        or any(text[-1] in "mM." for text, (_, count) in parsed.items() if count),
+        elapsed=bool(re.search("elapsed|relative|(from|since)start", said)),
     )
 
 

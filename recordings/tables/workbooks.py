@@ -10,9 +10,7 @@ from typing import IO
 
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.tables import limits
-
-#: A workbook's numbers are floats; all else, and every cell of a text file, is text.
-Cell = str | float
+from apneabench.recordings.tables.cells import Cell
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
@@ -55,8 +53,8 @@ def _check_size(path: Path, data: bytes) -> None:
         unpacked = sum(member.file_size for member in archive.infolist())
         if unpacked > limits.MAX_UNPACKED_BYTES:
             raise InputError(
-                f"{path} unpacks to {unpacked / 1e9:.1f} GB; the limit is "
-                f"{limits.MAX_UNPACKED_BYTES / 1e9:g} GB. Save the table as CSV."
+                f"{path} unpacks to {unpacked / 2**20:,.0f} MiB; the limit is "
+                f"{limits.MAX_UNPACKED_BYTES / 2**20:,.0f} MiB. Save the table as CSV."
             )
         cells = 0
         for member in archive.infolist():

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from typing import TextIO
 
 # Depending on its locale, a spreadsheet also starts a new cell after a semicolon or a tab.
-_CELL_START = r"(^|[;\t\r\n])"
-_FORMULA = r"""(?=['"\s]*[=+\-@])"""
+_CELL_START = r"(^|[;\t\n])"
+_FORMULA = r"""(?=['"\s]*[=+\-@\uff1d\uff0b\uff0d\uff20])"""
 _UNGUARDED = re.compile(_CELL_START + _FORMULA)
 _GUARDED = re.compile(_CELL_START + "'" + _FORMULA)
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -34,5 +34,6 @@ def _guard(value: object) -> object:
         return None if math.isnan(value) else value
     if value is None:
         return None
-    text = str(value)
+    # The csv module may leave a carriage return unquoted, where it would start a new row.
+    text = re.sub(r"\r\n?", "\n", str(value))
     return text if _NUMBER.fullmatch(text) else _UNGUARDED.sub(r"\1'", text)

@@ -1,0 +1,90 @@
+"""Choosing the column for each field, where a header has several that might hold it."""
+
+from itertools import takewhile
+
+from apneabench.recordings.channels import choose_channels
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.labels import event_type
+from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.recording import ROLES
+from apneabench.recordings.tables import kinds
+from apneabench.recordings.tables.cells import is_value, listed
+from apneabench.recordings.tables.headers import Header
+from apneabench.recordings.tables.headings import fold
+
+
+def choose_columns(header: Header, options: ReadOptions) -> dict[str, int]:
+    """Return the index of the column that holds each field; two equal claims are refused."""
+    for field, name in kinds.named_columns(header.kind, options).items():
+        if field not in header.candidates:
+            raise InputError(
+                f"{header.sheet} has no column {name!r} for {field} "
+                f"(found: {listed([heading.text for heading in header.headings])})."
+            )
+    found = dict(header.candidates)
+    if header.kind == "breaths":
+        found = _from_one_block(header)
+    if header.kind == "events" and (types := _type_columns(header)):
+        found["type"] = types
+    chosen = {}
+    for field, ranks in found.items():
+        best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
+        if len(best) > 1 and field in ROLES and min(ranks.values()) >= 0:
+            labels = [header.headings[index].label for index in best]
+            picked = choose_channels(labels, ReadOptions(), header.sheet.path)
+            best = [best[picked[field]]] if field in picked else []
+        if len(best) > 1 and header.kind == "breaths" and _are_copies(header, best):
+            best = best[:1]
+        if len(best) > 1:
+            texts = [header.headings[index].text for index in best]
+            fix = f'Name one with --column {field}="{texts[0]}"'
+            raise InputError(
+                f"{header.sheet} has {len(best)} columns that could be {field} "
+                f"({listed(texts)}). {fix if len(set(texts)) > 1 else 'Rename all but one'}."
+            )
+        chosen |= dict.fromkeys([field], best[0]) if best else {}
+    return chosen
+
+
+def _from_one_block(header: Header) -> dict[str, dict[int, int]]:
+    """Of tables that stand side by side, take time and VE from the same one."""
+    time = header.candidates["time"]
+    ve = {
+        index: rank + _detraction(header, index) for index, rank in header.candidates["ve"].items()
+    }
+
+    def block(index: int) -> int:
+        return sum(not heading.text for heading in header.headings[:index])
+
+    pairs = {(t, v): (min(time[t], ve[v]), time[t] + ve[v]) for t in time for v in ve}
+    pairs = {(t, v): rank for (t, v), rank in pairs.items() if block(t) == block(v)} or pairs
+    best = [pair for pair, rank in pairs.items() if rank == min(pairs.values())]
+    return {"ve": {v: 0 for _, v in best}, "time": {t: 0 for t, _ in best}}
+
+
+def _are_copies(header: Header, indices: list[int]) -> bool:
+    first, *others = ((header.headings[index].unit, header.below(index)) for index in indices)
+    return all(other == first for other in others)
+
+
+def _detraction(header: Header, index: int) -> int:
+    """Read a name on in the rows below: VE over ``STPD`` is dry gas, and over ``VO2`` a ratio."""
+    cells = takewhile(lambda cell: not is_value(cell), header.below(index)[:3])
+    words = [header.headings[index].text, *(str(cell) for cell in cells)]
+    if words[0].endswith("/") or any(fold(word).endswith("o2") for word in words):
+        return 100
+    return int(any("stpd" in word.lower() for word in words))
+
+
+def _type_columns(header: Header) -> dict[int, int]:
+    """Prefer the columns that hold event names, since "Type" may only say "Respiratory"."""
+    named = header.candidates.get("type", {})
+    if -1 in named.values() or len(named) == 1:
+        return named
+    used = {index for ranks in header.candidates.values() for index in ranks}
+    unused = {index: 0 for index in range(len(header.headings)) if index not in used}
+    return {
+        index: rank
+        for index, rank in (named or unused).items()
+        if any(event_type(cell) for cell in set(header.below(index)) if isinstance(cell, str))
+    } or named
