@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 Window = tuple[float, float]
 _MOST_POINTS, _MOST_BARS = 2400, 60
 _LETTER_WIDTH = 0.0075  # As a share of the panel.
+_HEIGHTS = {"bars": 0.55, "trace": 1.35, "reduction": 1.0, "spo2": 0.7}
 _TICK_STEPS = (5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600)
 _BLUE, _AMBER = DETECTOR_COLOURS[:2]
 
@@ -93,13 +94,16 @@ def draw_excerpt(
 
     recording = night.recording
     with_flow = recording.flow is not None and score.identity.kind != "ecg"
-    heights = [0.55, 1.35, *([1.0] if with_flow else []), *([0.7] if recording.spo2 else [])]
+    with_rr = not with_flow and (recording.beats is not None or recording.ecg is not None)
+    wanted = {"bars": True, "trace": with_flow or with_rr, "reduction": with_flow}
+    wanted["spo2"] = recording.spo2 is not None
+    heights = [height for name, height in _HEIGHTS.items() if wanted[name]]
     figure, grid = panels(
         len(heights), 1, height=sum(heights) + 0.3, sharex=True, height_ratios=heights
     )
     if with_flow:
         _draw_flow(grid[1], grid[2], night, score, window)
-    else:
+    if with_rr:
         _draw_rr(grid[1], recording, window)
     if recording.spo2 is not None:
         grid[-1].plot(*_trace(recording.spo2, window), color=INK, linewidth=1)

@@ -92,7 +92,9 @@ def _render(result: ScoreResult, targets: Mapping[str, float] | None) -> str:
         most_records=MOST_RECORDS,
         fewest_people=MIN_PEOPLE,
     )
-    is_ventilation = any(record.reference_curve for record in result.records)
+    is_ventilation = result.shown[0].identity.kind == "ventilation" or all(
+        record.reference_curve for record in result.records
+    )
     return environment.get_template("report.html").render(
         result=result,
         targets=targets,

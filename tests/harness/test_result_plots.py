@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import apneabench
-from apneabench import Case, InputError, Recording, plots
+from apneabench import Case, Event, InputError, Recording, Signal, plots
 from apneabench.recordings.signals import Breaths
 from tests.nights import cohort, first_pause, night
 
@@ -85,6 +85,13 @@ def test_a_name_is_never_read_as_mathematics_whatever_the_window(window):
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=30)
         assert image.tell()
+
+
+def test_a_record_with_only_oximetry_shows_that():
+    case = Case("finger", Recording(spo2=Signal(np.full(600, 95.0), 1)), (Event(200, 220),))
+    scored = apneabench.score({"none": lambda _: []}, [case])
+    labels = [axes.get_ylabel() for axes in plots.plot_excerpt(scored, "finger", 100, 300).axes]
+    assert labels == ["", "SpO2 (%)"]
 
 
 def test_a_filter_is_drawn_with_its_distance_from_the_reference():
