@@ -18,6 +18,26 @@ REFERENCES = {
 }
 
 
+#: The conformance checks that a profile fails because it departs from the AASM rules on purpose.
+DEPARTURES = {
+    "window": {
+        "ninety-percent-rule": "a 10 s window sees no shorter pause, not even within an event",
+    },
+    "resmed": {
+        "apnea-reduction": "an apnea is a drop of 85% in RMS flow",
+        "hypopnea-reduction": "a hypopnea is a drop of 50% with flow-limited breaths",
+        "ninety-percent-rule": "any breath ends an apnea",
+        "merging": "any breath ends an apnea",
+        "event-at-end": "an event is flagged only once breathing has resumed",
+        "hypopnea-targets": "a hypopnea is a drop of 50% with flow-limited breaths",
+    },
+    "philips": {
+        "apnea-reduction": "an apnea is a drop of 80%",
+        "hypopnea-reduction": "a hypopnea is a drop of 40% to 80%",
+    },
+}
+
+
 def default_settings(name: str) -> Any:
     """Return the settings dataclass of a reference."""
     if name == "apdet":
@@ -45,7 +65,12 @@ def make_reference(name: str, settings: Any) -> Detector:
         return declare(partial(apdet.detect_events, settings=settings))
     from apneabench.reference import flow
 
-    declare = detector(kind="flow", hypopnea_rule=_hypopnea_rule(settings), whole_night=True)
+    declare = detector(
+        kind="flow",
+        hypopnea_rule=_hypopnea_rule(settings),
+        whole_night=True,
+        expected_failures=DEPARTURES.get(name),
+    )
     return declare(partial(flow.detect_events, settings=settings))
 
 

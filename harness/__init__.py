@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from apneabench.pytest_plugin import parametrize_with_checks
     from apneabench.recordings import Case, Event, InputError, Recording, Signal
     from apneabench.scoring import Rule
+    from apneabench.stressing import StressResult, stress
     from apneabench.synthesis import Synthesis, synthesize
 
 _HOMES = {
@@ -35,6 +36,7 @@ _HOMES = {
     "pytest_plugin": ("parametrize_with_checks",),
     "recordings": ("Case", "Event", "InputError", "Recording", "Signal"),
     "scoring": ("Rule",),
+    "stressing": ("StressResult", "stress"),
     "synthesis": ("Synthesis", "synthesize"),
 }
 _SUBPACKAGES = (
@@ -58,6 +60,7 @@ __all__ = [
     "Rule",
     "ScoreResult",
     "Signal",
+    "StressResult",
     "Synthesis",
     "__version__",
     "check",
@@ -69,6 +72,7 @@ __all__ = [
     "match",
     "parametrize_with_checks",
     "score",
+    "stress",
     "synthesize",
 ]
 

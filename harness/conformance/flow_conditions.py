@@ -36,13 +36,13 @@ def _events_in_baseline(subject: Subject) -> None:
     run: list[Episode | float] = [apnea(60, reduction=0.95), 12] * 40
     expect_truth(subject, placed(*run), "apnea", setting="in a long run of events")
     if "hypopnea" in subject.declared.classes:
-        run = [hypopnea(40, reduction=0.55), 20] * 12
+        run = [hypopnea(40), 20] * 12
         expect_truth(subject, placed(*run), "hypopnea", setting="in a long run of events")
 
 
 def _baseline_adapts(subject: Subject) -> None:
     """Change the gain in steps too small to be events, and then ask for the usual limits."""
-    events = placed(apnea(reduction=0.95), apnea(reduction=0.75), hypopnea(), lead_in=1200)
+    events = placed(apnea(reduction=0.95), hypopnea(reduction=0.75), hypopnea(), lead_in=1200)
     for step, setting in (
         (1.15, "after flow has slowly tripled"),
         (0.87, "after flow has slowly fallen to a third"),
@@ -54,17 +54,15 @@ def _baseline_adapts(subject: Subject) -> None:
 
 def _breath_amplitude(subject: Subject) -> None:
     """Slow breaths spend seconds near zero flow, and small ones never get far from it."""
-    scenario = placed(
-        hypopnea(36, reduction=0.84, shape="round"), hypopnea(36, reduction=0), apnea(36)
-    )
+    scenario = placed(hypopnea(36, reduction=0.78), hypopnea(36, reduction=0), apnea(36))
     slow = replace(scenario, breathing=replace(scenario.breathing, rate=10))
     expect_truth(subject, slow, "apnea", "hypopnea", setting="at 10 breaths a minute")
 
 
 def _cardiac(subject: Subject) -> None:
     scenario = placed(*(apnea(s, effort="central", reduction=1) for s in (20, 32)))
-    nuisances = replace(scenario.nuisances, cardiac=0.15)
-    setting = "with a 1.5 Hz heartbeat in the flow, 15% as large as a breath"
+    nuisances = replace(scenario.nuisances, cardiac=0.2)
+    setting = "with a 1.5 Hz heartbeat in the flow, a fifth as large as a breath"
     beating = replace(scenario, nuisances=nuisances, heart=Heart(rate=90, response=0))
     expect_truth(subject, beating, "apnea", setting=setting)
 

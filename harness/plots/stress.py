@@ -1,0 +1,106 @@
+"""F1 against each dial of the generator, and the recording that shows a fault."""
+
+import math
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from apneabench.layout import printable
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from apneabench.stressing import Dial, Fault, StressResult
+
+_COLOURS = {"apnea": "#0072b2", "hypopnea": "#d55e00", "minutes": "#0072b2"}
+_TRUTH, _DETECTED = "#009e73", "#cc79a7"
+
+
+def plot_stress(result: "StressResult") -> "Figure":
+    """Draw one panel for each dial: the detector, the reference, the target and the breaks."""
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    if not result.dials:
+        raise InputError("No dial was turned, so there is nothing to plot. Name some with --dial.")
+    columns = 2 if len(result.dials) == 4 else min(3, len(result.dials))
+    rows = math.ceil(len(result.dials) / columns)
+    figure = Figure(figsize=(max(6.5, 3.4 * columns), 2.4 * rows + 1), layout="constrained")
+    for index, (name, dial) in enumerate(result.dials.items()):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        _draw_dial(axes, dial)
+        axes.set_title(name, loc="left", fontsize=10, fontweight="bold")
+        axes.set_ylabel("" if index % columns else "F1")
+    scored = dict.fromkeys(name for dial in result.dials.values() for name in dial.curves)
+    keys = [Line2D([], [], color=_COLOURS[name], marker=".", label=name) for name in scored]
+    keys += [
+        Line2D([], [], color="grey", linestyle="--", label=result.reference),
+        Line2D([], [], color="grey", linestyle=":", label="target"),
+        Line2D([], [], color="k", linestyle="", marker="o", fillstyle="none", label="breaks"),
+    ]
+    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    figure.suptitle(_shortened(f"Where {result.detector} breaks", 1), parse_math=False)
+    return figure
+
+
+def _draw_dial(axes: "Axes", dial: "Dial") -> None:
+    """Space the values evenly, since most dials are turned in growing steps."""
+    for name, curve in dial.curves.items():
+        colour, f1 = _COLOURS[name], np.array(curve.f1, dtype=float)
+        axes.axhline(curve.target, color=colour, linestyle=":", linewidth=1)
+        axes.plot(np.array(curve.reference, dtype=float), "--", color=colour, alpha=0.5)
+        # Lines often coincide, so the one that is drawn last is thinner.
+        width = 1.2 if name == "hypopnea" else 2.6
+        axes.plot(f1, "o-", color=colour, linewidth=width, markersize=2 * width)
+        at = [dial.values.index(value) for value in dial.breaks(name)]
+        axes.plot(at, f1[at], "ko", fillstyle="none", markersize=9)
+    axes.set_xticks(range(len(dial.values)), [f"{value:g}" for value in dial.values], fontsize=9)
+    axes.set(xlabel=dial.label, ylim=(-0.06, 1.06))
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def plot_fault(fault: "Fault") -> "Figure":
+    """Draw the flow and SpO2 of a fault, with the true and the detected events."""
+    from matplotlib.figure import Figure
+
+    recording, truth = fault.case.recording, fault.case.truth
+    assert isinstance(truth, tuple)
+    shown = [("flow", recording.flow), ("SpO2", recording.spo2)]
+    signals = [(name, signal) for name, signal in shown if signal is not None]
+    figure = Figure(figsize=(10, 4.6), layout="constrained")
+    bars, *panels = figure.subplots(
+        len(signals) + 1, sharex=True, height_ratios=(1, 3, 1)[: len(signals) + 1]
+    )
+    for axes, (name, signal) in zip(panels, signals, strict=True):
+        axes.plot(signal.times, signal.samples, color="0.2", linewidth=0.6)
+        axes.set_ylabel(f"{name} ({signal.unit})")
+        for event in truth:
+            axes.axvspan(event.start, event.end, color=_TRUTH, alpha=0.15, linewidth=0)
+    _draw_events(bars, truth, 1, _TRUTH)
+    _draw_events(bars, fault.detected, 0, _DETECTED)
+    bars.set_yticks((0.2, 1.2), ("detected", "truth"))
+    bars.set_ylim(-0.1, 2)
+    panels[-1].set(xlabel="time (s)", xlim=(0, recording.duration))
+    for axes in (bars, *panels):
+        axes.spines[["top", "right"]].set_visible(False)
+    lines = (f"Expected {fault.expected}", f"Got: {fault.happened.splitlines()[-1]}")
+    title = "\n".join(_shortened(line, 2) for line in lines)
+    bars.set_title(title, loc="left", fontsize=10, parse_math=False)
+    return figure
+
+
+def _draw_events(axes: "Axes", events: tuple[Event, ...], row: int, colour: str) -> None:
+    spans = [(event.start, event.duration) for event in events]
+    axes.broken_barh(spans, (row, 0.4), color=colour)
+    for event in events if len(events) <= 8 else ():
+        axes.text(event.start, row + 0.45, event.type, fontsize=8, va="bottom")
+
+
+def _shortened(text: str, lines: int) -> str:
+    """Fit text to the figure, in letters that its font has."""
+    plain = printable(text).encode("latin-1", "backslashreplace").decode("latin-1")
+    return textwrap.fill(plain, 125, max_lines=lines, placeholder=" ...")

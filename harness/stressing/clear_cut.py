@@ -1,0 +1,134 @@
+"""Scenarios on which every correct flow detector agrees, and what a detector gets wrong on one.
+
+Each list of choices begins with the simplest, which is where Hypothesis shrinks to.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from hypothesis import strategies as st
+
+from apneabench.candidates.protocol import Declaration
+from apneabench.conformance.checks import CheckError
+from apneabench.conformance.probes import EFFORTS, STEADY, Probe, fitted, placed
+from apneabench.conformance.subject import Subject
+from apneabench.stressing.results import Fault
+from apneabench.synthetic import Artefact, Breathing, Episode, Heart, Nuisances, Rates, Scenario
+
+#: Seconds of breathing that make a baseline.
+_BASELINE = 130
+#: Seconds after a fall in gain until it is clear that it was no event.
+_SETTLING = 300
+#: Seconds that keep one episode's dip from being taken for another's.
+_APART = 60
+
+
+def _one_of(*choices: Any) -> st.SearchStrategy[Any]:
+    return st.sampled_from(choices)
+
+
+def _often(simplest: Any, *others: Any) -> st.SearchStrategy[Any]:
+    """Choose the simplest about half of the time, so that nuisances do not always pile up."""
+    return st.sampled_from([simplest] * len(others) + list(others))
+
+
+def _spaced_episodes(declared: Declaration) -> st.SearchStrategy[tuple[Episode, float]]:
+    """Events and near misses that lie well clear of every limit, each with the gap after it.
+
+    Each takes four choices, since Hypothesis deletes no longer an item from a list in one step.
+    """
+    apneas = [
+        Episode(0, 24, reduction=drop, effort=effort, dip=5)
+        for drop in (1, 0.98, 0.96)
+        for effort in ("central", "obstructive", "mixed")
+    ]
+    hypopneas = [
+        Episode(0, 24, reduction=drop, shape=shape, dip=6)
+        for drop in (0.6, 0.5, 0.8)
+        for shape in ("flat", "round", "chair")
+    ]
+    near_misses = [Episode(0, 3, effort="central"), Episode(0, 24, reduction=0.1, dip=4)]
+    events = apneas + hypopneas if "apnea" in declared.classes else hypopneas + apneas
+
+    def sized(
+        episode: Episode, longer: float, recovery: float, gap: float
+    ) -> tuple[Episode, float]:
+        duration = episode.duration + longer * (episode.duration > 10)
+        return replace(episode, duration=duration, recovery=recovery), gap
+
+    return st.builds(
+        sized,
+        _one_of(*events, *near_misses, *near_misses),
+        _one_of(0, 8, 21, 36, 66),
+        _often(0, 0.3, 0.6),
+        _one_of(60, 30, 20, 150),
+    )
+
+
+@st.composite
+def scenarios(draw: st.DrawFn, declared: Declaration) -> Scenario:
+    """Draw a few episodes after steady breathing, with mild nuisances."""
+    # Drawn before the list, so that dropping an episode leaves them as they are.
+    gain, leak = draw(_often(1, 3, 2, 0.5, 0.3)), draw(_often(0, 15, 40))
+    breathing = Breathing(
+        rate=draw(_often(15, 12, 20, 10, 26)),
+        amplitude=draw(_often(60, 20, 120)),
+        variability=draw(_often(0, 0.25, 0.5)),
+        drift=0,
+    )
+    nuisances = Nuisances(
+        noise=draw(_often(STEADY.nuisances.noise, 0.003, 0.006)),
+        cardiac=draw(_often(0, 0.04, 0.12)),
+        forced_oscillation=draw(_often(0, 0.3)),
+    )
+    heart = Heart(rate=draw(_one_of(75, 65, 100)))
+    rate = draw(_often(25, 50, 10, 32, 100))
+    channels = draw(_often(STEADY.channels, ("flow", "spo2"), ("flow", "pressure")))
+    drawn = draw(st.lists(_spaced_episodes(declared), max_size=5).filter(bool))
+
+    items: list[Episode | float] = []
+    for (episode, gap), (following, _) in zip(drawn, [*drawn[1:], drawn[-1]], strict=True):
+        items += [episode, gap if episode.label and following.label else max(gap, _APART)]
+    artefacts = [Artefact("gain", _BASELINE, size=gain)] * (gain != 1)
+    lead_in = _BASELINE + (0 if gain == 1 else _BASELINE if gain > 1 else _SETTLING)
+    artefacts += [Artefact("leak", lead_in - 70, size=leak or 1)] * bool(leak)
+    scenario = replace(
+        placed(*items, lead_in=lead_in, lead_out=_APART),
+        name="shrunk",
+        channels=channels,
+        breathing=breathing,
+        heart=heart,
+        nuisances=nuisances,
+        artefacts=tuple(artefacts),
+    )
+    low, high = declared.rates or (rate, rate)
+    return replace(fitted(scenario, declared), rates=Rates(flow=min(max(rate, low), high)))
+
+
+def fault_on(subject: Subject, scenario: Scenario) -> Fault | None:
+    """Return what the detector gets wrong on a scenario, if anything.
+
+    Each edge may be off by a breath and a second. Types count where there are effort belts. A step
+    in gain or leak looks like an event at first, so what is reported just after one is let be.
+    """
+    probe = Probe.of(scenario, subject.declared)
+    answer = subject.answer(probe.case)
+    if answer.error is not None:
+        return Fault(scenario, "valid output", answer.error, (), probe.case)
+    slack = max(5.0, 60 / (scenario.breathing.rate or 10) + 1)
+    free = [
+        (step.start - 30, step.start + (_SETTLING if step.kind == "gain" and step.size < 1 else 30))
+        for step in scenario.artefacts
+    ]
+    # A rise in gain makes the breathing before it look reduced, as far back as a baseline reaches.
+    free += [(0, step.start + 30) for step in scenario.artefacts if step.kind == "gain"]
+    names = [name for name in subject.declared.classes if name != "rera"]
+    if "thorax" in scenario.channels and any(event.type in EFFORTS for event in answer.events):
+        types = subject.declared.types or EFFORTS
+        names += EFFORTS if set(EFFORTS) <= set(types) else ()
+    try:
+        for name in names:
+            probe.judge(answer.events, name, slack=slack, free=free)
+    except CheckError as error:
+        return Fault(scenario, error.expected, error.happened, answer.events, probe.case)
+    return None

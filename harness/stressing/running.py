@@ -1,0 +1,129 @@
+"""The public `stress`."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from apneabench.candidates.protocol import Kind
+from apneabench.conformance.checks import NotApplicableError
+from apneabench.conformance.ecg import ecg_rate
+from apneabench.conformance.probes import flow_rate
+from apneabench.conformance.subject import PATIENCE, Subject
+from apneabench.progress import tracked
+from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.running.plan import OneDetector
+from apneabench.stressing.dials import SWEEPS
+from apneabench.stressing.results import Dial, StressResult
+from apneabench.stressing.sweep import scored_names, sweep
+from apneabench.synthetic import load_scenario
+from apneabench.synthetic.storage import ScenarioLike
+
+
+def stress(
+    detector: OneDetector,
+    *,
+    dials: str | Iterable[str] | None = None,
+    nights: int = 3,
+    shrink: bool = False,
+    examples: int = 300,
+    replay: ScenarioLike | None = None,
+    seed: int = 0,
+    kind: Kind | None = None,
+    types: Iterable[str] | None = None,
+    hypopnea_rule: str | None = None,
+    rates: tuple[float, float] | None = None,
+    settings: Mapping[str, object] | None = None,
+    timeout: float | None = 60.0,
+    progress: bool = False,
+) -> StressResult:
+    """Find where a detector breaks, by turning the generator's dials or by a search.
+
+    Parameters
+    ----------
+    detector
+        A callable, or a name that `load_detector` takes.
+    dials
+        The dials to turn. By default all, or none with `shrink` or `replay`.
+    nights
+        The number of recordings at each value of a dial.
+    shrink, examples
+        Search up to this many clear-cut scenarios for a fault, and reduce it to the simplest.
+    replay
+        Judge the detector on this scenario, such as one that `shrink` found.
+    seed
+        Seeds the recordings and the search. A replayed scenario has its own.
+    kind, types, hypopnea_rule, rates, settings, timeout, progress
+        As for `check`.
+
+    Raises
+    ------
+    InputError
+        If the detector cannot be loaded or an argument is unusable.
+    """
+    if nights < 1 or examples < 1 or seed < 0:
+        raise InputError("nights and examples must be 1 or more, and the seed 0 or more.")
+    if shrink and replay is not None:
+        raise InputError("--shrink searches and --replay repeats. Choose one.")
+    scenario = None if replay is None else load_scenario(replay)
+    if scenario is not None and (scenario.exercise or "flow" not in scenario.channels):
+        raise InputError(f"The scenario {scenario.name} has no flow to replay.")
+    searching = shrink or scenario is not None
+    with Subject(
+        detector,
+        timeout=timeout,
+        settings=settings,
+        kind=kind,
+        types=types,
+        hypopnea_rule=hypopnea_rule,
+        rates=rates,
+    ) as subject:
+        _refuse_unfit(subject, searching)
+        cms = subject.kind == "flow" and subject.declared.hypopnea_rule == "cms"
+        reference = "cms" if cms else SWEEPS[subject.kind][2]
+        turned = {}
+        if dials is not None or not searching:
+            turned = _turn(subject, reference, dials, range(seed, seed + nights), progress)
+        result = StressResult(subject.name, reference, subject.kind, seed, nights, turned)
+        if not searching:
+            return result
+        if subject.given_up:
+            raise InputError(
+                f"{subject.name} timed out {PATIENCE} times in a row. Raise --timeout."
+            )
+        # Hypothesis is slow to import.
+        from apneabench.stressing import clear_cut, shrinking
+
+        if scenario is not None:
+            return replace(result, scenarios_tried=1, fault=clear_cut.fault_on(subject, scenario))
+        fault, tried = shrinking.shrink(subject, examples, seed)
+        return replace(result, scenarios_tried=tried, fault=fault)
+
+
+def _refuse_unfit(subject: Subject, searching: bool) -> None:
+    if subject.kind == "ventilation":
+        raise InputError(
+            f"{subject.name} is a ventilation filter, which has no F1. Use check or score."
+        )
+    if subject.kind == "ecg" and searching:
+        raise InputError(
+            f"{subject.name} reads the heart, which makes no single event clear-cut. --shrink and "
+            "--replay are for flow detectors."
+        )
+    if subject.kind == "flow" and subject.declared.classes == ("rera",):
+        raise InputError(f"{subject.name} declares only RERAs; stress scores apneas and hypopneas.")
+    try:
+        ecg_rate(subject) if subject.kind == "ecg" else flow_rate(subject.declared)
+    except NotApplicableError as why:
+        raise InputError(f"{subject.name} cannot be stressed: {why}.") from None
+
+
+def _turn(
+    subject: Subject, reference: str, names: str | Iterable[str] | None, seeds: range, shown: bool
+) -> dict[str, Dial]:
+    known = {n: dial for n, dial in SWEEPS[subject.kind][1].items() if scored_names(subject, dial)}
+    wanted = list(known) if names is None else [names] if isinstance(names, str) else list(names)
+    for name in wanted:
+        if name not in known:
+            raise unknown_name("dial for this detector", name, known)
+    with Subject(reference, timeout=None) as beside:
+        turning = tracked(dict.fromkeys(wanted), len(set(wanted)), "Stressing", shown=shown)
+        return {name: sweep(subject, beside, known[name], seeds) for name in turning}
