@@ -20,7 +20,7 @@ from apneabench.recordings.naming import bare_name, record_names
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.pairing import is_named_as_truth, pair, recording_keys, truth_key
 from apneabench.recordings.recording_files import files_of, read_recording
-from apneabench.recordings.resmed_card import card_sources, session_source
+from apneabench.recordings.resmed_card import card_sources, is_card_summary, session_source
 from apneabench.recordings.resmed_files import card_file
 from apneabench.recordings.survey import Survey, files_in, survey, walk
 from apneabench.recordings.tables.kinds import check_fields
@@ -86,17 +86,23 @@ def _missing_from_record(path: Path, role: str) -> InputError:
 
 def _find(path: Path, options: ReadOptions, folders: _Folders | None = None) -> list[_Found]:
     """Find what is at a path. With `folders`, the path is one that a manifest lists."""
-    in_manifest = folders is not None
     if path.name and not path.exists() and record_file(path, "hea").is_file():
         path = record_file(path, "hea")
     if not path.exists():
         raise _not_there(path)
     if path.is_dir():
-        return _in_folder(path, options, in_manifest)
+        return _in_folder(path, options, in_manifest=folders is not None)
+    return _at_file(path, options, folders)
+
+
+def _at_file(path: Path, options: ReadOptions, folders: _Folders | None) -> list[_Found]:
+    in_manifest = folders is not None
     if on_card := card_file(path):
         if on_card.kind != "BRP":
             raise InputError(f"{path} holds no flow. Name its night's folder, {path.parent}.")
         return [_of_card(session_source(on_card, options), options)]
+    if is_card_summary(path):
+        raise InputError(f"{path} is a ResMed card's daily summary. Name the card's folder.")
     if is_record_part(path):
         annotator = path.suffix[1:] if path.suffix[1:] in BEAT_ANNOTATORS else None
         return [_in_file(path.with_suffix(".hea"), "wfdb", options, folders, annotator)]
@@ -164,7 +170,9 @@ def _in_folder(folder: Path, options: ReadOptions, in_manifest: bool) -> list[_F
     if not paired and not any(file.kind == "BRP" for file in found.cards):
         raise _no_recordings(folder, found)
     _warn_of(orphans, "has annotations that belong to no recording by its name")
-    _warn_of(found.unreadable, "cannot be read")
+    doubtful = {path for _, pairing in paired.values() for path in pairing.doubtful}
+    odd = [path for path in found.odd_tables() if path not in doubtful]
+    _warn_of(odd, "is no table of a known kind; name it on its own to see why")
     return [*nights, *paired.values()]
 
 
@@ -229,7 +237,8 @@ def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[_Found]:
                 pairing,
                 name=entry.name or longer.get(_main_file(each), pairing.name),
                 files=tuple(dict.fromkeys((*pairing.files, *entry.annotations))),
-                chosen=entry.annotations,
+                truth=entry.truth,
+                stages=entry.stages,
                 alone=len(found) == 1,
                 person=entry.person,
             )

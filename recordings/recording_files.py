@@ -9,7 +9,7 @@ from apneabench.recordings.edf import read_edf
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.naming import bare_name
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import ROLES, Recording
 from apneabench.recordings.sidecar import read_sidecar, sidecar_path
 from apneabench.recordings.stored import read_stored_table, restore
 from apneabench.recordings.wfdb_header import record_path
@@ -21,6 +21,11 @@ def read_recording(
 ) -> Case:
     """Read the main file of a recording, and its sidecar if we wrote it."""
     sidecar = read_sidecar(path)
+    renamed = {role.lower() for role in (*options.channels, *options.columns)} & set(ROLES)
+    if sidecar and not sidecar.grids:
+        renamed.clear()
+    elif sidecar and renamed:  # The sidecar describes the signals in the roles that they had.
+        sidecar = replace(sidecar, grids={})
     if kind == "edf":
         case = read_edf(path, options)
     elif kind == "wfdb":
@@ -28,7 +33,7 @@ def read_recording(
     elif sidecar is None:
         case = _read_table(path, kind, options)
     else:
-        case = read_stored_table(sidecar)
+        case = _read_table(path, "signal", options) if renamed else read_stored_table(sidecar)
         for file in sidecar.files:
             if file.name.endswith(".events.csv") and file.is_file():
                 found = tables.read_events_table(file, NO_OPTIONS)

@@ -26,14 +26,17 @@ class Survey:
         The kind of each main file, and all the files that belong to it.
     annotations
         The kind of each other file; ``None`` for a table or XML file that was not recognised.
-    unreadable
-        The tables that could not be opened, and may have been recordings.
     """
 
     cards: list[CardFile] = field(default_factory=list)
     recordings: dict[Path, tuple[Kind, tuple[Path, ...]]] = field(default_factory=dict)
     annotations: dict[Path, Kind | None] = field(default_factory=dict)
-    unreadable: list[Path] = field(default_factory=list)
+
+    def odd_tables(self) -> list[Path]:
+        """Return the tables of no known kind that lie among recordings with their extension."""
+        usual = {(path.parent, path.suffix) for path in self.recordings}
+        unknown = (path for path, kind in self.annotations.items() if kind is None)
+        return [path for path in unknown if (path.parent, path.suffix) in usual]
 
 
 def walk(folder: Path) -> Iterator[Path]:
@@ -83,8 +86,6 @@ def survey(paths: Iterable[Path], options: ReadOptions) -> Survey:
                 parts.update(files[1:])
         else:
             found.annotations[path] = kind
-            if kind is None and not os.access(path, os.R_OK):
-                found.unreadable.append(path)
     found.recordings = {p: found.recordings[p] for p in sorted(found.recordings.keys() - parts)}
     found.annotations = {p: found.annotations[p] for p in sorted(found.annotations.keys() - parts)}
     return found

@@ -39,10 +39,10 @@ class Pairing:
         gives a truth.
     shared
         Tables with the events of many records.
-    chosen
+    truth, stages
         Those of `files` that the user named, which overrule any other annotations.
     alone
-        False if `chosen` was named for several recordings at once.
+        False if they were named for several recordings at once.
     """
 
     name: str
@@ -51,7 +51,8 @@ class Pairing:
     files: tuple[Path, ...] = ()
     doubtful: tuple[Path, ...] = ()
     shared: tuple[Path, ...] = ()
-    chosen: tuple[Path, ...] = ()
+    truth: Path | None = None
+    stages: Path | None = None
     alone: bool = True
     person: str | None = None
 
@@ -60,7 +61,7 @@ def read_paired(pairing: Pairing) -> Case:
     """Read a recording with its truth. Two truths that differ are refused."""
     case = pairing.read()
     found = {
-        str(path): _on_clock(annotations, path, case, pairing.options)
+        str(path): on_clock_of(annotations, path, case, pairing.options)
         for path in (*pairing.files, *pairing.shared)
         if (annotations := _of_record(path, pairing, case)) is not None
     }
@@ -92,7 +93,13 @@ def _read_once(path: Path, options: ReadOptions) -> dict[str, Annotations]:
 
 def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
     records = _read_once(path, pairing.options)
-    for_many = path in pairing.shared or (path in pairing.chosen and not pairing.alone)
+    if path == pairing.stages != pairing.truth:
+        records = {
+            name: Annotations(classes=(), sleep=each.sleep, clock=each.clock)
+            for name, each in records.items()
+        }
+    chosen = path in (pairing.truth, pairing.stages)
+    for_many = path in pairing.shared or (chosen and not pairing.alone)
     names = (pairing.name, case.name, case.name.replace("/", "_"))
     if (name := next((name for name in names if name in records), None)) is not None:
         return records[name]
@@ -103,16 +110,21 @@ def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
         fault = f"could be for several recordings besides {pairing.name}, and has no record column"
     else:
         return whole
-    if path in pairing.chosen:
+    if chosen:
         raise InputError(f"{path} {fault}. Correct the table or the manifest.")
     _warn(f"{path} {fault}. It is not used as that record's truth.")
     return None
 
 
-def _on_clock(found: Annotations, path: Path, case: Case, options: ReadOptions) -> Annotations:
+def on_clock_of(found: Annotations, path: Path, case: Case, options: ReadOptions) -> Annotations:
+    """Return a file's annotations in seconds of a case's recording."""
     duration = case.recording.duration
-    if found.clock is None and _fits_as_times_of_day(found, case):
-        found = _of_day_or_elapsed(found, path, case, options)
+    # Only the recording shows that 01:30:00 could be half past one as well as 90 minutes in.
+    if _fits_as_times_of_day(found, case) and could_hold_times_of_day(path, options):
+        raise InputError(
+            f"The times in {path} could be times of day in {case.name}, which starts at "
+            f"{case.clock:%H:%M:%S}. Pass --unit time=clock if so, else --unit time=elapsed."
+        )
     found = aligned(found, path, case.clock, duration)
     late = sum(event.start > duration + _OVERHANG_SECONDS for event in found.events)
     if late and case.origin != "resmed":
@@ -124,25 +136,11 @@ def _on_clock(found: Annotations, path: Path, case: Case, options: ReadOptions) 
 
 
 def _fits_as_times_of_day(found: Annotations, case: Case) -> bool:
-    if case.clock is None or not found.events:
+    if found.clock or case.clock is None or not found.events:
         return False
     start = (case.clock.replace(tzinfo=None) - NO_CLOCK).total_seconds() % DAY
     after = [(event.start - start) % DAY for event in found.events]
     return bool(start) and max(after) <= case.recording.duration + _OVERHANG_SECONDS
-
-
-def _of_day_or_elapsed(
-    found: Annotations, path: Path, case: Case, options: ReadOptions
-) -> Annotations:
-    """Only the recording can tell whether ``01:30:00`` is half past one or 90 minutes in."""
-    if not could_hold_times_of_day(path, options):
-        return found
-    if found.events[-1].start <= case.recording.duration + _OVERHANG_SECONDS:
-        raise InputError(
-            f"The times in {path} fit {case.name} both as times of day and as time since its start "
-            f'at {case.clock:%H:%M:%S}. Add the dates, or head the column "elapsed time".'
-        )
-    return replace(found, clock=NO_CLOCK)
 
 
 def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case:
@@ -156,9 +154,9 @@ def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case
 
     def agreed(what: str, has: Callable[[Annotations], bool]) -> Annotations | None:
         claims = {name: each for name, each in found.items() if has(each)}
-        # The manifest's column of stages comes after its truth, and so decides on sleep.
-        if chosen := [name for name in map(str, pairing.chosen) if name in claims]:
-            return claims[chosen[-1 if what == "sleep" else 0]]
+        for chosen in (pairing.stages, pairing.truth):
+            if str(chosen) in claims:
+                return claims[str(chosen)]
         if has(own):
             claims = {"the recording itself": own, **claims}
         return _agreed(what, claims, pairing.name)

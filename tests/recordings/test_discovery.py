@@ -57,6 +57,7 @@ def test_a_folder_without_recordings_is_refused(tmp_path, name, advice):
     ("name", "content", "cause"),
     [
         ("a.xml", XML, "annotations and no signal"),
+        ("STR.edf", "", "daily summary"),
         ("a.pdf", b"%PDF\0\0\1", "is not an EDF file"),
         ("a.csv", "x,y,z\n1,2,3\n4,5,6\n", "no header with time"),
     ],
@@ -94,7 +95,7 @@ def test_a_folder_may_mix_formats_and_names_are_unique(tmp_path):
         ("night-oscar.csv", oscar(("2024-03-09T23:01:52", "Hypopnea", 12))),
         ("night.csv", "start,duration,type\n2024-03-09 23:01:40,12,hypopnea\n"),
         ("night.csv", "start,duration,type\n23:01:40,12,hypopnea\n"),
-        ("night.csv", "start,duration,type\n00:01:40,12,hypopnea\n"),
+        ("night.csv", "elapsed time,duration,type\n00:01:40,12,hypopnea\n"),
     ],
 )
 def test_truth_beside_a_recording_is_paired_by_name(night, name, content, whole_folder):
@@ -158,6 +159,21 @@ def test_one_table_may_hold_the_truth_of_many_records(tmp_path):
     assert found == {**{n: [(i, i + 12, "apnea")] for i, n in enumerate(names)}, "new": None}
 
 
+def test_a_table_of_stages_gives_sleep_and_no_truth(night):
+    put(night.with_name("night_hypnogram.csv"), "start,duration,type\n0,30,W\n30,60,N2\n")
+    assert (only_case(night).truth, only_case(night).sleep.tolist()) == (None, [[30, 90]])
+    put(night.with_suffix(".csv"), TABLE)
+    assert truths(night) == {"night": TRUTH}
+
+
+def test_a_table_that_is_unlike_the_recordings_around_it_is_named(tmp_path):
+    rows = "".join(f"{i / 10},{i % 7},0\n" for i in range(200))
+    put(tmp_path / "a.csv", "time,flow,x\n" + rows)
+    put(tmp_path / "b.csv", "time,flwo,x\n" + rows)
+    with pytest.warns(InputWarning, match=r"b\.csv is no table of a known kind"):
+        assert list(cases(tmp_path)) == ["a"]
+
+
 def test_a_nameless_table_is_not_given_to_one_of_several(night, tmp_path):
     write_night(tmp_path / "other.edf")
     put(tmp_path / "events.csv", TABLE)
@@ -201,12 +217,10 @@ def test_clock_times_that_miss_the_recording_are_refused(night, text, cause):
 def test_times_that_could_be_of_day_or_elapsed_are_refused(tmp_path):
     night = write_night(tmp_path / "night.edf", start=datetime(2024, 3, 9, 0, 2))
     put(night.with_suffix(".csv"), "start,duration,type\n00:03:40,12,hypopnea\n")
-    with pytest.raises(InputError, match="both as times of day and"):
+    with pytest.raises(InputError, match="could be times of day"):
         only_case(night)
-    put(night.with_suffix(".csv"), "elapsed time,duration,type\n00:03:40,12,hypopnea\n")
-    assert only_case(night).truth[0].start == 220
-    put(night.with_suffix(".csv"), "start,duration,type\n00:11:30,12,hypopnea\n")
-    assert only_case(night).truth[0].start == 570
+    assert only_case(night, units={"time": "elapsed"}).truth[0].start == 220
+    assert only_case(night, units={"time": "clock"}).truth[0].start == 100
 
 
 def test_an_annotation_file_that_starts_later_is_placed_by_its_clock(night):
@@ -226,11 +240,11 @@ def test_a_manifest_pairs_names_and_overrules(tmp_path):
     write_night(tmp_path / "psg" / "two.edf")
     put(tmp_path / "psg" / "two.xml", OTHER_XML)
     put(tmp_path / "scorer2.csv", TABLE)
-    put(tmp_path / "x_stage.txt", "0\n2\n")
+    put(tmp_path / "x.xml", profusion((7, 10, "Mixed Apnea"), stages=[0, 2]))
     rows = [
         "Signal file;Truth;Stages;Subject ID;Record;Site",
-        "psg\\one.edf;scorer2.csv;x_stage.txt;007;first;north",
-        "psg/two.edf;;;007;;south",
+        "psg\\one.edf;scorer2.csv;x.xml;007;first;north",
+        "psg/two.edf;;x.xml;007;;south",
     ]
     path = put(tmp_path / "cohort.csv", "\n".join(rows))
     assert truths(path) == {"first": TRUTH, "two": OTHER_TRUTH}

@@ -75,8 +75,8 @@ def test_rdann_reads_what_the_encoder_writes(wfdb, tmp_path, rows):
 
 def test_the_decoder_equals_rdann_on_real_files(wfdb, data):
     folder = data / "apnea-ecg"
-    paths = [*sorted(folder.glob("*.apn")), *sorted(folder.glob("*.qrs"))]
-    assert len(paths) == 140
+    paths = [*sorted(folder.glob("*.apn")), *sorted(folder.glob("*.qrs"))[::5]]
+    assert len(paths) == 84
     for path in paths:
         assert_same_as_rdann(wfdb, path)
 

@@ -209,6 +209,15 @@ def test_an_overwritten_case_leaves_nothing_of_its_truth_behind(tmp_path, format
     assert only_case(tmp_path).truth is None
 
 
+@each_format
+def test_a_channel_can_be_given_another_role(tmp_path, format):
+    belt = Signal(np.arange(80.0), 2.0)
+    case = replace(night(), recording=replace(night().recording, thorax=belt))
+    read = only_case(write_case(case, tmp_path, format)[0], channels={"flow": "Thorax"})
+    np.testing.assert_allclose(read.recording.flow.samples[:80], belt.samples, atol=0.01)
+    assert (read.recording.flow.rate, read.truth) == (2, case.truth)
+
+
 def test_edits_to_the_events_table_count(tmp_path):
     write_case(night(), tmp_path, "csv")
     put(tmp_path / "night.events.csv", "start;end;type\n1;13;hypopnea\n")
