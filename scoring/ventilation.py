@@ -5,7 +5,7 @@ of what it is compared with, so leaving out bins never helps. Against the clean 
 spaced times are the starts of bins, and each value counts at the middle of its bin.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -102,21 +102,19 @@ def pool_filter_scores(scores: Iterable[FilterScore]) -> FilterScore:
     if not every:
         raise InputError("There are no filter scores to pool.")
 
-    def mean(figure: str, count: str, power: int = 1) -> float | None:
+    def mean(figure: str, count: str, average: Callable[..., float] = np.average) -> float | None:
         counted = [score for score in every if getattr(score, count)]
-        if not counted:
-            return None
         values = np.array([getattr(score, figure) for score in counted])
         weights = [getattr(score, count) for score in counted]
-        return float(np.average(values**power, weights=weights) ** (1 / power))
+        return float(average(values, weights=weights)) if counted else None
 
     return FilterScore(
         bins=sum(score.bins for score in every),
         max_deviation=max(score.max_deviation for score in every),
-        rms_deviation=mean("rms_deviation", "bins", 2) or 0.0,
+        rms_deviation=mean("rms_deviation", "bins", _rms) or 0.0,
         clean_points=sum(score.clean_points for score in every),
         max_error=max((s.max_error for s in every if s.max_error is not None), default=None),
-        rms_error=mean("rms_error", "clean_points", 2),
+        rms_error=mean("rms_error", "clean_points", _rms),
         outliers=sum(score.outliers for score in every),
         outliers_removed=mean("outliers_removed", "outliers"),
         steps=sum(score.steps for score in every),
@@ -169,7 +167,9 @@ def _middles(times: Floats) -> Floats:
     return times + size / 2 if even else times
 
 
-def _rms(values: Floats) -> float:
+def _rms(values: Floats, weights: Sequence[int] | None = None) -> float:
     """Return the root mean square, also of values whose squares would overflow."""
     largest = float(values.max())
-    return largest and largest * float(np.sqrt(np.mean((values / largest) ** 2)))
+    return largest and largest * float(
+        np.sqrt(np.average((values / largest) ** 2, weights=weights))
+    )
