@@ -1,5 +1,6 @@
 """Detections that were made earlier: a folder of events tables, or one table for all records."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
@@ -8,11 +9,11 @@ from pathlib import Path
 from apneabench.candidates.output import DetectorError, check_range
 from apneabench.recordings.annotations import read_annotations, read_annotations_by_record
 from apneabench.recordings.cases import Annotations, Case
-from apneabench.recordings.clocks import aligned
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import Event
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.tables import TABLE_SUFFIXES
+from apneabench.recordings.truth import on_clock_of
 
 _ENDINGS = ("", ".events", "_events", "-events")
 
@@ -45,24 +46,25 @@ class ReadyMade:
 
     def events_for(self, case: Case) -> tuple[Event, ...]:
         """Return the record's events, or raise `DetectorError`."""
-        if self._path.is_file():
-            # As in the output of `detect`, a record without events has no row.
-            file = self._path
-            found = [self._tables[n] for n in (*self._names(case.name), "") if n in self._tables]
-            annotations = found[0] if found else Annotations()
-        else:
-            file = self._file_for(case.name)
-            try:
-                annotations = read_annotations(file, self._options)
-            except InputError as error:
-                raise DetectorError(str(error)) from None
-        events = events_of(annotations, file, case)
+        file = self._path if self._path.is_file() else self._file_for(case.name)
+        try:
+            annotations = on_clock_of(self._read(file, case.name), file, case, self._options)
+        except InputError as error:
+            raise DetectorError(str(error)) from None
+        events = events_of(annotations, file)
         recording = case.recording
         if len(recording.spans):
             first = recording.flow.start if recording.flow else 0.0
             slack = _SLACK if recording.flow else _SLACK_WITHOUT_FLOW
             check_range(events, first, recording.duration, slack)
         return events
+
+    def _read(self, file: Path, record: str) -> Annotations:
+        if file != self._path:
+            return read_annotations(file, self._options)
+        # As in the output of `detect`, a record without events has no row.
+        found = (self._tables[name] for name in (*self._names(record), "") if name in self._tables)
+        return next(found, Annotations())
 
     def _names(self, record: str) -> list[str]:
         """What a record may be called: card/night, card_night, or night if no other is."""
@@ -100,20 +102,25 @@ class ReadyMade:
                 )
             return
         known = {name for record in self._records for name in self._names(record)}
-        if self._tables and not known & set(self._tables):
+        strangers = [name for name in self._tables if name not in known]
+        if strangers and len(strangers) == len(self._tables):
             raise InputError(
-                f"{self._path} names none of the records: it has {next(iter(self._tables))!r}, "
+                f"{self._path} names none of the records: it has {strangers[0]!r}, "
                 f"where the data has {self._records[0]!r}."
             )
+        if strangers:
+            message = (
+                f"{self._path} has rows for records that are not in the data, such as "
+                f"{strangers[0]!r}. They are not scored."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
 
 
-def events_of(annotations: Annotations, file: Path, case: Case | None = None) -> tuple[Event, ...]:
+def events_of(annotations: Annotations, file: Path) -> tuple[Event, ...]:
     """Take a table as a detector's output, in which an unknown type is a failure."""
     if annotations.unrecognised:
         labels = ", ".join(map(repr, annotations.unrecognised))
         raise DetectorError(f"{file} has events of an unknown type: {labels}.")
-    clock, duration = (case.clock, case.recording.duration) if case else (None, 0.0)
-    try:
-        return aligned(annotations, file, clock, duration).events
-    except InputError as error:
-        raise DetectorError(str(error)) from None
+    if annotations.clock is not None and annotations.events:
+        raise DetectorError(f"{file} has clock times. Give seconds from the recording's start.")
+    return annotations.events

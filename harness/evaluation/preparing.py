@@ -1,13 +1,15 @@
 """Settling which detectors and which records a request means."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from apneabench.candidates.protocol import Kind
+from apneabench.candidates.ready_made import ReadyMade
 from apneabench.data import Data, default_sources, gather_sources, patterns_of, pick_records
 from apneabench.recordings.cases import Source
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.options import ReadOptions
 from apneabench.running.plan import (
     Detectors,
@@ -57,4 +59,15 @@ def prepare(
         for entry, (name, given, _) in zip(code, wanted, strict=True)
     ]
     truth_entry = entries.pop() if truth is not None else None
+    if truth_entry is None:
+        _warn_of_shared_files(entries, found)
     return tuple(entries), truth_entry, pick_records(found, patterns)
+
+
+def _warn_of_shared_files(entries: Iterable[Entry], sources: Iterable[Source]) -> None:
+    """Detections that were saved beside a recording can be paired with it as its truth."""
+    tables = [file for e in entries if isinstance(e.given, ReadyMade) for file in e.given.files]
+    read = {file.resolve() for source in sources for file in source.files} if tables else set()
+    if shared := [file for file in tables if file.resolve() in read]:
+        message = f"{shared[0]} is read both as detections and as part of the data's truth."
+        warnings.warn(message, InputWarning, stacklevel=4)

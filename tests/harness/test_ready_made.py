@@ -1,6 +1,10 @@
+from datetime import datetime
+
 import pytest
 
 from apneabench import InputError, score
+from apneabench.recordings import InputWarning
+from apneabench.recordings.writing import write_case
 from tests.nights import cohort, counts, night
 
 HEADER = "start,end,type\n"
@@ -46,3 +50,21 @@ def test_a_night_of_two_cards_is_not_taken_for_both(tmp_path):
     (tmp_path / "b_20250202.csv").write_text(HEADER + "200,220,OA\n")
     found = score({"made": tmp_path}, [night("a/20250202"), night("b/20250202")])["made"]
     assert [failure.record for failure in found.failures] == ["a/20250202"]
+
+
+def test_rows_of_a_misspelt_record_are_not_dropped_in_silence(tmp_path):
+    (tmp_path / "all.csv").write_text(f"record,{HEADER}n0,200,220,OA\nn01,200,220,OA\n")
+    with pytest.warns(InputWarning, match="such as 'n01'"):
+        score(tmp_path / "all.csv", cohort(2))
+
+
+def test_date_times_are_set_against_the_recordings_start(tmp_path):
+    (tmp_path / "night.csv").write_text("start,duration,type\n2025-02-03 00:01:20,20,OA\n")
+    found = score({"made": tmp_path}, night(clock=datetime(2025, 2, 2, 23, 58)))["made"]
+    assert found.pairs["detected_start"].tolist() == [200]
+
+
+def test_scoring_the_truth_against_itself_is_pointed_out(tmp_path):
+    write_case(night(), tmp_path, "csv")
+    with pytest.warns(InputWarning, match="both as detections and as"):
+        score(tmp_path / "night.events.csv", tmp_path)
