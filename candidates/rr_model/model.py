@@ -1,0 +1,125 @@
+"""From the features of each minute to episodes of apnea."""
+
+from dataclasses import dataclass, fields
+from functools import cache, partial
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.candidates.protocol import Detector, detector
+from apneabench.candidates.rr_model.features import Table, describe, names
+from apneabench.candidates.rr_model.intervals import usable_intervals
+from apneabench.candidates.trees import Trees, load_model, save_model
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.spans import Spans, intersect_spans, true_runs
+from apneabench.reference.beats import beats_of
+
+NAME = "rr-model"
+
+#: Less than this many minutes of usable beats is an error, and not "no apnea".
+_FEWEST_MINUTES = 5
+
+#: A minute with a smaller share of usable beats is never called apnea.
+_LEAST_KNOWN = 0.2
+
+#: The log-odds are averaged over neighbouring minutes with these weights, then cut here. Both
+#: were chosen by cross-validation on the learning set.
+_TAPER = np.exp(-0.5 * np.arange(-3, 4) ** 2)
+_CUT = -0.25
+
+_declare = detector(kind="ecg", types=["apnea"], whole_night=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A logistic regression: each feature is held to the range seen in training, then weighted."""
+
+    low: Floats
+    high: Floats
+    weights: Floats
+    intercept: Floats
+
+    def scores(self, rows: Floats) -> Floats:
+        """Return the log-odds of each row."""
+        return np.asarray(rows.clip(self.low, self.high) @ self.weights + self.intercept)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Two classifiers with one vote each. The line carries over to new people better."""
+
+    trees: Trees
+    line: Line
+
+    def decide(self, table: Table, spans: Spans) -> tuple[Event, ...]:
+        """Return the runs of apnea minutes within `spans`, each with its mean probability."""
+        votes = (self.trees.scores(table.rows)[:, 0] + self.line.scores(table.rows)) / 2
+        known = table.known > _LEAST_KNOWN
+        total, weight = (np.convolve(np.pad(v, 3), _TAPER, "valid") for v in (votes * known, known))
+        odds = total / np.maximum(weight, 1e-9)
+        probability = (1 + np.tanh(odds / 2)) / 2
+        events = []
+        for first, stop in true_runs(known & (odds > _CUT)):
+            run = 60.0 * (table.index[0] + np.array([[first, stop]]))
+            confidence = float(probability[first:stop].mean())
+            parts = intersect_spans(run, spans).tolist()
+            events += [Event(start, end, "apnea", confidence) for start, end in parts]
+        return tuple(events)
+
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
+        """Write the model as plain arrays."""
+        line = {field.name: getattr(self.line, field.name).tolist() for field in fields(Line)}
+        save_model(path, NAME, {"minute": self.trees}, {"line": line}, overwrite=overwrite)
+
+    @property
+    def detector(self) -> Detector:
+        """The detector that uses this model."""
+        return _declare(partial(_detect, model=self))
+
+
+@_declare
+def detect(recording: Recording) -> tuple[Event, ...]:
+    """Find episodes of apnea, in whole minutes, with the weights from the Apnea-ECG Database."""
+    return _detect(recording, _shipped())
+
+
+def load(path: str | Path) -> Detector:
+    """Return the detector with a model that `Training.save` wrote."""
+    return _read(Path(path)).detector
+
+
+def table_of(recording: Recording) -> Table:
+    """Describe each minute of a recording that has beats or an ECG."""
+    times, lengths = usable_intervals(beats_of(recording))
+    if lengths.sum() < 60 * _FEWEST_MINUTES:
+        raise InputError(
+            f"Too little data for {NAME}: the usable beat intervals add up to "
+            f"{lengths.sum():.0f} s, but it needs {60 * _FEWEST_MINUTES} s. Give a longer record."
+        )
+    return describe(times, lengths)
+
+
+def _detect(recording: Recording, model: Model) -> tuple[Event, ...]:
+    return model.decide(table_of(recording), recording.spans)
+
+
+@cache
+def _shipped() -> Model:
+    return _read(files("apneabench.candidates.rr_model") / "weights.npz")
+
+
+def _read(path: Path | Traversable) -> Model:
+    trees, metadata = load_model(path, NAME, {"minute": names()})
+    try:
+        arrays = [np.array(metadata["line"][field.name], np.float64) for field in fields(Line)]
+    except (KeyError, TypeError, ValueError):
+        arrays = []
+    shapes = [array.shape for array in arrays if np.isfinite(array).all()]
+    if shapes != [(len(names()),)] * 3 + [(1,)]:
+        raise InputError(f"{path} is damaged: its regression is incomplete. Train it again.")
+    return Model(trees["minute"], Line(*arrays))

@@ -1,0 +1,171 @@
+"""Fitting the model to labelled nights, with validation on people that it has not seen."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.candidates.protocol import Detector
+from apneabench.candidates.rr_model.features import Table, names
+from apneabench.candidates.rr_model.model import NAME, Line, Model, table_of
+from apneabench.candidates.trees import export_trees
+from apneabench.recordings.arrays import Bools, Floats
+from apneabench.recordings.cases import Case, Minutes
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.spans import Spans, within
+from apneabench.scoring.minutes import (
+    MinuteCounts,
+    minutes_from_events,
+    score_minutes,
+    score_subjects,
+)
+
+_FOLDS = 5
+
+#: Training needs this many minutes of apnea, and as many without.
+_FEWEST = 20
+
+#: The heart shows episodes and not single events, so events this few seconds apart are joined.
+_EPISODE_GAP = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A fitted model, and how it did on people that it was not fitted to.
+
+    Attributes
+    ----------
+    nights, people
+        How many it was trained on. A case that names no person counts as one of its own.
+    held_out
+        Each night's minutes in cross-validation by person, under its name; ``None`` with too few
+        people or minutes.
+    """
+
+    nights: int
+    people: int
+    held_out: Mapping[str, MinuteCounts] | None
+    _model: Model = field(repr=False)
+
+    @property
+    def detector(self) -> Detector:
+        """The detector, fitted to all the nights."""
+        return self._model.detector
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the model, for `load`."""
+        self._model.save(Path(path), overwrite=overwrite)
+
+    def summary(self) -> str:
+        """Return the validation as text."""
+        text = f"Trained {NAME} (nights: {self.nights}, people: {self.people}).\n"
+        if self.held_out is None:
+            return f"{text}Not validated: that takes several people with and without apnea."
+        minutes = sum(self.held_out.values(), MinuteCounts())
+        subjects = score_subjects(self.held_out.values())
+        text += f"On unseen people: {minutes.right} of {minutes.total} minutes right"
+        text += f" ({minutes.accuracy:.1%})"
+        if subjects.total:
+            text += f", and {subjects.right} of {subjects.total} subjects"
+        return f"{text}."
+
+
+@dataclass(frozen=True, eq=False)
+class _Night:
+    name: str
+    person: str
+    table: Table
+    spans: Spans
+    truth: Minutes
+
+    def examples(self) -> tuple[Floats, Bools]:
+        """The features and labels of the labelled minutes whose beats are mostly known."""
+        good = np.isin(self.truth.index, self.table.index[self.table.known > 0.5])
+        return self.table.rows[self.truth.index[good] - self.table.index[0]], self.truth.apnea[good]
+
+
+def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
+    """Fit the model, and cross-validate it so that no person is on both sides.
+
+    Parameters
+    ----------
+    cases
+        Nights with beats or an ECG, and minute labels or events. Any others are passed over with
+        a warning. One is in memory at a time.
+    seed
+        Decides the folds and the trees.
+    """
+    nights = list(_nights(cases))
+    model = _fit(nights, seed)
+    if model is None:
+        raise InputError(
+            f"There is too little to train on. Give annotated nights with beats or an ECG that "
+            f"hold at least {_FEWEST} minutes of apnea and {_FEWEST} without."
+        )
+    people = sorted({night.person for night in nights})
+    return Training(len(nights), len(people), _cross_validate(nights, people, seed), model)
+
+
+def _nights(cases: Iterable[Case]) -> Iterator[_Night]:
+    for case in cases:
+        try:
+            truth, table = _labels(case), table_of(case.recording)
+        except InputError as error:
+            warnings.warn(f"{case.name} is left out. {error}", InputWarning, stacklevel=3)
+        else:
+            yield _Night(case.name, case.person or case.name, table, case.recording.spans, truth)
+
+
+def _labels(case: Case) -> Minutes:
+    if isinstance(case.truth, Minutes):
+        kept = within(case.scored_spans, 60.0 * case.truth.index)
+        return Minutes(case.truth.index[kept], case.truth.apnea[kept])
+    if isinstance(case.truth, tuple):
+        return minutes_from_events(case.truth, case.scored_spans, episode_gap=_EPISODE_GAP)
+    raise InputError("It has neither minute labels nor annotated events.")
+
+
+def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
+    """Return the fitted model, or ``None`` if the nights hold too few examples."""
+    if not nights:
+        return None
+    rows, apnea = map(np.concatenate, zip(*(night.examples() for night in nights), strict=True))
+    if min(apnea.sum(), (~apnea).sum()) < _FEWEST:
+        return None
+    from sklearn.ensemble import HistGradientBoostingClassifier
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.preprocessing import StandardScaler
+
+    trees = HistGradientBoostingClassifier(
+        max_iter=250,
+        learning_rate=0.06,
+        max_depth=5,
+        max_leaf_nodes=16,
+        min_samples_leaf=60,
+        max_features=0.15,
+        max_bins=63,
+        early_stopping=False,
+        random_state=seed,
+    ).fit(rows, apnea)
+    scaler = StandardScaler().fit(rows)
+    regression = LogisticRegression(C=0.01, max_iter=1000).fit(scaler.transform(rows), apnea)
+    weights = regression.coef_[0] / scaler.scale_
+    line = Line(rows.min(0), rows.max(0), weights, regression.intercept_ - weights @ scaler.mean_)
+    return Model(export_trees(trees, names()), line)
+
+
+def _cross_validate(
+    nights: Sequence[_Night], people: Sequence[str], seed: int
+) -> dict[str, MinuteCounts] | None:
+    order = np.random.default_rng(seed).permutation(len(people)) % _FOLDS
+    fold_of = dict(zip(people, order.tolist(), strict=True))
+    counts = {}
+    for fold in sorted(set(fold_of.values())):
+        model = _fit([night for night in nights if fold_of[night.person] != fold], seed)
+        if model is None:
+            return None
+        for night in (night for night in nights if fold_of[night.person] == fold):
+            counts[night.name] = score_minutes(night.truth, model.decide(night.table, night.spans))
+    return counts
