@@ -33,8 +33,8 @@ def rolling_baseline(
 ) -> Baseline:
     """Return the baseline from the last two minutes of breathing that was not reduced.
 
-    Which breathing is reduced depends on the baseline, so the first pass judges by the sustained
-    level and each further pass by the one before. Reduced time does not count towards the two
+    Which breathing is reduced depends on the baseline, so the first pass judges by `first_guess`
+    and each further pass by the one before. Reduced time does not count towards the two
     minutes, which lets the baseline outlast any run of events. It never exceeds the sustained
     level, which lets it follow a lasting fall in gain.
     """
@@ -45,7 +45,7 @@ def rolling_baseline(
     renewals = renewal_samples(breathing, settings)
     held = np.diff(renewals, append=length)
 
-    level = typical = sustained
+    level = typical = np.repeat(first_guess(largest, settings), count)[:length]
     for _ in range(max(1, settings.baseline_passes)):
         floor = (1 - settings.hypopnea_reduction) * level[each_second]
         normal = amplitude.samples[each_second] >= floor
@@ -57,6 +57,20 @@ def rolling_baseline(
     return Baseline(level, typical)
 
 
+def first_guess(of_blocks: Floats, settings: Settings = DEFAULTS) -> Floats:
+    """Guess the size of normal breathing, given the largest amplitude in each 5 s block.
+
+    It lies between the sustained median, which events pull down, and the sustained 90th
+    percentile, which recovery breaths push up. So the guess holds still until one of them moves it.
+    """
+    lows, highs = (sustained_level(of_blocks, settings, each).tolist() for each in (50, 90))
+    guess, guesses = highs[0], []
+    for low, high in zip(lows, highs, strict=True):
+        guess = low if guess < low else high if guess > high else guess
+        guesses.append(guess)
+    return np.array(guesses)
+
+
 def renewal_samples(breathing: Breathing, settings: Settings = DEFAULTS) -> Ints:
     """Return the samples at which the baseline is renewed."""
     if not settings.baseline_renewal:
@@ -66,7 +80,10 @@ def renewal_samples(breathing: Breathing, settings: Settings = DEFAULTS) -> Ints
 
 
 def flow_reduction(amplitude: Signal, baseline: Floats) -> Signal:
-    """Return the drop as a share of the baseline: 1 without flow, negative above the baseline."""
+    """Return the drop as a share of the baseline: 1 without flow, negative above the baseline.
+
+    Where the baseline is 0 there is no drop.
+    """
     share = np.divide(amplitude.samples, baseline, out=np.ones(len(baseline)), where=baseline > 0)
     return replace(amplitude, samples=1 - share, unit="")
 

@@ -82,7 +82,9 @@ def zero_crossings(values: Floats, band: Floats | float) -> tuple[Ints, Ints]:
     return crossed[side[crossed] > 0], crossed[side[crossed] < 0]
 
 
-def sustained_level(of_blocks: Floats, settings: Settings = DEFAULTS) -> Floats:
+def sustained_level(
+    of_blocks: Floats, settings: Settings = DEFAULTS, percentile: float = 90
+) -> Floats:
     """Return the level that breathing keeps coming back to, given its size in each 5 s block.
 
     It is the lowest 90th percentile of any window around the block that is too long to be one
@@ -90,4 +92,4 @@ def sustained_level(of_blocks: Floats, settings: Settings = DEFAULTS) -> Floats:
     """
     count = min(len(of_blocks), sample_count(settings.max_duration / 0.9, 1 / BLOCK))
     firsts = np.arange(len(of_blocks) - count + 1)
-    return lowest_covering(window_percentiles(of_blocks, firsts, count, 90)[0], count)
+    return lowest_covering(window_percentiles(of_blocks, firsts, count, percentile)[0], count)

@@ -50,8 +50,8 @@ def await_recovery(
     """Prolong each span until `settings.recovery_breaths` breaths in a row have recovered."""
     if settings.recovery_breaths == 1:
         return spans
-    at_largest = np.minimum.reduceat(reduction.samples, breathing.edges[:-1])
-    runs = true_runs(at_largest < settings.hypopnea_reduction)
+    of_breaths = np.add.reduceat(reduction.samples, breathing.edges[:-1]) / np.diff(breathing.edges)
+    runs = true_runs(of_breaths < settings.hypopnea_reduction)
     runs = runs[np.diff(runs)[:, 0] >= settings.recovery_breaths]
     # A run must still have that many breaths to go, counting the one in which the span ends.
     ending = np.searchsorted(breathing.times, spans[:, 1] - settings.reach, "right") - 1

@@ -207,7 +207,7 @@ PROFILES: dict[str, Settings] = {
         open_ended=False,
         desaturation=None,
         arousal_surge=1.5,
-        min_limited=1,
+        min_limited=2,
     ),
     "philips": Settings(
         baseline_renewal=0.0,

@@ -1,0 +1,137 @@
+import subprocess
+import sys
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+from apneabench.candidates.personal import is_annotated_flow, score_case
+from apneabench.recordings.discovery import find_sources
+from apneabench.recordings.signals import Signal
+from apneabench.reference.flow import PROFILES, detect_events, respiratory_indices
+from apneabench.scoring import Rule, pool_counts, score_events
+from apneabench.synthetic import SCENARIOS, generate
+
+STUDIES = ("mild", "moderate", "severe", "central", "periodic", "leak")
+TARGETS = {"apnea": (0.85, 0.8, 0.8), "hypopnea": (0.7, 0.6, 0.65)}
+
+
+@cache
+def study(name, seed=71):
+    channels = "flow,spo2,thorax,abdomen,arousals"
+    return generate(SCENARIOS[name].with_settings({"hours": 2, "channels": channels}), seed)
+
+
+@cache
+def scored(name):
+    return score_case(study(name), detect_events(study(name).recording))
+
+
+def typed(scores):
+    pairs = [score.pairs.query("`class` == 'apnea'") for score in scores]
+    return Counter(row for p in pairs for row in zip(p.truth_type, p.detected_type, strict=True))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_aasm_beats_the_targets_in_each_scenario(name):
+    for kind, floors in TARGETS.items():
+        counts = scored(name).counts[kind]
+        if (name, kind) == ("periodic", "hypopnea"):
+            assert counts.fp <= 2  # It has none.
+        else:
+            assert np.greater((counts.sensitivity, counts.precision, counts.f1), floors).all()
+
+
+def test_pooled_f1_is_095_for_apneas_and_085_for_hypopneas():
+    pooled = pool_counts([scored(name) for name in STUDIES])
+    assert pooled["apnea"].f1 >= 0.95
+    assert pooled["hypopnea"].f1 >= 0.85
+
+
+def test_rera_f1_is_at_least_065():
+    assert scored("rera").counts["rera"].f1 >= 0.65
+
+
+def test_a_healthy_night_has_an_ahi_below_one():
+    recording = generate(
+        SCENARIOS["healthy"].with_settings({"channels": "flow,spo2,arousals"}), 71
+    ).recording
+    assert respiratory_indices(detect_events(recording), recording).ahi < 1
+
+
+def test_typing_from_belts_is_95_percent_right():
+    found = typed(map(scored, STUDIES))
+    assert sum(n for (true, given), n in found.items() if true == given) >= 0.95 * found.total()
+
+
+def test_confidence_ranks_true_above_false_detections():
+    from sklearn.metrics import roc_auc_score
+
+    true, false = [], []
+    for name in ("mild", "moderate", "severe", "leak"):
+        recording = replace(study(name).recording, spo2=None)
+        score = score_case(study(name), detect_events(recording))
+        true += score.pairs.confidence.tolist()
+        false += score.false_alarms.confidence.tolist()
+    assert roc_auc_score([1] * len(true) + [0] * len(false), true + false) > 0.8
+
+
+@pytest.mark.parametrize("profile", PROFILES)
+@pytest.mark.parametrize("gain", [1e-6, 1 / 60, 1e5])
+def test_scaling_the_flow_changes_no_event(profile, gain):
+    recording = study("moderate").recording.crop(0, 3600)
+    scaled = replace(recording, flow=Signal(recording.flow.samples * gain, 25))
+    before, after = (
+        [(e.start, e.end, e.type) for e in detect_events(each, PROFILES[profile])]
+        for each in (recording, scaled)
+    )
+    assert len(before) > 10
+    assert after == before
+
+
+@pytest.mark.parametrize(("shift", "rate"), [(0.04, 25), (7.32, 25), (0, 8), (0, 10), (0, 100)])
+def test_shifting_or_resampling_keeps_95_percent_of_events_within_a_second(shift, rate):
+    recording = study("severe").recording
+    moved = recording.crop(shift, recording.duration)
+    moved = replace(moved, flow=Signal(resample_poly(moved.flow.samples, rate, 25), rate))
+    after = [replace(e, start=e.start + shift, end=e.end + shift) for e in detect_events(moved)]
+    counts = score_events(detect_events(recording), after, Rule(tolerance=1)).counts
+    assert (counts["apnea"] + counts["hypopnea"]).f1 >= 0.95
+
+
+def test_scoring_a_night_imports_neither_scipy_nor_pandas():
+    code = (
+        "import sys, numpy as np; from apneabench.reference.flow import detect_events;"
+        "from apneabench.recordings.recording import Recording, Signal;"
+        "detect_events(Recording(flow=Signal(np.sin(np.arange(9000) / 16), 25)));"
+        "sys.exit('scipy' in sys.modules or 'pandas' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.fixture(scope="module")
+def cards(data):
+    cases = filter(is_annotated_flow, (source.read() for source in find_sources(data / "cpap")))
+    return [score_case(case, detect_events(case.recording, PROFILES["resmed"])) for case in cases]
+
+
+def test_resmed_agrees_with_the_machines_apnea_flags(cards):
+    counts = pool_counts(cards)["apnea"]
+    assert counts.tp + counts.fn == 58
+    assert counts.sensitivity > 0.85
+    assert counts.precision > 0.8
+    assert counts.f1 >= 0.9
+
+
+def test_resmed_types_three_quarters_of_both_kinds_of_flag(cards):
+    found = typed(cards)
+    assert found["obstructive", "obstructive"] >= 0.75 * 13
+    assert found["central", "central"] >= 0.75 * 36
+
+
+def test_resmed_counts_hypopneas_of_the_machines_order(cards):
+    counts = pool_counts(cards)["hypopnea"]
+    assert 1 / 5 < (counts.tp + counts.fp) / (counts.tp + counts.fn) < 5

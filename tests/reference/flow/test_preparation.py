@@ -1,0 +1,148 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import ndimage
+
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.signals import Signal
+from apneabench.reference.flow import (
+    Settings,
+    compensate_leak,
+    correct_altitude,
+    detect_events,
+    low_pass,
+    prepare_flow,
+    remove_cardiac,
+    usable_spans,
+    windows,
+)
+from tests.reference.flow.waves import RATE, breathe, night, tone
+
+
+def gain(step, frequency, rate=RATE):
+    wave = Signal(tone(round(200 * rate), frequency, 1, rate), rate)
+    kept = step(wave).samples
+    return kept[len(kept) // 4 : -len(kept) // 4].std() * np.sqrt(2)
+
+
+@given(st.lists(st.integers(-50, 50), min_size=9, max_size=60), st.sampled_from([1, 3, 5, 9]))
+def test_the_moving_statistics_equal_scipys(values, count):
+    values = np.array(values, dtype=float)
+    spread = ndimage.maximum_filter1d(values, count) - ndimage.minimum_filter1d(values, count)
+    assert windows.moving_range(values, count) == pytest.approx(spread)
+    assert windows.moving_median(values, count) == pytest.approx(
+        ndimage.median_filter(values, count)
+    )
+    mean, std = (ndimage.generic_filter(values, each, count) for each in (np.mean, np.std))
+    assert windows.moving_mean(values, count) == pytest.approx(mean)
+    assert windows.moving_std(values, count) == pytest.approx(std, abs=1e-4)
+
+
+@pytest.mark.parametrize("rate", [10, 25, 200])
+def test_the_low_pass_keeps_breathing_halves_its_cutoff_and_removes_forced_oscillation(rate):
+    gains = [gain(lambda flow: low_pass(flow, 2.5), each, rate) for each in (0.25, 2.5, 4.17)]
+    assert gains == pytest.approx([1, 0.5, 0], abs=0.03)
+
+
+def test_the_low_pass_adds_no_delay():
+    pulse = Signal(np.eye(101)[50], RATE)
+    assert low_pass(pulse, 2.5).samples.argmax() == 50
+
+
+@pytest.mark.parametrize("beats_a_minute", [60, 75, 120])
+def test_the_heartbeat_is_removed_from_inside_the_pass_band(beats_a_minute):
+    assert gain(remove_cardiac, beats_a_minute / 60) < 0.05
+    assert gain(remove_cardiac, 0.25) == pytest.approx(1, abs=0.03)
+
+
+@pytest.mark.parametrize("rate", [8, 15, 25, 32, 512])
+def test_any_rate_is_brought_to_between_8_and_16_hz(rate):
+    flow = prepare_flow(Signal(breathe((60, 1), rate=rate), rate))
+    assert 8 <= flow.rate < 16
+    assert np.ptp(flow.crop(20, 40).samples) == pytest.approx(60, rel=0.03)
+
+
+def test_a_leak_is_taken_from_the_flow_within_seconds_of_its_start():
+    flow = breathe((400, 1))
+    leak = np.where(np.arange(len(flow)) >= 200 * RATE, 40, 5)
+    error = np.abs(compensate_leak(Signal(flow + leak, RATE)).samples - flow)
+    assert error[20 * 25 : 192 * 25].max() < 1
+    assert error[208 * 25 : -20 * 25].max() < 1
+
+
+def test_compensation_leaves_a_pause_flat():
+    flow = Signal(breathe((100, 1), (20, 0), (100, 1)), RATE)
+    assert np.abs(compensate_leak(flow).crop(100, 120).samples).max() < 0.3
+
+
+@pytest.mark.parametrize("still_in_the_flow", [True, False])
+def test_a_recorded_leak_is_subtracted_only_if_the_flow_still_holds_it(still_in_the_flow):
+    flow = breathe((400, 1))
+    leak = np.where(np.arange(len(flow)) >= 200 * RATE, 40.0, 0.0)
+    recorded = Signal(flow + still_in_the_flow * leak, RATE)
+    cleaned = compensate_leak(recorded, Signal(leak, RATE)).samples
+    assert np.abs(cleaned - flow)[500:-500].max() < 1
+
+
+def test_at_2000_m_flow_is_13_percent_higher_than_it_reads():
+    # The standard atmosphere has 79,495 Pa there, against 101,325 Pa at sea level.
+    corrected = correct_altitude(Signal(np.array([30.0]), RATE), 2000)
+    assert corrected.samples[0] == pytest.approx(30 * np.sqrt(101325 / 79495), rel=1e-4)
+
+
+def test_a_span_without_pressure_is_mask_off_and_no_apnea():
+    flow = breathe((200, 1), (60, 0), (200, 1))
+    pressure = Signal(np.repeat([8.0, 0.2, 8.0], [200, 60, 200]), 1.0, "cmH2O")
+    assert usable_spans(night(flow, pressure=pressure)).tolist() == [[0, 200], [260, 460]]
+    assert detect_events(night(flow, pressure=pressure)) == ()
+    assert len(detect_events(night(flow))) == 1
+
+
+def test_a_pressure_channel_that_never_shows_therapy_is_ignored():
+    recording = night(breathe((100, 1)), pressure=Signal(np.zeros(100), 1.0, "cmH2O"))
+    assert usable_spans(recording).tolist() == [[0, 100]]
+
+
+def test_ten_flat_minutes_are_a_lost_signal():
+    recording = night(breathe((300, 1), (600, 0), (300, 1)))
+    assert usable_spans(recording) == pytest.approx(np.array([[0, 300], [900, 1200]]), abs=5)
+    assert detect_events(recording) == ()
+
+
+def test_a_gap_is_no_apnea_and_leaves_later_times_as_they_are():
+    flow = breathe((200, 1), (40, np.nan), (200, 1), (20, 0), (100, 1))
+    (event,) = detect_events(night(flow))
+    assert (event.start, event.end) == pytest.approx((440, 460), abs=0.3)
+
+
+def test_time_outside_the_valid_spans_is_not_scored():
+    recording = night(breathe((200, 1), (20, 0), (200, 1)))
+    assert detect_events(replace(recording, valid=np.array([[0, 190], [230, 420]]))) == ()
+
+
+def test_flow_that_is_missing_or_too_slow_is_refused_with_the_remedy():
+    with pytest.raises(InputError, match=r"no flow \(found: spo2\).*--channel flow="):
+        detect_events(Recording(spo2=Signal(np.full(60, 96.0), 1.0)))
+    with pytest.raises(InputError, match=r"5 Hz.*at least 8 Hz"):
+        detect_events(night(breathe((60, 1), rate=5), 5))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"apnea_reduction": 90}, "apnea_reduction must be a number from 0.01 to 1, not 90"),
+        ({"merge_gap": -1}, "merge_gap must be a number of at least 0"),
+        ({"merge_gap": float("nan")}, "merge_gap must be a number"),
+        ({"min_duration": None}, "min_duration must be a number"),
+        ({"baseline_passes": 1.5}, "baseline_passes must be a whole number"),
+        ({"hypopnea_reduction": 0.95}, "must be below apnea_reduction"),
+        ({"measure": "rmss"}, "Did you mean 'rms'"),
+    ],
+)
+def test_an_impossible_setting_is_refused(changes, message):
+    with pytest.raises(InputError, match=message):
+        Settings(**changes)
