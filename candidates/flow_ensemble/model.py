@@ -1,0 +1,91 @@
+"""The vote between the classifier and the rules, and the stored model."""
+
+from bisect import bisect_left
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from importlib.resources import files
+from importlib.resources.abc import Traversable
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.candidates.flow_ensemble.proposals import COLUMNS, Proposals, propose
+from apneabench.candidates.protocol import Detector, detector
+from apneabench.candidates.trees import Trees, load_model, save_model
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import CLASS_OF, CLASSES, Event
+from apneabench.recordings.recording import Recording
+
+NAME = "flow-ensemble"
+
+#: The strict rules' share of the vote. The classifier must be two-thirds sure to overrule them.
+_RULES_VOTE = 0.25
+
+_declare = detector(kind="flow", hypopnea_rule="aasm", whole_night=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The trees, and the classes that they have learned. The rules alone decide any other."""
+
+    trees: Trees
+    classes: tuple[str, ...]
+
+    def decide(self, proposals: Proposals) -> tuple[Event, ...]:
+        """Keep the proposals that win the vote; of those that overlap, the surest."""
+        if not proposals.events:
+            return ()
+        strict = proposals.rules == 0
+        learned = np.array([CLASS_OF[event.type] in self.classes for event in proposals.events])
+        belief = self.trees.probabilities(proposals.table)[:, 1]
+        votes = np.where(learned, (1 - _RULES_VOTE) * belief + _RULES_VOTE * strict, strict)
+        kept: list[Event] = []
+        for index in np.argsort(-votes, kind="stable")[: np.count_nonzero(votes > 0.5)]:
+            event = proposals.events[index]
+            place = bisect_left(kept, event.end, key=lambda other: other.start)
+            if not place or kept[place - 1].end <= event.start:
+                confidence = float(votes[index]) if learned[index] else event.confidence
+                # The lenient rules confirm no hypopnea: the classifier has weighed dip and arousal.
+                unconfirmed = event.type == "hypopnea" and not strict[index]
+                evidence = "classifier" if unconfirmed else event.evidence
+                kept.insert(place, replace(event, confidence=confidence, evidence=evidence))
+        return tuple(kept)
+
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
+        """Write the model as plain arrays."""
+        save_model(
+            path, NAME, {"event": self.trees}, {"classes": self.classes}, overwrite=overwrite
+        )
+
+    @property
+    def detector(self) -> Detector:
+        """The detector that uses this model."""
+        return _declare(partial(_detect, model=self))
+
+
+@_declare
+def detect(recording: Recording) -> tuple[Event, ...]:
+    """Find apneas, hypopneas and RERAs with the model that was trained on synthetic nights."""
+    return _detect(recording, _shipped())
+
+
+def load(path: str | Path) -> Detector:
+    """Return the detector with a model that `Training.save` wrote."""
+    return _read(Path(path)).detector
+
+
+def _detect(recording: Recording, model: Model) -> tuple[Event, ...]:
+    return model.decide(propose(recording))
+
+
+@cache
+def _shipped() -> Model:
+    return _read(files("apneabench.candidates.flow_ensemble") / "weights.npz")
+
+
+def _read(path: Path | Traversable) -> Model:
+    trees, metadata = load_model(path, NAME, {"event": COLUMNS})
+    classes = metadata.get("classes")
+    if not isinstance(classes, list) or not all(name in CLASSES for name in classes):
+        raise InputError(f"{path} does not say which classes it has learned. Train it again.")
+    return Model(trees["event"], tuple(classes))

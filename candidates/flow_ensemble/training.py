@@ -1,0 +1,160 @@
+"""Fitting the classifier to annotated nights, with validation on people that it has not seen."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from apneabench.candidates.flow_ensemble.model import Model
+from apneabench.candidates.flow_ensemble.proposals import COLUMNS, Proposals, propose
+from apneabench.candidates.personal import compare_counts, is_annotated_flow, score_case
+from apneabench.candidates.protocol import Detector
+from apneabench.candidates.trees import export_trees
+from apneabench.recordings.arrays import Bools
+from apneabench.recordings.cases import Case
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import CLASS_OF, CLASSES
+from apneabench.recordings.recording import Recording
+from apneabench.scoring import Counts, pool_counts
+
+_FOLDS = 5
+
+#: Training needs this many true proposals, and as many false ones.
+_FEWEST = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A fitted model, and how it did on people that it was not fitted to.
+
+    Attributes
+    ----------
+    nights, people
+        How many it was trained on. A case that names no person counts as one of its own.
+    rules
+        The counts of the ``aasm`` rules alone, by class.
+    held_out
+        The ensemble's counts in cross-validation by person; ``None`` with too few people or events.
+    """
+
+    nights: int
+    people: int
+    rules: Mapping[str, Counts]
+    held_out: Mapping[str, Counts] | None
+    _model: Model = field(repr=False)
+
+    @property
+    def detector(self) -> Detector:
+        """The detector, fitted to all the nights."""
+        return self._model.detector
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the model, for `load`."""
+        self._model.save(Path(path), overwrite=overwrite)
+
+    def summary(self) -> str:
+        """Return the validation as text."""
+        lines = [f"Trained flow-ensemble (nights: {self.nights}, people: {self.people})."]
+        if self.held_out is None:
+            lines.append("Not validated: that takes several people with enough events each.")
+        else:
+            lines += compare_counts(self.rules, self.held_out, "aasm", "ensemble on unseen people")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class _Night:
+    """A case without its signals, its proposals, and which of them are true and which false."""
+
+    case: Case
+    proposals: Proposals
+    true: Bools
+    false: Bools
+
+    @property
+    def person(self) -> str:
+        return self.case.person or self.case.name
+
+
+def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
+    """Fit the classifier, and cross-validate it so that no person is on both sides.
+
+    Parameters
+    ----------
+    cases
+        Nights with flow and annotated events; any others are passed over. One is in memory at a
+        time.
+    seed
+        Decides the folds and the trees.
+    """
+    nights = [_label(case) for case in cases if is_annotated_flow(case)]
+    if not nights:
+        raise InputError(
+            "There is nothing to train on. Give nights with flow and annotated events."
+        )
+    model = _fit(nights, seed)
+    if model is None:
+        true, false = np.sum([(night.true.sum(), night.false.sum()) for night in nights], axis=0)
+        raise InputError(
+            f"The nights hold {true} events that the rules can find and {false} near misses, and "
+            f"training needs {_FEWEST} of each. Give more nights."
+        )
+    by_rules = [score_case(night.case, night.proposals.by_rules(0)) for night in nights]
+    people = sorted({night.person for night in nights})
+    held_out = _cross_validate(nights, people, seed)
+    return Training(len(nights), len(people), pool_counts(by_rules), held_out, model)
+
+
+def _label(case: Case) -> _Night:
+    """Match each set of rules' proposals to the truth, as if they were a detector's events."""
+    proposals = propose(case.recording)
+    true, false = np.zeros((2, len(proposals.events)), dtype=bool)
+    for rules in np.unique(proposals.rules):
+        rows = np.flatnonzero(proposals.rules == rules)
+        score = score_case(case, proposals.by_rules(rules))
+        true[rows[score.partner[score.partner >= 0]]] = True
+        false[rows] = score.is_false_alarm
+    light = replace(case, recording=Recording(valid=case.recording.spans))
+    return _Night(light, proposals, true, false)
+
+
+def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
+    """Return the fitted model, or ``None`` if the nights hold too few examples."""
+    from sklearn.ensemble import HistGradientBoostingClassifier
+
+    true = np.concatenate([night.true for night in nights])
+    judged = true | np.concatenate([night.false for night in nights])
+    if min(true.sum(), judged.sum() - true.sum()) < _FEWEST:
+        return None
+    table = np.concatenate([night.proposals.table for night in nights])[judged]
+    table[:, np.isnan(table).all(axis=0)] = 0  # scikit-learn cannot bin a column without values
+    classifier = HistGradientBoostingClassifier(
+        max_iter=150,
+        max_depth=5,
+        min_samples_leaf=_FEWEST,
+        l2_regularization=3.0,
+        max_features=0.5,
+        early_stopping=False,
+        random_state=seed,
+    ).fit(table, true[judged])
+    events = (event for night in nights for event in night.proposals.events)
+    seen = {CLASS_OF[event.type] for event, known in zip(events, judged, strict=True) if known}
+    return Model(export_trees(classifier, COLUMNS), tuple(c for c in CLASSES if c in seen))
+
+
+def _cross_validate(
+    nights: Sequence[_Night], people: Sequence[str], seed: int
+) -> dict[str, Counts] | None:
+    if len(people) < 2:
+        return None
+    order = np.random.default_rng(seed).permutation(len(people)) % _FOLDS
+    fold_of = dict(zip(people, order.tolist(), strict=True))
+    scores = []
+    for fold in sorted(set(fold_of.values())):
+        model = _fit([night for night in nights if fold_of[night.person] != fold], seed)
+        if model is None:
+            return None
+        unseen = (night for night in nights if fold_of[night.person] == fold)
+        scores += [score_case(night.case, model.decide(night.proposals)) for night in unseen]
+    return pool_counts(scores)

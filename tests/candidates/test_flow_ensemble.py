@@ -1,0 +1,120 @@
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from apneabench.candidates import flow_ensemble
+from apneabench.candidates.flow_ensemble import training
+from apneabench.candidates.flow_ensemble.features import spectrum_features
+from apneabench.candidates.personal import score_case
+from apneabench.recordings.cases import Case
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.signals import Signal
+from apneabench.reference.flow import detect_events
+from apneabench.scoring import pool_counts
+from apneabench.synthetic import SCENARIOS, generate
+from tests.reference.flow.waves import breathe, night, one_event, tone
+
+
+def study(seed, hours=1, channels="flow"):
+    changes = {"hours": hours, "channels": channels, "events.near_misses": 10}
+    return generate(SCENARIOS["moderate"].with_settings(changes), seed)
+
+
+def without_hypopneas(case, person):
+    """The case as a scorer who marks no hypopneas would label it."""
+    truth = tuple(event for event in case.truth if event.type != "hypopnea")
+    return replace(case, truth=truth, person=person)
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return [without_hypopneas(study(seed), "ab"[seed % 2]) for seed in range(4)]
+
+
+@pytest.fixture(scope="module")
+def trained(cases):
+    return flow_ensemble.train(cases, seed=1)
+
+
+def test_on_flow_alone_the_shipped_model_beats_the_rules():
+    fresh = [study(seed, hours=2) for seed in (81, 82, 83)]
+    rules, ensemble = (
+        pool_counts([score_case(case, detect(case.recording)) for case in fresh])
+        for detect in (detect_events, flow_ensemble.detect)
+    )
+    assert ensemble["apnea"].f1 >= 0.95
+    assert ensemble["hypopnea"].f1 > max(0.8, rules["hypopnea"].f1)
+
+
+def test_its_events_do_not_overlap_and_do_not_depend_on_the_unit():
+    recording = study(84, channels="flow,spo2,arousals").recording
+    events = flow_ensemble.detect(recording)
+    assert all(before.end <= after.start for before, after in pairwise(events))
+    scaled = replace(recording, flow=Signal(recording.flow.samples / 64, 25))
+    assert len(events) > 15
+    assert flow_ensemble.detect(scaled) == events
+
+
+@pytest.mark.parametrize("flow", [np.empty(0), np.zeros(9000), breathe((300, 1))])
+def test_it_finds_nothing_where_nothing_happens(flow):
+    assert flow_ensemble.detect(night(flow)) == ()
+
+
+def test_the_spectrum_is_shared_out_between_breathing_and_heartbeat():
+    shares = spectrum_features(tone(1000, 0.25, 2) + tone(1000, 1.2, 1), 25)[:4]
+    assert shares == pytest.approx([0, 0.8, 0, 0.2], abs=0.01)
+
+
+def test_refitting_learns_the_users_own_scoring(trained):
+    assert (trained.nights, trained.people) == (4, 2)
+    assert trained.held_out["hypopnea"].fp <= 2 < 30 < trained.rules["hypopnea"].fp
+    assert trained.held_out["apnea"].f1 > 0.9
+    assert "unseen people" in trained.summary()
+
+
+def test_no_person_is_on_both_sides_of_a_fold(cases, monkeypatch):
+    fitted, fit = [], training._fit
+
+    def spy(nights, seed):
+        fitted.append("".join(sorted(night.person for night in nights)))
+        return fit(nights, seed)
+
+    monkeypatch.setattr(training, "_fit", spy)
+    flow_ensemble.train(cases)
+    assert sorted(fitted) == ["aa", "aabb", "bb"]
+
+
+def test_one_person_is_not_called_validated(cases):
+    alone = flow_ensemble.train([replace(case, person="a") for case in cases[:2]])
+    assert alone.held_out is None
+    assert "Not validated" in alone.summary()
+
+
+def test_a_class_that_the_truth_cannot_express_is_left_to_the_rules(cases):
+    partial = [replace(case, classes=("apnea", "rera"), person="a") for case in cases]
+    partial += [replace(case, truth=(), person="a", classes=("apnea",)) for case in cases[:1]]
+    recording = one_event(20, 0.5)
+    assert flow_ensemble.train(partial).detector(recording) == detect_events(recording)
+
+
+def test_a_saved_model_detects_the_same(trained, cases, tmp_path):
+    trained.save(tmp_path / "mine.npz")
+    recording = cases[0].recording
+    assert flow_ensemble.load(tmp_path / "mine.npz")(recording) == trained.detector(recording)
+    with pytest.raises(InputError, match="exists already"):
+        trained.save(tmp_path / "mine.npz")
+
+
+def test_a_version_1_model_still_opens():
+    detect = flow_ensemble.load(Path(__file__).with_name("flow-ensemble-v1.npz"))
+    assert [event.type for event in detect(one_event(20, 0))] == ["central"]
+
+
+def test_too_little_to_learn_from_is_refused():
+    with pytest.raises(InputError, match="nothing to train on"):
+        flow_ensemble.train([Case("bare", one_event(20, 0))])
+    with pytest.raises(InputError, match="training needs 10 of each"):
+        flow_ensemble.train([Case("quiet", one_event(20, 0), ())])
