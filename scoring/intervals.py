@@ -16,6 +16,7 @@ from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
 from apneabench.scoring.counts import Counts
 from apneabench.scoring.events import EventScore, scored_classes
+from apneabench.scoring.student import critical_t
 
 # Five people all fall on the same side of the median more than 5% of the time.
 MIN_PEOPLE = 6
@@ -215,18 +216,15 @@ def _interval(
         reason = "the figure is the same for everyone, so resampling cannot show its uncertainty"
         return Interval(estimate, None, None, contributors, reason)
 
-    from scipy.special import expit, stdtrit
-
     rng = np.random.default_rng(seed)
     distances = []
     for batch in np.array_split(np.arange(RESAMPLES), -(-RESAMPLES * n // _CELLS_AT_ONCE)):
         drawn = rng.multinomial(n, np.full(n, 1 / n), len(batch)).astype(np.float64)
         logits, errors = _logit_and_error(drawn, people, statistic, floor)
         distances.append(np.abs(logits - centre) / errors)
-    critical = max(
-        np.nanquantile(np.concatenate(distances), 0.95), stdtrit(contributors - 1, 0.975)
-    )
-    low, high = floor + (1 - floor) * expit(centre + critical * error * np.array([-1, 1]))
+    critical = max(np.nanquantile(np.concatenate(distances), 0.95), critical_t(contributors - 1))
+    ends = centre + critical * error * np.array([-1, 1])
+    low, high = floor + (1 - floor) * (1 + np.tanh(ends / 2)) / 2  # The inverse of the logit.
     return Interval(estimate, float(low), float(high), contributors)
 
 

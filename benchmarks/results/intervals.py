@@ -9,6 +9,7 @@ from scipy.stats import binomtest
 from apneabench.recordings.arrays import Ints
 from apneabench.scoring import Interval, count_difference, count_interval
 from apneabench.scoring.intervals import EVENT_STATISTICS, MIN_PEOPLE
+from benchmarks.markdown import table
 
 SIZES = (MIN_PEOPLE, 10, 25, 70)
 TRIALS = 1000
@@ -58,10 +59,9 @@ def _interval(name: str, person: Ints, first: Ints, second: Ints) -> Interval:
 def section(data: Path) -> str:
     """Simulate, and return the table."""
     figures = (*EVENT_STATISTICS, "difference", "by events")
+    header = ("Sensitivity", "Precision", "F1", "Paired difference in F1", "Sensitivity, by events")
     rows = [
-        f"| {people} | "
-        + " | ".join(f"{share:.1%}" for share in coverage(people, TRIALS, figures).values())
-        + " |"
+        (people, *(f"{share:.1%}" for share in coverage(people, TRIALS, figures).values()))
         for people in SIZES
     ]
     return f"""## Coverage of the 95% intervals
@@ -73,7 +73,5 @@ sensitivity of their own (logit-normal, median 0.86, sigma 0.85). The true value
 figure of {_POPULATION:,} such people. The last column is what treating events as independent
 gives: Wilson's interval for sensitivity, which apneabench does not print.
 
-| People | Sensitivity | Precision | F1 | Paired difference in F1 | Sensitivity, by events |
-| ---: | ---: | ---: | ---: | ---: | ---: |
-{chr(10).join(rows)}
+{table(("People", *header), rows, labels=0)}
 """

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from apneabench.plots.filtering import plot_filters
     from apneabench.plots.mistakes import plot_confusion, plot_timing
     from apneabench.plots.night import plot_night
+    from apneabench.plots.stress import plot_fault, plot_stress
     from apneabench.plots.timeline import plot_timeline
     from apneabench.plots.ventilation import plot_ventilation
 
@@ -21,9 +22,11 @@ _HOMES = {
     "plot_comparison": "comparison",
     "plot_confusion": "mistakes",
     "plot_excerpt": "excerpt",
+    "plot_fault": "stress",
     "plot_filters": "filtering",
     "plot_night": "night",
     "plot_precision_recall": "curves",
+    "plot_stress": "stress",
     "plot_timeline": "timeline",
     "plot_timing": "mistakes",
     "plot_tolerance": "curves",
@@ -36,9 +39,11 @@ __all__ = [
     "plot_comparison",
     "plot_confusion",
     "plot_excerpt",
+    "plot_fault",
     "plot_filters",
     "plot_night",
     "plot_precision_recall",
+    "plot_stress",
     "plot_timeline",
     "plot_timing",
     "plot_tolerance",
