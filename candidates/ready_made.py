@@ -48,7 +48,10 @@ class ReadyMade:
         """Return the record's events, or raise `DetectorError`."""
         file = self._path if self._path.is_file() else self._file_for(case.name)
         try:
-            annotations = on_clock_of(self._read(file, case.name), file, case, self._options)
+            annotations = self._read(file, case.name)
+            # What it warns of, events after the end, is a failure below.
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                annotations = on_clock_of(annotations, file, case, self._options)
         except InputError as error:
             raise DetectorError(str(error)) from None
         events = events_of(annotations, file)
