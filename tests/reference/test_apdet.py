@@ -11,7 +11,13 @@ from apneabench.recordings import Beats, InputError, Recording
 from apneabench.recordings.wfdb_records import read_beats
 from apneabench.reference import apdet
 from apneabench.reference.apdet import Oscillation, Series, Settings, Windows
-from apneabench.scoring.minutes import MinuteCounts, score_minutes, score_subjects
+from apneabench.scoring.minutes import (
+    MinuteCounts,
+    minutes_from_events,
+    score_minutes,
+    score_subjects,
+)
+from apneabench.synthetic import SCENARIOS, generate
 from tests.reference import apdet_oracle
 from tests.reference.hearts import beat_times, heart
 
@@ -208,6 +214,17 @@ def test_with_long_gaps_the_result_is_that_of_the_originals_arithmetic(seed, rat
 def test_an_impossible_setting_is_refused_by_name(change):
     with pytest.raises(InputError, match=next(iter(change))):
         Settings(**change)
+
+
+def test_most_apnea_minutes_of_severe_nights_are_found_and_hardly_any_in_healthy_ones():
+    counts = {"severe": MinuteCounts(), "healthy": MinuteCounts()}
+    for name in counts:
+        for seed in range(5):
+            case = generate(SCENARIOS[name].with_settings({"channels": "beats"}), seed)
+            truth = minutes_from_events(case.truth, case.recording.spans)
+            counts[name] += score_minutes(truth, apdet.detect_events(case.recording))
+    assert counts["severe"].sensitivity > 0.75
+    assert counts["healthy"].specificity > 0.95
 
 
 def test_the_stages_of_a03_equal_the_originals(data):

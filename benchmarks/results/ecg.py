@@ -1,0 +1,140 @@
+"""apdet against the original, both ECG detectors on real and synthetic nights, and beat finding."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from apneabench import load
+from apneabench.candidates import rr_model
+from apneabench.fixtures.apnea_ecg import LEARNING_SET, TEST_SET
+from apneabench.plots.apdet import plot_apdet
+from apneabench.plots.saving import save_figure
+from apneabench.recordings import Beats, Case, Recording
+from apneabench.reference import apdet
+from apneabench.reference.beats import beats_of
+from apneabench.scoring.minutes import (
+    MinuteCounts,
+    minutes_from_events,
+    score_minutes,
+    score_subjects,
+)
+from apneabench.synthetic import generate
+from benchmarks.markdown import table
+from tests.reference import apdet_oracle
+
+IMAGE = Path(__file__).parents[2] / "docs" / "images" / "apdet.png"
+SEEDS = range(10)
+BEAT_TOLERANCE = 0.15  # seconds
+
+
+def section(data: Path) -> str:
+    """Measure, and draw the picture of docs/ecg.md."""
+    cases = {case.name: case for case in load(data / "apnea-ecg", records=LEARNING_SET + TEST_SET)}
+    night = generate("severe", 0)
+    figure = plot_apdet(apdet.analyse(night.recording), truth=night.truth, title="severe, seed 0")
+    figure.set_dpi(75)
+    save_figure(figure, IMAGE, overwrite=True)
+    parts = (_identity(cases, data), _scores(cases), _synthetic(), _beats(cases["a01"], data))
+    return "\n\n".join(("## Apnea from the ECG", *parts))
+
+
+def _identity(cases: dict[str, Case], data: Path) -> str:
+    same = sum(
+        apdet.analyse(case.recording).to_text()
+        == (data / "apdet-expected" / f"{name}.txt").read_text()
+        for name, case in cases.items()
+    )
+    names = [name for name in LEARNING_SET if name < "c"]
+    filled, plain = np.sum([_agrees_with_gaps(cases[n], k) for k, n in enumerate(names)], axis=0)
+    return f"""\
+`apneabench apdet` prints the same bytes as `get_apdet` for **{same} of {len(cases)}** records of
+the Apnea-ECG Database.
+
+To stand in for other databases, records a01 to b05 were moved to 128, 250 or 360 Hz, with 1% of the
+beats made abnormal and eight gaps of 1 to 7 minutes. The detections equal those of the tests' slow
+copy of the original's arithmetic in {filled} of {len(names)}; without `fill_gaps`, in {plain}."""
+
+
+def _agrees_with_gaps(case: Case, seed: int) -> tuple[bool, bool]:
+    """Whether apdet agrees with the original's arithmetic, with `fill_gaps` and without."""
+    random, times = np.random.default_rng(seed), case.recording.beats.times
+    rate = (128, 250, 360)[seed % 3]
+    samples = np.rint((times + random.uniform(0, 0.01, len(times))) * rate).astype(int)
+    normal = random.random(len(times)) > 0.01
+    for start in random.uniform(0, times[-1], 8):
+        normal &= (times < start) | (times > start + random.uniform(60, 420))
+    stages = apdet_oracle.stages(samples.tolist(), normal.tolist(), rate)
+    expected = apdet_oracle.detections(stages[-1])
+    found = apdet.analyse(Recording(beats=Beats(samples / rate, normal, rate)))
+    swings = apdet.smooth(apdet.detrend(apdet.resample(found.kept)))
+    oscillation = apdet.normalise(apdet.median_filter(apdet.hilbert(swings)))
+    windows = apdet.window_statistics(oscillation, apdet.amplitude_threshold(oscillation))
+    plain = apdet.find_runs(windows.starts, apdet.select_windows(windows))
+    return found.detections.tolist() == expected, plain.tolist() == expected
+
+
+def _scores(cases: dict[str, Case]) -> str:
+    def scored(detect, names: Sequence[str]) -> list[MinuteCounts]:
+        return [score_minutes(cases[name].truth, detect(cases[name].recording)) for name in names]
+
+    training = rr_model.train(cases[name] for name in LEARNING_SET)
+    tested = dict(zip(TEST_SET, scored(rr_model.detect, TEST_SET), strict=True))
+    people = {cases[name].person for name in LEARNING_SET}
+    seen = [tested[name] for name in TEST_SET if cases[name].person in people]
+    new = [tested[name] for name in TEST_SET if cases[name].person not in people]
+    rows = [
+        _row("`apdet`", "learning", scored(apdet.detect_events, LEARNING_SET)),
+        ("apdet, as published", "learning", "", "82.1%", "", "", "26 of 30"),
+        _row("`apdet`", "test", scored(apdet.detect_events, TEST_SET)),
+        ("apdet, as published", "test", "14591 of 17268", "84.5%", "", "", "28 of 30"),
+        _row("`rr-model`", "learning, unseen people", list(training.held_out.values())),
+        _row("`rr-model`", "test", list(tested.values())),
+        _row("`rr-model`", f"test, {len(seen)} records of people seen", seen),
+        _row("`rr-model`", f"test, {len(new)} other records", new),
+        ("Best Challenge entries", "test", "", "92.6%", "", "", "30 of 30"),
+    ]
+    header = ("Detector", "Set", "Minutes right", "Accuracy", "Sens.", "Spec.", "Subjects right")
+    return f"""\
+{table(header, rows, labels=2)}
+
+"Unseen people" is five-fold cross-validation over the {training.people} likely people of the
+learning set; the model was chosen by that kind of figure, which flatters it a little. "People seen"
+share age, sex, height and weight with a learning record. [What differs](ecg.md#published-figures)
+from the published figures."""
+
+
+def _row(detector: str, name: str, counts: Sequence[MinuteCounts]) -> tuple[str, ...]:
+    minutes, subjects = sum(counts, MinuteCounts()), score_subjects(counts)
+    ratios = (
+        f"{ratio:.1%}" for ratio in (minutes.accuracy, minutes.sensitivity, minutes.specificity)
+    )
+    right = f"{minutes.right} of {minutes.total}"
+    return detector, name, right, *ratios, f"{subjects.right} of {subjects.total}"
+
+
+def _synthetic() -> str:
+    detectors, rows = {"`apdet`": apdet.detect_events, "`rr-model`": rr_model.detect}, []
+    for scenario in ("severe", "healthy"):
+        counts = dict.fromkeys(detectors, MinuteCounts())
+        for case in (generate(scenario, seed) for seed in SEEDS):
+            truth = minutes_from_events(case.truth, case.recording.spans)
+            for name, detect in detectors.items():
+                counts[name] += score_minutes(truth, detect(case.recording))
+        for name, c in counts.items():
+            called = f"{(c.tp + c.fp) / c.total:.1%}"
+            rows.append((f"`{scenario}`", name, f"{c.tp} of {c.tp + c.fn}", called))
+    header = ("Scenario", "Detector", "Apnea minutes found", "All minutes called apnea")
+    return (
+        f"On {len(SEEDS)} synthetic nights of each scenario, with the detectors unchanged:\n\n"
+        f"{table(header, rows, labels=2)}"
+    )
+
+
+def _beats(a01: Case, data: Path) -> str:
+    annotated = a01.recording.beats.crop(3600, 4800).times
+    found = beats_of(load(data / "ecg" / "a01-from-3600s.edf")[0].recording).times
+    near = np.abs(annotated[:, None] - found) <= BEAT_TOLERANCE
+    return f"""\
+In 20 minutes of a01's ECG, {near.any(axis=1).sum()} of {len(annotated)} annotated beats are found
+within {BEAT_TOLERANCE} s, and {(~near.any(axis=0)).sum()} other beats."""
