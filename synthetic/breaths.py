@@ -15,6 +15,7 @@ from apneabench.recordings.spans import Spans, merge_spans, within
 from apneabench.synthetic.chance import correlated, moments, stream, wander
 from apneabench.synthetic.episodes import SHORTEST_EVENT, Episode
 from apneabench.synthetic.scenario import Scenario
+from apneabench.synthetic.schedule import around
 from apneabench.synthetic.shapes import LIMITED, knot_times, shape_breaths
 from apneabench.synthetic.sizes import size_breaths
 from apneabench.synthetic.sleeper import Sleeper, breath_model
@@ -70,7 +71,9 @@ class BreathTrain:
         rise = np.array([0, 0.12, 0.42, 0.8, 1, 0.68, 0.33, 0.13, 0.04])
         first, second = self.inspiration[:, None], self.expiration[:, None]
         knots = np.hstack((first * np.arange(4) / 4, first + second * np.arange(5) / 5))
-        return np.interp(times, (self.start[:, None] + knots).ravel(), np.outer(heights, rise).flat)
+        return np.asarray(
+            np.interp(times, (self.start[:, None] + knots).ravel(), np.outer(heights, rise).flat)
+        )
 
 
 def breathe(
@@ -96,6 +99,7 @@ def breathe(
     # A narrowed airway takes longer to fill the lungs, and a breath before a pause has no rest.
     share = np.clip(share + 0.07 * (sum(forms.values()) + last), 0.2, 0.65)
     inspiration, expiration = lengths * share, lengths * (1 - share)
+    forms["round"] = within(around([e for e in episodes if e.arousal], 20, 15), start)
     shape = shape_breaths(traits[:, 3:], inspiration, expiration, forms, last)
     usual = np.exp(traits[:, 2])
     size = size_breaths(usual, start, lengths, episode, episodes, scenario.seconds)

@@ -19,7 +19,7 @@ def wander(rng: Generator, times: Floats, scale: float) -> Floats:
     count = int(times.max(initial=0.0) / scale) + 3
     knots = (np.arange(count) - rng.random()) * scale
     # Interpolation leaves two thirds of the variance.
-    return np.interp(times, knots, rng.standard_normal(count) * 1.5**0.5)
+    return np.asarray(np.interp(times, knots, rng.standard_normal(count) * 1.5**0.5))
 
 
 def correlated(rng: Generator, count: int, memory: float) -> Floats:

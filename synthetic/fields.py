@@ -1,7 +1,7 @@
 """Typed settings that check themselves, whether they come from Python, TOML or the command line."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, fields, is_dataclass
 from functools import cache
 from numbers import Real
@@ -60,13 +60,17 @@ def to_plain(value: Any) -> Any:
     return AUTO if value is None else value
 
 
-@cache
-def _hints(cls: type) -> dict[str, Any]:
+def _read_hints(cls: type) -> dict[str, Any]:
     hints = get_type_hints(cls, include_extras=True)
     return {field.name: hints[field.name] for field in fields(cls)}
 
 
+_hints: Callable[[type], dict[str, Any]] = cache(_read_hints)
+
+
 def _convert(value: Any, hint: Any, name: str) -> Any:
+    if type(value) is hint and (hint is not float or math.isfinite(value)):
+        return value
     origin, arguments = get_origin(hint), get_args(hint)
     if origin in (Union, UnionType):
         if value is None or (isinstance(value, str) and value == AUTO):

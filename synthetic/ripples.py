@@ -22,12 +22,19 @@ def flow_noise(night: Night, times: Floats, clean: Floats) -> Floats:
     response = np.interp(np.fft.rfftfreq(32, 1 / NOISE_RATE), *RUMBLE_SPECTRUM)
     kernel = np.fft.fftshift(np.fft.irfft(response)) * np.hanning(33)[:-1]
     hiss = HISS * np.exp(HISS_SPREAD * rng.uniform(-1.7, 1.7))
-    grid = np.arange(int(night.scenario.seconds * NOISE_RATE) + 1) / NOISE_RATE
-    white = rng.standard_normal(len(grid) + 31)
-    noise = np.interp(times, grid, np.convolve(white, kernel / np.linalg.norm(kernel), "valid"))
-    turbulence = hiss * (0.5 + 2 * np.abs(clean) / size)
-    noise += turbulence * np.interp(times, grid, rng.standard_normal(len(grid)))
-    return np.asarray(night.sleeper.noise * size * noise)
+    count = int(night.scenario.seconds * NOISE_RATE) + 1
+    rumble = np.convolve(rng.standard_normal(count + 31), kernel / np.linalg.norm(kernel), "valid")
+    white = rng.standard_normal(count)
+    if night.scenario.rates.flow != NOISE_RATE:
+        rumble, white = (
+            np.interp(times * NOISE_RATE, np.arange(count), x) for x in (rumble, white)
+        )
+    noise = np.abs(clean) * (2 * hiss / size)
+    noise += hiss / 2
+    noise *= white[: len(times)]
+    noise += rumble[: len(times)]
+    noise *= night.sleeper.noise * size
+    return noise
 
 
 def cardiac_oscillation(night: Night, times: Floats) -> Floats:

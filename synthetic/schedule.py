@@ -106,7 +106,7 @@ def _draw_events(rng: Generator, settings: Events, seconds: float) -> list[Episo
     spare = _room(medians, seconds)
     if spare < 0:
         raise InputError(
-            f"{len(types)} events of {medians.mean():.0f} s, with breaths around them, do not fit "
+            f"The events ({len(types)} of {medians.mean():.0f} s, with breaths around) do not fit "
             f"in {seconds:g} s. Lower events.ahi, events.reras or events.duration, or raise hours."
         )
     extra *= min(1, ((medians - SHORTEST_EVENT).sum() + spare) / max(extra.sum(), 1e-9))

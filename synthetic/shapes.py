@@ -34,7 +34,8 @@ def shape_breaths(
     inspiration, expiration
         The length of each phase.
     forms
-        For each of `LIMITED`, the breaths that have that form.
+        For each of `LIMITED`, the breaths that have that form; and under ``round``, those near an
+        arousal, which must not look limited by chance.
     last
         The breaths before a pause. Their own end-expiratory pause is left out, or it would make
         the pause longer than its label.
@@ -45,8 +46,9 @@ def shape_breaths(
     inward, outward = shapes[:, :turn], shapes[:, turn:]
     np.maximum(inward, 0.2 * model.shape[:turn], out=inward)
     np.minimum(outward, 0.1 * model.shape[turn:], out=outward)
-    for form, chosen in forms.items():
-        inward[chosen] = 0.4 * np.interp(model.inspiration, *LIMITED[form])
+    inward[forms["round"]] = 0.4 * inward[forms["round"]] + 0.6 * model.shape[:turn]
+    for form, outline in LIMITED.items():
+        inward[forms[form]] = 0.4 * np.interp(model.inspiration, *outline)
     for row in np.flatnonzero(last):
         moving = outward[row] <= max(-STILL, outward[row].min())
         end = model.expiration[np.flatnonzero(moving)[-1]]

@@ -66,7 +66,7 @@ def _baseline(times: Floats, sizes: Floats, at: Floats) -> Floats:
     )
     windows.sort(axis=1)
     rows = np.arange(len(at))
-    return np.asarray(windows[rows, (counts - 1) // 2] + windows[rows, counts // 2]) / 2
+    return np.asarray((windows[rows, (counts - 1) // 2] + windows[rows, counts // 2]) / 2)
 
 
 def _distance(times: Floats, episodes: Sequence[Episode]) -> Floats:

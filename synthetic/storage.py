@@ -36,6 +36,8 @@ def load_scenario(scenario: ScenarioLike) -> Scenario:
 def from_toml(text: str) -> Scenario:
     """Read a scenario. With ``base``, the text changes a built-in one."""
     values = tomllib.loads(text)
+    if not values:
+        raise InputError('The file holds no settings. Start it with a line such as base = "mild".')
     version = values.pop("version", VERSION)
     if type(version) is not int or version < 1:
         raise InputError(f"version must be {VERSION}, not {version!r}.")

@@ -82,6 +82,7 @@ def test_hours_stretch_an_exercise_test():
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
+        ("", "no settings"),
         ("version = 2", "Upgrade apneabench"),
         ("hourz = 2", "Did you mean 'hours'"),
         ("[events]\nahl = 2", "In events: .*Did you mean 'ahi'"),

@@ -1,0 +1,218 @@
+"""How closely synthetic nights resemble real ones."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.metrics import roc_auc_score
+
+from apneabench.candidates import envelope
+from apneabench.plots.saving import save_figure
+from apneabench.plots.style import DETECTOR_COLOURS, MUTED, label, panels
+from apneabench.recordings import Case, Event
+from apneabench.recordings.annotations import read_annotations
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.discovery import find_sources
+from apneabench.reference import apdet
+from apneabench.scoring import Counts, score_events
+from apneabench.scoring.minutes import minutes_from_events, score_minutes
+from apneabench.synthetic import SCENARIOS, generate
+from benchmarks.flow_traits import RATE, describe_night, describe_window, draw_windows
+from benchmarks.markdown import table
+
+PICTURE = Path(__file__).parents[2] / "docs" / "images" / "real-and-synthetic.png"
+#: The cards in the picture, all under the MIT licence.
+PICTURED = ("airsense11-a", "aircurve10-a", "airsense11-b")
+SYNTHETIC_NIGHTS, WINDOWS_A_CARD, HEART_NIGHTS = 60, 300, 20
+
+
+def nights(name: str, channel: str, count: int) -> Iterable[Case]:
+    """Generate one channel of a built-in scenario, with the seeds from 0."""
+    scenario = SCENARIOS[name].with_settings({"channels": channel})
+    return (generate(scenario, seed) for seed in range(count))
+
+
+def read_cards(data: Path) -> dict[str, list[Case]]:
+    """Return each card's nights that have flow."""
+    folders = sorted(path for path in (data / "cpap").iterdir() if path.is_dir())
+    cards = {card.name: [source.read() for source in find_sources(card)] for card in folders}
+    return {name: [c for c in cases if len(flow_of(c))] for name, cases in cards.items()}
+
+
+def flow_of(case: Case) -> Floats:
+    """Return the flow without its gaps."""
+    flow = case.recording.flow
+    return np.empty(0) if flow is None else flow.samples[np.isfinite(flow.samples)]
+
+
+def describe_nights(cases: Iterable[Case]) -> dict[str, Floats]:
+    """Return each figure for every night of half an hour or more."""
+    rows = [describe_night(flow) for case in cases if len(flow := flow_of(case)) >= 1800 * RATE]
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def envelope_counts(cases: Iterable[Case]) -> Counts:
+    """Score `envelope` on apneas by the default rule."""
+    total = Counts()
+    for case in cases:
+        found = [
+            Event(offset + start, offset + end)
+            for offset, stretch in case.recording.stretches()
+            for start, end, _ in envelope.detect(stretch)
+        ]
+        total += score_events(_events(case), found, valid=case.scored_spans).counts["apnea"]
+    return total
+
+
+def classifier_aucs(
+    cards: Sequence[Sequence[Case]], synthetic: Sequence[Case]
+) -> tuple[float, list[float], float]:
+    """Return the AUC with cards held out, that of each card, and the AUC without grouping."""
+    rng, count = np.random.default_rng(0), len(cards)
+    groups = [*cards, *(synthetic[first::count] for first in range(count))]
+    windows = [
+        draw_windows(np.concatenate([*map(flow_of, g)]), WINDOWS_A_CARD, rng) for g in groups
+    ]
+    features = np.array([[*describe_window(window).values()] for window in np.vstack(windows)])
+    group = np.repeat(np.arange(len(groups)), [len(each) for each in windows])
+    real, card = group < count, group % count
+
+    def held_out(fold: Ints) -> Floats:
+        scores = np.zeros(len(real))
+        for k in range(count):
+            model = HistGradientBoostingClassifier(random_state=0)
+            model.fit(features[fold != k], real[fold != k])
+            scores[fold == k] = model.predict_proba(features[fold == k])[:, 1]
+        return scores
+
+    scores = held_out(card)
+    each = [roc_auc_score(real[card == k], scores[card == k]) for k in range(count)]
+    return roc_auc_score(real, scores), each, roc_auc_score(real, held_out(rng.permutation(card)))
+
+
+def first_apnea(cases: Sequence[Case]) -> tuple[Event, Floats]:
+    """Return the first apnea that has 110 s of flow before its onset and 40 s after, with them."""
+    for case in cases:
+        for event in _events(case):
+            if event.duration and event.type != "hypopnea":
+                flow = flow_of(Case("", case.recording.crop(event.start - 110, event.start + 40)))
+                if len(flow) >= 149 * RATE:
+                    return event, flow
+    raise LookupError(f"There is no apnea to draw in {cases[0].name}.")
+
+
+def draw_picture(cards: dict[str, list[Case]], synthetic: Sequence[Case]) -> None:
+    """Draw an apnea from each of three cards and three synthetic nights."""
+    figure, grid = panels(len(PICTURED), 2, height=5, sharex=True)
+    for row, name in enumerate(PICTURED):
+        sides = ((f"Real: {name}", cards[name]), (f"Synthetic: cpap, seed {row}", [synthetic[row]]))
+        for column, (title, cases) in enumerate(sides):
+            event, flow = first_apnea(cases)
+            axes = grid[2 * row + column]
+            axes.plot(np.arange(len(flow)) / RATE - 110, flow, c=DETECTOR_COLOURS[column], lw=0.7)
+            axes.axvspan(0, event.duration, color=MUTED, alpha=0.15, lw=0)
+            axes.set_xlim(-60, 40)
+            label(
+                axes, title, "seconds from the apnea's onset" * (row == len(PICTURED) - 1), "L/min"
+            )
+    save_figure(figure, PICTURE, overwrite=True)
+
+
+def _events(case: Case) -> tuple[Event, ...]:
+    return case.truth if isinstance(case.truth, tuple) else ()
+
+
+def _spread(values: Floats, percentiles: tuple[int, int, int], digits: int = 1) -> str:
+    low, middle, high = (f"{value:.{digits}f}" for value in np.percentile(values, percentiles))
+    return f"{middle} ({low} to {high})"
+
+
+def _flow_table(real: Sequence[Case], synthetic: Sequence[Case]) -> str:
+    measured, made = describe_nights(real), describe_nights(synthetic)
+    rows = []
+    for name, values in measured.items():
+        inside = (made[name] >= values.min()) & (made[name] <= values.max())
+        spreads = (_spread(v, (0, 50, 100), 1 + ("fraction" in name)) for v in (values, made[name]))
+        rows.append((name, *spreads, f"{inside.mean():.0%}"))
+    count = len(next(iter(measured.values())))
+    header = ("Median (range)", f"{count} real nights", f"{len(synthetic)} synthetic", "In range")
+    return table(header, rows)
+
+
+def _event_table(data: Path) -> str:
+    scored = [read_annotations(p).events for p in sorted(data.glob("ucddb-events/*_respevt.txt"))]
+    made = [_events(c) for name in ("mild", "moderate", "severe") for c in nights(name, "spo2", 8)]
+    columns = []
+    for group in (scored, made):
+        lists = [[event for event in events if event.type != "rera"] for events in group]
+        gaps = np.array([b.start - a.end for x in lists for a, b in pairwise(x)])
+        lengths = (
+            np.array([e.duration for events in lists for e in events if e.type == kind])
+            for kind in ("obstructive", "central", "mixed", "hypopnea")
+        )
+        spreads = [_spread(values, (25, 50, 75), 0) for values in (*lengths, gaps[gaps < 90])]
+        columns.append([*spreads, f"{(gaps < 90).mean():.0%}"])
+    names = ("Obstructive apnea, s", "Central apnea, s", "Mixed apnea, s", "Hypopnea, s")
+    rows = zip((*names, "Gap within a cluster, s", "Gaps under 90 s"), *columns, strict=True)
+    return table(("Median (quartiles)", "UCDDB", "`mild`, `moderate`, `severe`"), rows)
+
+
+def _apdet_shares(name: str) -> tuple[Floats, Floats]:
+    """Return, night by night, apdet's sensitivity and the share of all minutes that it calls."""
+    rows = []
+    for case in nights(name, "beats", HEART_NIGHTS):
+        truth = minutes_from_events(_events(case), case.recording.spans)
+        counts = score_minutes(truth, apdet.detect_events(case.recording))
+        rows.append(
+            (counts.tp / max(counts.tp + counts.fn, 1), (counts.tp + counts.fp) / len(truth))
+        )
+    found, called = 100 * np.array(rows).T
+    return found, called
+
+
+def section(data: Path) -> str:
+    """Compare flow, events and the heart with real recordings."""
+    cards = read_cards(data)
+    real = [case for cases in cards.values() for case in cases]
+    synthetic = list(nights("cpap", "flow", SYNTHETIC_NIGHTS))
+    draw_picture(cards, synthetic)
+    grouped, each, mixed = classifier_aucs(list(cards.values()), synthetic)
+    scores = [
+        (name, (counts := envelope_counts(cases)).tp, counts.fp, counts.fn, f"{counts.f1:.2f}")
+        for name, cases in (("Real cards, machine flags", real), ("`cpap`", synthetic))
+    ]
+    return f"""\
+## Realism of synthetic nights
+
+The generator was fitted to these same recordings, so the figures show how good the fit is, not
+how well it covers other people or machines.
+
+![Real and synthetic flow around an apnea](images/real-and-synthetic.png)
+
+The real flow is test data, under the MIT licence, of wpfleger96/SNORE and OSCAR-MCP
+(`airsense11-a`) and CascadePass/CPAP-Exporter (`aircurve10-a`, `airsense11-b`) on GitHub.
+
+`cpap` beside {len(cards)} ResMed cards, night by night. The last column is the share of synthetic
+nights that lie within the real nights' range.
+
+{_flow_table(real, synthetic)}
+
+Gradient-boosted trees tell real from synthetic 30 s windows ({WINDOWS_A_CARD} a card, and as many
+synthetic ones) by their distribution, slopes, breaths and spectrum. With each card and a share of
+the synthetic people held out in turn, the **AUC is {grouped:.2f}** (from {min(each):.2f} to
+{max(each):.2f} by card). With so few cards that figure is rough, and errs low. Without the
+grouping, where the trees can also learn to recognise each person, it is {mixed:.2f}.
+
+{table(("`envelope`, apneas", "TP", "FP", "FN", "F1"), scores)}
+
+Events beside those that sleep technologists scored in the St. Vincent's University Hospital /
+University College Dublin Sleep Apnea Database (UCDDB, PhysioNet):
+
+{_event_table(data)}
+
+On {HEART_NIGHTS} nights each, as median (range), `apdet` finds
+{_spread(_apdet_shares("severe")[0], (0, 50, 100), 0)} percent of the apnea minutes of `severe`, and
+calls {_spread(_apdet_shares("healthy")[1], (0, 50, 100), 0)} percent of the minutes of `healthy`.
+"""
