@@ -58,7 +58,7 @@ def spo2(night: Night) -> Signal:
     # The resting level holds still around episodes, so that each dip has exactly its depth.
     calm = np.cumsum(~within(around(night.wholes, 130, 70), times)) / rate
     sway = 0.5 * min(night.scenario.breathing.variability, 1) * wander(night.rng("spo2"), calm, 200)
-    samples: Floats = sleeper.saturation + np.round(np.clip(sway, -1, 1))
+    samples = sleeper.saturation + np.round(np.clip(sway, -1, 1)).astype(np.float64)
 
     following = [episode.start for episode in night.wholes[1:]] + [np.inf]
     for episode, next_start in zip(night.wholes, following, strict=False):

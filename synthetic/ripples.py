@@ -34,7 +34,7 @@ def flow_noise(night: Night, times: Floats, clean: Floats) -> Floats:
     noise *= white[: len(times)]
     noise += rumble[: len(times)]
     noise *= night.sleeper.noise * size
-    return noise
+    return np.asarray(noise)
 
 
 def cardiac_oscillation(night: Night, times: Floats) -> Floats:
