@@ -12,7 +12,8 @@ from apneabench.version import VERSION as __version__
 if TYPE_CHECKING:
     from apneabench.candidates.loading import load_detector
     from apneabench.candidates.protocol import detector
-    from apneabench.conformance import CheckResult, check
+    from apneabench.conformance.results import CheckResult
+    from apneabench.conformance.running import check
     from apneabench.data import load
     from apneabench.evaluation.detections import Detections, detect
     from apneabench.evaluation.matches import match
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 _HOMES = {
     "candidates.loading": ("load_detector",),
     "candidates.protocol": ("detector",),
-    "conformance": ("CheckResult", "check"),
+    "conformance.results": ("CheckResult",),
+    "conformance.running": ("check",),
     "data": ("load",),
     "evaluation.detections": ("Detections", "detect"),
     "evaluation.matches": ("match",),

@@ -16,7 +16,7 @@ from apneabench.layout import counted, printable
 from apneabench.version import VERSION
 
 if TYPE_CHECKING:
-    from apneabench.conformance import CheckResult
+    from apneabench.conformance.results import CheckResult
 
 
 def command(

@@ -5,7 +5,7 @@ that marks each apnea and one that marks whole episodes are treated alike.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -68,9 +68,12 @@ def called_minutes(events: tuple[Event, ...], count: int, shift: float = 0.0) ->
     return within(runs + shift, 60.0 * np.arange(count))
 
 
+_generate = lru_cache(maxsize=4)(generate)
+
+
 def _sample(subject: Subject, seed: int = 0, **changes: Any) -> Case:
     scenario = replace(CYCLIC, rates=Rates(ecg=ecg_rate(subject)), seed=seed)
-    return generate(replace(scenario, **changes))
+    return _generate(replace(scenario, **changes))
 
 
 def _first_seconds(subject: Subject, seconds: float) -> Case:

@@ -28,7 +28,7 @@ from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.signals import Signal
 from apneabench.synthetic import Artefact, Rates, Scenario
 
-_OTHER_RATES = (10.0, 32.0, 50.0, 128.0)
+_OTHER_RATES = (10.0, 32.0, 128.0)
 
 #: One of each type, with lengths that a wrong clock would push across the 10 s limit.
 _EVERY_TYPE = placed(
@@ -144,7 +144,8 @@ def _time_shift(subject: Subject) -> None:
 def _sampling_rate(subject: Subject) -> None:
     scenario = fitted(_EVERY_TYPE, subject.declared)
     low, high = subject.declared.rates or (0, np.inf)
-    accepted = {min(max(rate, low), high) for rate in _OTHER_RATES} - {scenario.rates.flow}
+    rates = (*_OTHER_RATES, min(2 * scenario.rates.flow, 1000))
+    accepted = {min(max(rate, low), high) for rate in rates} - {scenario.rates.flow}
     if not accepted:
         raise NotApplicableError(f"it accepts only {low:g} Hz")
     changed = {

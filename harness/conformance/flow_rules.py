@@ -58,7 +58,7 @@ def _duration(subject: Subject, name: str) -> None:
 
 
 def _edges(subject: Subject) -> None:
-    events = placed(apnea(17), 131, hypopnea(24), 133, apnea(42), 132, hypopnea(36))
+    events = placed(apnea(21), 131, hypopnea(24), 133, apnea(42), 132, hypopnea(36))
     expect_truth(subject, events, "apnea", "hypopnea", slack=A_BREATH)
 
 

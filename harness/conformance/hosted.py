@@ -1,8 +1,8 @@
 """The detector's side of a check, which may be another process."""
 
 import copy
-import hashlib
 import warnings
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any
@@ -89,7 +89,7 @@ class Hosted:
 
 def _fingerprint(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return value.shape, hashlib.sha256(value.tobytes()).digest()
+        return value.shape, zlib.crc32(np.ascontiguousarray(value).data)
     if isinstance(value, tuple):
         return [_fingerprint(item) for item in value]
     if is_dataclass(value):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 from apneabench.candidates.protocol import Declaration
@@ -200,7 +201,14 @@ class Probe:
 
 def probe_for(subject: Subject, scenario: Scenario) -> Probe:
     """Generate a scenario, `fitted` to the detector."""
-    return Probe.of(fitted(scenario, subject.declared), subject.declared)
+    declared = subject.declared
+    return _probe(scenario, declared.types, declared.hypopnea_rule == "cms", flow_rate(declared))
+
+
+@lru_cache(maxsize=64)  # Enough for one run, so that the next detector's recordings are ready.
+def _probe(scenario: Scenario, types: tuple[str, ...] | None, cms: bool, rate: float) -> Probe:
+    declared = Declaration(types=types, hypopnea_rule="cms" if cms else None, rates=(rate, rate))
+    return Probe.of(fitted(scenario, declared), declared)
 
 
 def expect_truth(subject: Subject, scenario: Scenario, *names: str, **judging: Any) -> None:

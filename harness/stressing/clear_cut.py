@@ -44,7 +44,7 @@ def _spaced_episodes(declared: Declaration) -> st.SearchStrategy[tuple[Episode, 
     ]
     hypopneas = [
         Episode(0, 24, reduction=drop, shape=shape, dip=6)
-        for drop in (0.6, 0.5, 0.8)
+        for drop in (0.6, 0.5, 0.75)
         for shape in ("flat", "round", "chair")
     ]
     near_misses = [Episode(0, 3, effort="central"), Episode(0, 24, reduction=0.1, dip=4)]
@@ -59,7 +59,7 @@ def _spaced_episodes(declared: Declaration) -> st.SearchStrategy[tuple[Episode, 
     return st.builds(
         sized,
         _one_of(*events, *near_misses, *near_misses),
-        _one_of(0, 8, 21, 36, 66),
+        _one_of(0, 8, 21, 36, 66, 96),
         _often(0, 0.3, 0.6),
         _one_of(60, 30, 20, 150),
     )
@@ -71,17 +71,17 @@ def scenarios(draw: st.DrawFn, declared: Declaration) -> Scenario:
     # Drawn before the list, so that dropping an episode leaves them as they are.
     gain, leak = draw(_often(1, 3, 2, 0.5, 0.3)), draw(_often(0, 15, 40))
     breathing = Breathing(
-        rate=draw(_often(15, 12, 20, 10, 26)),
+        rate=draw(_often(15, 12, 20, 10, 30, 8)),
         amplitude=draw(_often(60, 20, 120)),
-        variability=draw(_often(0, 0.25, 0.5)),
+        variability=draw(_often(0, 0.25, 0.5, 0.75)),
         drift=0,
     )
     nuisances = Nuisances(
         noise=draw(_often(STEADY.nuisances.noise, 0.003, 0.006)),
-        cardiac=draw(_often(0, 0.04, 0.12)),
+        cardiac=draw(_often(0, 0.04, 0.12, 0.2)),
         forced_oscillation=draw(_often(0, 0.3)),
     )
-    heart = Heart(rate=draw(_one_of(75, 65, 100)))
+    heart = Heart(rate=draw(_one_of(75, 62, 100)))
     rate = draw(_often(25, 50, 10, 32, 100))
     channels = draw(_often(STEADY.channels, ("flow", "spo2"), ("flow", "pressure")))
     drawn = draw(st.lists(_spaced_episodes(declared), max_size=5).filter(bool))
@@ -91,7 +91,7 @@ def scenarios(draw: st.DrawFn, declared: Declaration) -> Scenario:
         items += [episode, gap if episode.label and following.label else max(gap, _APART)]
     artefacts = [Artefact("gain", _BASELINE, size=gain)] * (gain != 1)
     lead_in = _BASELINE + (0 if gain == 1 else _BASELINE if gain > 1 else _SETTLING)
-    artefacts += [Artefact("leak", lead_in - 70, size=leak or 1)] * bool(leak)
+    artefacts += [Artefact("leak", lead_in - 40, size=leak or 1)] * bool(leak)
     scenario = replace(
         placed(*items, lead_in=lead_in, lead_out=_APART),
         name="shrunk",

@@ -6,7 +6,7 @@ from dataclasses import replace
 from apneabench.candidates.protocol import Kind
 from apneabench.conformance.checks import NotApplicableError
 from apneabench.conformance.ecg import ecg_rate
-from apneabench.conformance.probes import flow_rate
+from apneabench.conformance.probes import fitted, flow_rate
 from apneabench.conformance.subject import PATIENCE, Subject
 from apneabench.progress import tracked
 from apneabench.recordings.errors import InputError, unknown_name
@@ -93,6 +93,7 @@ def stress(
         from apneabench.stressing import clear_cut, shrinking
 
         if scenario is not None:
+            scenario = replace(fitted(scenario, subject.declared), rates=scenario.rates)
             return replace(result, scenarios_tried=1, fault=clear_cut.fault_on(subject, scenario))
         fault, tried = shrinking.shrink(subject, examples, seed)
         return replace(result, scenarios_tried=tried, fault=fault)
