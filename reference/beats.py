@@ -43,7 +43,7 @@ def find_beats(ecg: Signal) -> Beats:
             f"{_LOWEST_RATE:g}. Give a faster ECG, beat annotations or RR intervals."
         )
     from scipy.signal import resample_poly
-    from sleepecg import detect_heartbeats
+    from sleepecg.heartbeats import detect_heartbeats
 
     factor = math.ceil(_WORKING_RATE / ecg.rate)
     rate = ecg.rate * factor

@@ -1,15 +1,16 @@
 """apdet against the original, both ECG detectors on real and synthetic nights, and beat finding."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from PIL import Image
 
 from apneabench import load
 from apneabench.candidates import rr_model
 from apneabench.fixtures.apnea_ecg import LEARNING_SET, TEST_SET
 from apneabench.plots.apdet import plot_apdet
-from apneabench.plots.saving import save_figure
 from apneabench.recordings import Beats, Case, Recording
 from apneabench.reference import apdet
 from apneabench.reference.beats import beats_of
@@ -33,8 +34,8 @@ def section(data: Path) -> str:
     cases = {case.name: case for case in load(data / "apnea-ecg", records=LEARNING_SET + TEST_SET)}
     night = generate("severe", 0)
     figure = plot_apdet(apdet.analyse(night.recording), truth=night.truth, title="severe, seed 0")
-    figure.set_dpi(75)
-    save_figure(figure, IMAGE, overwrite=True)
+    figure.savefig(picture := io.BytesIO(), dpi=80)
+    Image.open(picture).convert("RGB").quantize(64).save(IMAGE, optimize=True)
     parts = (_identity(cases, data), _scores(cases), _synthetic(), _beats(cases["a01"], data))
     return "\n\n".join(("## Apnea from the ECG", *parts))
 

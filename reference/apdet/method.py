@@ -1,6 +1,5 @@
 """apdet from beginning to end, and its result."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,7 +72,7 @@ class Analysis:
     @property
     def record_seconds(self) -> int:
         """Whole seconds from the first normal-to-normal interval to the last."""
-        return math.floor(self.nn.times[-1] - self.nn.times[0])
+        return int(self.nn.times[-1] - self.nn.times[0])
 
     @property
     def fraction(self) -> float:

@@ -75,9 +75,9 @@ class Settings:
                 rule = f"a whole number of at least {least}"
             elif not (isinstance(value, Real) and math.isfinite(value)):
                 rule = "a finite number"
-            elif value < 0 and name != "threshold_intercept":
+            elif float(value) < 0 and name != "threshold_intercept":
                 rule = "at least 0"
-            elif value > 1 and name.endswith("_share"):
+            elif float(value) > 1 and name.endswith("_share"):
                 rule = "at most 1"
             else:
                 continue

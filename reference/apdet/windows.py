@@ -1,9 +1,11 @@
 """Judging the oscillation window by window, and joining windows into detections."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.spans import Spans, merge_spans, true_runs
@@ -39,23 +41,19 @@ def window_statistics(
     normalised: Oscillation, threshold: float, settings: Settings = DEFAULTS
 ) -> Windows:
     """Describe the oscillation in overlapping windows. There must be enough of it for one."""
-    amplitude, frequency, strong, slow = (
-        sliding_window_view(series, settings.window)[:: settings.window_step]
-        for series in (
-            normalised.amplitude,
-            normalised.frequency,
-            normalised.amplitude >= threshold,
-            normalised.frequency <= settings.slow_frequency,
-        )
-    )
+
+    def windowed(series: NDArray[Any]) -> NDArray[Any]:
+        return sliding_window_view(series, settings.window)[:: settings.window_step]
+
+    amplitude, frequency = windowed(normalised.amplitude), windowed(normalised.frequency)
     return Windows(
         starts=np.floor(normalised.times[0]) + settings.window_step * np.arange(len(amplitude)),
         amplitude=amplitude.mean(axis=1),
         amplitude_sd=_standard_deviations(amplitude),
-        strong_share=strong.mean(axis=1),
+        strong_share=windowed(normalised.amplitude >= threshold).mean(axis=1),
         frequency=frequency.mean(axis=1),
         frequency_sd=_standard_deviations(frequency),
-        slow_share=slow.mean(axis=1),
+        slow_share=windowed(normalised.frequency <= settings.slow_frequency).mean(axis=1),
     )
 
 
