@@ -33,8 +33,8 @@ def draw_picture() -> None:
     result = apneabench.score("envelope", [case])
     score = result["envelope"]
     found = score.pairs.truth_start.to_numpy()
-    start = max(score.misses.start, key=lambda time: np.sum(np.abs(found - time - 5) < 95))
-    figure = plot_excerpt(result, case.name, start - 100, start + 140)
+    start = max(score.misses.start, key=lambda time: np.sum(np.abs(found - time - 5) < 70))
+    figure = plot_excerpt(result, case.name, start - 70, start + 100)
     save_figure(figure, PICTURE, overwrite=True)
 
 

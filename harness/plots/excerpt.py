@@ -190,8 +190,8 @@ def _draw_bars(axes: "Axes", score: RecordScore, as_events: bool, window: Window
         start, end = max(start, window[0]), min(end, window[1])
         axes.barh(row, end - start, 0.8, start, color=colour, linewidth=0)
         letters = int((end - start) / (window[1] - window[0]) / _LETTER_WIDTH)
-        if letters >= min(4, len(text)):
-            text = text if letters >= len(text) else f"{text[: letters - 1]}."
+        if letters >= min(5, len(text)):
+            text = text if letters >= len(text) else f"{text[:4]}."
             ink = INK if colour == COLOURS["found"] else "white"
             axes.text((start + end) / 2, row, text, ha="center", va="center", size=8, color=ink)
     axes.set(ylim=(1.5, -0.5))

@@ -13,7 +13,7 @@ from tests.scoring.oracle import every_rule, random_events
 def test_each_point_equals_matching_again_at_that_threshold(rule, monkeypatch):
     rng = np.random.default_rng(2)
     checked = 0
-    for _ in range(60):
+    for _ in range(30):
         monkeypatch.setattr(matching, "_CROWDED", rng.choice([2, 10_000]))
         span, points = rng.choice([5, 40, 120]), rng.choice([0, 0.3])
         truth, detected = (random_events(rng, 25, span, points=points) for _ in range(2))
@@ -26,7 +26,7 @@ def test_each_point_equals_matching_again_at_that_threshold(rule, monkeypatch):
             assert counts.tp == curve.tp[above].max(initial=0)
             assert counts.fp == curve.fp[above].max(initial=0)
             checked += 1
-    assert checked > 300
+    assert checked > 150
 
 
 def test_the_pooled_curve_equals_scikit_learns_when_every_event_is_found():

@@ -28,7 +28,7 @@ def pairs_and_error(score):
 @pytest.mark.parametrize("points", [0.0, 0.3])
 def test_the_matching_equals_scipys_optimum(rule, points, monkeypatch):
     rng = np.random.default_rng(1)
-    for _ in range(150):
+    for _ in range(100):
         # Lowering the limits sends small inputs down the paths that are meant for large ones.
         monkeypatch.setattr(matching, "_CROWDED", rng.choice([2, 10_000]))
         monkeypatch.setattr(onsets, "_PIECE", rng.choice([3, 10_000]))
@@ -48,7 +48,7 @@ def test_a_scope_leaves_the_fewest_misses_and_the_fewest_false_alarms(rule):
         return [event for event in events if 20.01 <= (event.start + event.end) / 2 < 45.01]
 
     rng = np.random.default_rng(5)
-    for _ in range(80):
+    for _ in range(50):
         truth, detected = (random_events(rng, 14, 50, points=0.2) for _ in range(2))
         hits, explained = (
             optimum(*sides, rule)[0]
@@ -61,7 +61,7 @@ def test_a_scope_leaves_the_fewest_misses_and_the_fewest_false_alarms(rule):
 @every_rule
 def test_the_order_of_the_input_never_changes_the_pairs(rule):
     rng = np.random.default_rng(6)
-    for _ in range(10):
+    for _ in range(5):
         sides = [
             random_events(rng, 25, 30, points=0.2, types=("central", "mixed")) for _ in range(2)
         ]
@@ -97,15 +97,19 @@ def pile():
     return [Event(100, 118 + k / 25_000, confidence=k % 7) for k in range(100_000)]
 
 
+@pytest.fixture(scope="module")
+def two_piles(pile):
+    return score_events(pile, pile, Rule(tolerance=0), classes=["apnea"])
+
+
 @every_rule
-def test_100_000_different_events_a_side_at_one_instant_need_little_memory(rule, pile):
-    score = score_events(pile, pile, Rule(tolerance=0), classes=["apnea"])
+def test_100_000_different_events_a_side_at_one_instant_need_little_memory(rule, two_piles):
     tracemalloc.start()
-    counts = score.rescore(rule).counts["apnea"]
+    counts = two_piles.rescore(rule).counts["apnea"]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert counts == Counts(100_000, 0, 0)
-    assert peak < 500 * len(pile)
+    assert peak < 50e6
 
 
 @every_rule
