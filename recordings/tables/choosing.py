@@ -26,7 +26,7 @@ def choose_columns(header: Header, options: ReadOptions) -> dict[str, int]:
         found = _from_one_block(header)
     if header.kind == "events" and (types := _type_columns(header)):
         found["type"] = types
-    chosen = {}
+    chosen: dict[str, int] = {}
     for field, ranks in found.items():
         best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
         if len(best) > 1 and field in ROLES and min(ranks.values()) >= 0:

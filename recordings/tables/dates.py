@@ -1,12 +1,13 @@
 """Dates with times of day."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone
+from functools import cache
 
 import numpy as np
 
-from apneabench.recordings.arrays import Floats
+from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.clocks import UNDATED
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.tables.table import Table
@@ -21,7 +22,9 @@ DATE_TIME = re.compile(
     r"\s?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
     re.IGNORECASE,
 )
+_SECONDS = re.compile(r"[0-5]\d([.,]\d+)?(?![\d.,:])")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEARS = range(1800, 3000)
 _ORDERS = ("dmy", "mdy")
 #: Day and month are swapped in a reading that spreads a recording over this many days.
 _SWAPPED_DAYS = 27
@@ -39,34 +42,61 @@ def read_date_times(
 
     If only `relative` times matter, it need not be known whether 01/02 is in January.
     """
-    dates: list[str] = []
-    zones: list[str | None] = []
-    seconds: list[float] = []
-    for text in texts:
-        found = DATE_TIME.fullmatch(text)
-        day, hour, minute, second, half, zone = found.groups() if found else ("", *[None] * 5)
-        hours, minutes = hour_of_day(int(hour or 0), half), int(minute or 0)
-        rest = float(second.replace(",", ".")) if second else 0.0
-        possible = hours <= 24 and minutes < 60 and rest <= 60
-        dates.append(day or "")
-        zones.append(zone)
-        seconds.append(3600 * hours + 60 * minutes + rest if possible else np.nan)
-    days = _read_days(table, field, dates, relative)
+    minutes, which, seconds = split_seconds(texts)
+    dates, zones, of_day = zip(*map(_date_and_time, minutes), strict=True)
+
+    def refuse(faulty: Iterable[bool], cause: str) -> None:
+        table.refuse(field, np.array(list(faulty))[which], cause)
+
+    refuse([not any(dates)] * len(dates), "and the date beside it is none. Correct it.")
+    days = _read_days(table, field, dates, which, relative)
     first = next(index for index, day in enumerate(dates) if day)
-    offsets = {zone: _offset(zone) for zone in set(zones)}
-    table.refuse(
-        field,
-        np.array(
-            [bool(d) and bool(z) != bool(zones[first]) for d, z in zip(dates, zones, strict=True)]
-        ),
+    refuse(
+        (bool(d) and bool(z) != bool(zones[first]) for d, z in zip(dates, zones, strict=True)),
         "but only some of the times have a time zone. Give it for all or for none.",
     )
-    origin, offset = days[dates[first]], offsets[zones[first]]
-    starts = {text: (day - origin).days * DAY for text, day in days.items()}
-    times = np.array(seconds) + [starts.get(day, np.nan) for day in dates]
-    times -= [offsets[zone] - offset for zone in zones]
+    origin, offset = days[dates[first]], _offset(zones[first])
+    starts = [
+        (days[day] - origin).days * DAY - _offset(zone) + offset if day else np.nan
+        for day, zone in zip(dates, zones, strict=True)
+    ]
     zone = None if not zones[first] else timezone(timedelta(seconds=offset)) if offset else UTC
-    return times, datetime(origin.year, origin.month, origin.day, tzinfo=zone)
+    return np.add(starts, of_day)[which] + seconds, datetime.combine(origin, time(), zone)
+
+
+def split_seconds(texts: Iterable[str]) -> tuple[list[str], Ints, Floats]:
+    """Take the seconds out of ``hh:mm:ss``, so that each minute of a long table is parsed once.
+
+    Returns the distinct texts with 00 for their seconds, and each row's index there and seconds.
+    """
+
+    @cache
+    def split(tail: str) -> tuple[float, str]:
+        found = _SECONDS.match(tail)
+        return (
+            (float(found[0].replace(",", ".")), "00" + tail[found.end() :]) if found else (0, tail)
+        )
+
+    minutes: dict[tuple[str, ...], int] = {}
+    which, seconds = [], []
+    for text in texts:
+        parts, second = text.split(":", 2), 0.0
+        if len(parts) == 3 and text[0] != "-":
+            second, parts[2] = split(parts[2])
+        which.append(minutes.setdefault(tuple(parts), len(minutes)))
+        seconds.append(second)
+    return [":".join(parts) for parts in minutes], np.array(which), np.array(seconds, dtype=float)
+
+
+def _date_and_time(text: str) -> tuple[str, str | None, float]:
+    """Return the date as it is written, the time zone and the seconds after midnight."""
+    if not (found := DATE_TIME.fullmatch(text)):
+        return "", None, np.nan
+    day, hour, minute, second, half, zone = found.groups()
+    hours, minutes = hour_of_day(int(hour or 0), half), int(minute or 0)
+    rest = float(second.replace(",", ".")) if second else 0.0
+    possible = hours <= 24 and minutes < 60 and rest <= 60
+    return day, zone, 3600 * hours + 60 * minutes + rest if possible else np.nan
 
 
 def _offset(zone: str | None) -> int:
@@ -76,7 +106,9 @@ def _offset(zone: str | None) -> int:
     return int(f"{zone[0]}1") * (3600 * (int(digits[:2]) % 24) + 60 * (int(digits[2:] or 0) % 60))
 
 
-def _read_days(table: Table, field: str, dates: list[str], relative: bool) -> dict[str, date]:
+def _read_days(
+    table: Table, field: str, dates: Sequence[str], which: Ints, relative: bool
+) -> dict[str, date]:
     """Read the dates in the one order of day and month that fits them all."""
     given = table.options.units.get("date")
     if given and given not in _ORDERS:
@@ -87,7 +119,7 @@ def _read_days(table: Table, field: str, dates: list[str], relative: bool) -> di
     best = max(readings, key=len)
     table.refuse(
         field,
-        np.array([bool(text) and text not in best for text in dates]),
+        np.array([bool(text) and text not in best for text in dates])[which],
         "which is no date, or not in the order of the others. Write dates as 2024-01-31.",
     )
     readings = [days for days in readings if len(days) == len(distinct)]
@@ -96,7 +128,8 @@ def _read_days(table: Table, field: str, dates: list[str], relative: bool) -> di
         return readings[spans.index(min(spans))]
     if readings[0] == readings[-1] or (relative and len(distinct) == 1):
         return readings[0]
-    row = next(i for i, text in enumerate(dates) if readings[0].get(text) != readings[1].get(text))
+    differs = np.array([readings[0].get(text) != readings[1].get(text) for text in dates])
+    row = int(differs[which].argmax())
     raise InputError(
         f"{table.cell(field, row)}, and its date could have the day or the month first. "
         "Pass --unit date=dmy or --unit date=mdy."
@@ -114,6 +147,7 @@ def _date(text: str, order: str) -> date | None:
     try:
         number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-        return date(century + int(year), number, int(day))
+        found = date(century + int(year), number, int(day))
     except ValueError:
         return None
+    return found if found.year in _YEARS else None

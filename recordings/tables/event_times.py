@@ -8,11 +8,13 @@ import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.errors import InputError
+from apneabench.recordings.tables import limits
 from apneabench.recordings.tables.dates import ANY_MIDNIGHT, DAY
 from apneabench.recordings.tables.headings import SECONDS_PER, fold
 from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.table import Table
 from apneabench.recordings.tables.times import (
+    BEYOND_LIMIT,
     Times,
     check_length,
     doubt_unit,
@@ -56,13 +58,13 @@ def read_event_times(
     if read[anchor].is_bare and not {"start", "end"} <= set(read):
         for rows in records.values():
             _check_spacing(table, anchor, starts[rows[is_event[rows]]], ends[rows[is_event[rows]]])
+    table.refuse(next(reversed(read)), ends - starts > limits.MAX_DAYS * DAY, BEYOND_LIMIT)
     clocks = {}
     for name, rows in records.items():
         shift, clocks[name] = _placed(table, anchor, read[anchor], starts, rows, types)
         starts[rows] += shift
         ends[rows] += shift
-        check_length(table, anchor, starts, rows)
-        check_length(table, next(reversed(read)), np.fmax(starts, ends), rows, starts)
+        _refuse_strays(table, anchor, starts, rows)
     if read[anchor].form == "number":
         return EventTimes(starts, ends, clocks)
     return EventTimes(starts.round(9), ends.round(9), clocks)
@@ -131,11 +133,20 @@ def _check_spacing(table: Table, field: str, starts: Floats, ends: Floats) -> No
         return
     steps = np.diff(starts)
     doubt = doubt_unit(table, field, f"puts events {np.median(steps):.3g} s apart")
-    if np.median(steps) < _SHORTEST / 2:
+    too_long = np.ptp(starts) > limits.MAX_DAYS * DAY and np.median(steps) > _LONGEST
+    if np.median(steps) < _SHORTEST / 2 or too_long:
         raise doubt
     overlap = ends[firsts[:-1]] > starts[1:]
     if len(steps) >= _ENOUGH_EVENTS and (overlap.mean() > 0.5 or np.median(steps) < 5):
         warn(str(doubt))
+
+
+def _refuse_strays(table: Table, field: str, starts: Floats, rows: Ints) -> None:
+    """Limit the pauses between events and not their span, since a table may join many nights."""
+    ordered = np.sort(starts[rows])
+    if len(rows) and (np.diff(ordered) > limits.MAX_DAYS * DAY).any():
+        check_length(table, field, starts, rows)
+    check_length(table, field, starts, rows[:1])
 
 
 def _placed(
@@ -154,7 +165,7 @@ def _placed(
         days = seconds.min() // DAY
         # A column of dates may give the date of the evening to the whole night.
         later = "date" in table.columns and _after_midnight(seconds - days * DAY)
-        return (later - days) * DAY, times.midnight + timedelta(days=days)
+        return np.asarray((later - days) * DAY), times.midnight + timedelta(days=days)
     if times.short:
         _refuse_lost_hours(table, field, seconds, rows, types)
     later = _after_midnight(seconds)

@@ -1,7 +1,8 @@
 """Finding the header among title rows, sheets and delimiters."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 from pathlib import Path
 
 from apneabench.recordings.errors import InputError, unknown_name
@@ -13,7 +14,7 @@ from apneabench.recordings.tables.kinds import Kind
 from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.sheets import Sheet
 
-#: A sheet of breaths this many times longer than any other is the data, and they are summaries.
+#: A table of breaths this many times longer than any other is the data, and they are summaries.
 _SUMMARY_RATIO = 5
 #: As many as a spreadsheet has.
 _MOST_COLUMNS = 2**14
@@ -21,13 +22,17 @@ _MOST_COLUMNS = 2**14
 
 @dataclass(frozen=True)
 class Header:
-    """A row that names the fields of one kind of table, with the columns that may hold each."""
+    """A row that names the fields of one kind of table, with the columns that may hold each.
+
+    `stop` is the row at which another table begins, if one does.
+    """
 
     sheet: Sheet
     row: int
     kind: Kind
     headings: Sequence[Heading]
     candidates: dict[str, dict[int, int]]
+    stop: int | None = None
 
     def below(self, index: int) -> list[Cell]:
         """Return a column's cells in the head of the sheet."""
@@ -63,7 +68,9 @@ def find_header(
         ]
         if found:
             best = min(found, key=lambda header: (_merit(header), -len(header.headings)))
-            return _one_sheet(best, found) if best.sheet.name and len(wanted) == 1 else best
+            if len(wanted) > 1:
+                return best
+            return _one_table(_one_sheet(best, found) if best.sheet.name else best, options)
     return None
 
 
@@ -73,11 +80,14 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
     if not any(str(cell).strip() for row in rows for cell in row):
         return InputError(f"{path} is empty. It needs a header with {kinds.NEEDS[kind]}.")
     words = [[str(c).strip() for c in row if str(c).strip() and not is_value(c)] for row in rows]
-    found = listed(max(words, key=len)) or "only numbers"
+    likeliest = max(words, key=len)[:_MOST_COLUMNS]
+    known = kinds.candidates(kind, [parse_heading(word) for word in likeliest], options)
+    lacking = next((field for field in kinds.FIELDS[kind] if field not in known), "time")
+    found = listed(likeliest) or "only numbers"
     asked = "".join(f", {f} as {n!r}" for f, n in kinds.named_columns(kind, options).items())
     return InputError(
         f"{path} has no header with {kinds.NEEDS[kind]}{asked} (found: {found}). "
-        f"Add one, or name the columns as in --column {kinds.FIELDS[kind][0]}=HEADER."
+        f"Add one, or name the columns as in --column {lacking}=HEADER."
     )
 
 
@@ -135,3 +145,25 @@ def _one_sheet(best: Header, found: Sequence[Header]) -> Header:
         )
     warn(f"{longest.sheet}: read as the longest of {names}. For another, pass {fix}.")
     return longest
+
+
+def _one_table(best: Header, options: ReadOptions) -> Header:
+    """Keep apart tables that stand below one another; a repeated header is only a new page."""
+
+    def layout(header: Header) -> dict[int, str]:
+        return {i: header.headings[i].text for ranks in header.candidates.values() for i in ranks}
+
+    headers = _headers(best.sheet, [best.kind], options)
+    alike = (header for header in headers if _merit(header)[:2] == _merit(best)[:2])
+    tables = [next(pages) for _, pages in groupby(alike, layout)]
+    if len(tables) == 1 or not best.values_below:
+        return best
+    stops = [header.row for header in tables[1:]]
+    stops.append(len(best.sheet.cells) or best.sheet.text.count("\n") + 1)
+    lengths = [stop - header.row for header, stop in zip(tables, stops, strict=True)]
+    longest, (second, most) = lengths.index(max(lengths)), sorted(lengths)[-2:]
+    where = f"{best.sheet} has such tables in rows {listed([str(h.row + 1) for h in tables])}"
+    if best.kind != "breaths" or most < _SUMMARY_RATIO * second:
+        raise InputError(f"{where}, with different headers. Save each in a file of its own.")
+    warn(f"{where}; the longest, in row {tables[longest].row + 1}, is read.")
+    return replace(tables[longest], stop=stops[longest])

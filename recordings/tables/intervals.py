@@ -20,6 +20,7 @@ from apneabench.recordings.tables.kinds import check_fields, named_columns
 from apneabench.recordings.tables.sheets import Sheet, open_sheets
 from apneabench.recordings.tables.table import Table, table_below
 from apneabench.recordings.tables.times import (
+    BEYOND_LIMIT,
     doubt_unit,
     from_start,
     read_series_times,
@@ -31,6 +32,10 @@ _SHORTEST, _LONGEST = 0.25, 2.5
 _NORMAL = ("n", "normal", "1", "true", "yes", "")
 #: How far a time column may differ from the summed intervals: if it is exact, and if it is rounded.
 _FINE, _COARSE = 0.05, 2.5
+#: Fewer numbers than this may rise, or look like intervals, by chance.
+_ENOUGH_BEATS = 10
+#: What shows that a row has been split at the wrong delimiter.
+_SEVERAL_CELLS = re.compile(r"\s|[.,].*[.,]|\d{3},\d{3}")
 #: The fields of a table without a header, by whether each cell of a row is a value.
 _BARE_LAYOUTS = {
     (True,): ("rr",),
@@ -63,8 +68,13 @@ def looks_like_bare_intervals(sheets: Sequence[Sheet], options: ReadOptions) -> 
     values = np.array([float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d*)?", cell.strip())])
     if len(values) < max(2, 0.9 * len(cells)) or np.all(values == values.round().clip(0, 9)):
         return False
-    median = np.median(np.diff(values) if _are_times(values) else values)
-    return any(_SHORTEST <= median * unit <= _LONGEST for unit in (1, 0.001))
+    titled = header.row >= 0 and any(header.sheet.head[header.row])
+    if titled and len(values) < _ENOUGH_BEATS:  # More likely, that is the header of something else.
+        return False
+    rr = np.diff(values) if _are_times(values) else values
+    return any(
+        np.mean((rr * unit > _SHORTEST) & (rr * unit < _LONGEST)) > 0.8 for unit in (1, 1e-3)
+    )
 
 
 def _bare_header(sheets: Sequence[Sheet], options: ReadOptions) -> Header | None:
@@ -80,10 +90,12 @@ def _bare_header(sheets: Sequence[Sheet], options: ReadOptions) -> Header | None
             continue
         first = shapes.index(usual)
         cells = {index: cell for index, cell in enumerate(sheet.head[first]) if str(cell).strip()}
-        if any(
-            re.search(r"\s|[.,].*[.,]|,\d+\.|\d{3},\d{3}", str(c).strip()) for c in cells.values()
-        ):
+        if any(_SEVERAL_CELLS.search(str(cell).strip()) for cell in cells.values()):
             continue
+        while first and any(
+            is_value(c) or fold(str(c)) in ("nan", "na") for c in sheet.head[first - 1][:1]
+        ):
+            first -= 1
         fields = dict(zip(cells, _BARE_LAYOUTS[usual], strict=True))
         headings = [parse_heading(fields.get(index, "")) for index in range(max(cells) + 1)]
         return Header(sheet, first - 1, "rr", headings, {f: {i: 0} for i, f in fields.items()})
@@ -95,14 +107,14 @@ def _beats(table: Table) -> Beats:
         raise InputError(f"{table.sheet} has no intervals below its header.")
     normal = _normal(table)
     if "rr" not in table.columns:
-        return _from_beat_times(table, "beat", normal)
+        return Beats(_beat_times(table, "beat"), normal)
     intervals = read_times(table, "rr")
     clock = next((field for field in ("beat", "time") if field in table.columns), None)
     if clock is None and _are_times(intervals.seconds):
-        return _from_beat_times(table, "rr", normal)
+        return Beats(_beat_times(table, "rr"), normal)
     rr = intervals.seconds * _scale(table, "rr", intervals.seconds, intervals.assumed)
     table.refuse("rr", rr <= 0, "but an interval must be above 0. Correct it.")
-    table.refuse("rr", np.nancumsum(rr) > limits.MAX_DAYS * DAY, _TOO_LONG)
+    table.refuse("rr", np.nancumsum(rr) > limits.MAX_DAYS * DAY, BEYOND_LIMIT)
     if clock is not None:
         return _from_timed_intervals(table, clock, rr, normal)
     table.refuse(
@@ -111,24 +123,18 @@ def _beats(table: Table) -> Beats:
     return Beats(np.append(0, np.cumsum(rr)).round(9), np.append(True, normal))
 
 
-_TOO_LONG = f"which takes the recording beyond the limit of {limits.MAX_DAYS} days. Correct it."
-
-
 def _are_times(values: Floats) -> bool:
     """Tell beat times, which only rise, from intervals."""
-    return len(values) >= 10 and bool((np.diff(values) > 0).all() and values[-1] > 3 * values[0])
+    return len(values) >= _ENOUGH_BEATS and bool(
+        (np.diff(values) > 0).all() and values[-1] > 3 * values[0]
+    )
 
 
 def _normal(table: Table) -> Bools:
     if "label" not in table.columns:
         return np.ones(len(table.rows), dtype=bool)
     column = table.columns["label"]
-    normal = np.array(
-        [
-            fold(column.shown(row)) in _NORMAL and column.shown(row) not in tuple("/?!|~+")
-            for row in range(len(table.rows))
-        ]
-    )
+    normal = np.array([column.shown(row).lower() in _NORMAL for row in range(len(table.rows))])
     if normal.mean() < 0.05:
         raise InputError(
             f"{table.cell('label', 0)}, and hardly a beat is labelled N for normal. "
@@ -160,12 +166,19 @@ def _beat_times(table: Table, field: str) -> Floats:
     if times.form == "number":
         factor = _scale(table, field, np.diff(times.seconds), times.assumed)
         times = replace(times, seconds=(times.seconds * factor).round(9))
-    table.refuse(field, np.abs(times.seconds - times.seconds[0]) > limits.MAX_DAYS * DAY, _TOO_LONG)
+    table.refuse(
+        field, np.abs(times.seconds - times.seconds[0]) > limits.MAX_DAYS * DAY, BEYOND_LIMIT
+    )
     return from_start(times)[0]
 
 
-def _from_beat_times(table: Table, field: str, normal: Bools) -> Beats:
-    return Beats(_beat_times(table, field), normal)
+def _marks_starts(times: Floats, rr: Floats) -> bool:
+    """Tell whether a row's time is that of the beat that starts its interval, or ends it."""
+    misfits = [np.abs(np.diff(times) - side)[np.isfinite(side)] for side in (rr[1:], rr[:-1])]
+    as_ends, as_starts = (np.mean(m.clip(0, _COARSE)) if len(m) else 0.0 for m in misfits)
+    # Where both fit about as well, a first interval at 0 s cannot be ending there.
+    ratio = 2 if times[0] == 0 and np.isfinite(rr[0]) else 0.5
+    return bool(as_starts + 1e-9 < ratio * (as_ends + 1e-9))
 
 
 def _from_timed_intervals(table: Table, field: str, rr: Floats, normal: Bools) -> Beats:
@@ -174,13 +187,11 @@ def _from_timed_intervals(table: Table, field: str, rr: Floats, normal: Bools) -
     kept = np.flatnonzero(np.isfinite(rr))
     if not len(kept):
         return Beats(times, normal)
-    # A row's time is that of the beat that ends its interval, or of the one that starts it.
-    misfits = [np.abs(np.diff(times) - side)[np.isfinite(side)] for side in (rr[1:], rr[:-1])]
-    at_end, at_start = (np.mean(m.clip(0, _COARSE)) if len(m) else 0.0 for m in misfits)
-    marks_start = at_start < at_end / 2 or (
-        times[0] == 0 and kept[0] == 0 and at_start < 2 * at_end + 1e-9
+    ends, rr, normal = (
+        (times + rr if _marks_starts(times, rr) else times)[kept],
+        rr[kept],
+        normal[kept],
     )
-    ends, rr, normal = (times + marks_start * rr)[kept], rr[kept], normal[kept]
     lost = np.diff(ends) - rr[1:]
     fine = not len(lost) or np.quantile(np.abs(lost), 0.75) < _FINE / 2
     tolerance = _FINE if fine else _COARSE

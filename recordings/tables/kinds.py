@@ -136,7 +136,7 @@ def candidates(
         if ranks:
             found[field] = ranks
     # "Offset" is an end beside an onset. Alone, it is as often the distance from the start.
-    ends = [] if "start" in found or "end" in named else found.get("end", [])
+    ends = {} if "start" in found or "end" in named else found.get("end", {})
     return {} if any(headings[index].key.startswith("offset") for index in ends) else found
 
 

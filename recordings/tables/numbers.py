@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -24,10 +25,13 @@ _TO_PYTHON = {
     mark: str.maketrans(f"{mark}\u2212", ".-", f"{group}% '\u2019\u00a0\u2009\u202f\t")
     for mark, group in (".,", ",.")
 }
+_NOT_PLAIN = re.compile(r"[^-0-9.]")
 #: ``1.234`` and ``1,234`` are a little over one, or over a thousand.
 _EITHER_WAY = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
 #: With more than this share of unreadable cells a column is misunderstood, not damaged.
 _MOST_DAMAGED = 0.2
+#: A larger number is no measurement, and sums of it would overflow.
+_LARGEST = 1e30
 
 
 def read_numbers(table: Table, field: str, *, lenient: bool = False) -> Floats:
@@ -37,16 +41,25 @@ def read_numbers(table: Table, field: str, *, lenient: bool = False) -> Floats:
     """
     column = table.columns[field]
     values, texts = column.numbers.copy(), column.texts[column.text_rows]
+    values[column.text_rows], mark = _parsed(table, field, texts.tolist())
+    values[np.abs(values) > _LARGEST] = np.inf
+    report_unread(table, field, values, f"a number with {mark!r} as its decimal mark", lenient)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _parsed(table: Table, field: str, texts: list[str]) -> tuple[list[float], str]:
+    """Return the numbers, with NaN for other text, and the decimal mark."""
     distinct = set(texts)
     mark = _decimal_mark(table, field, distinct)
+    if mark == "." and not _NOT_PLAIN.search("".join(distinct)):
+        with suppress(ValueError):
+            return list(map(float, texts)), mark
     parsed = {
         text: float(text.translate(_TO_PYTHON[mark]))
         for text in distinct
         if _FORMS[mark].fullmatch(text)
     }
-    values[column.text_rows] = [parsed.get(text, np.nan) for text in texts]
-    report_unread(table, field, values, f"a number with {mark!r} as its decimal mark", lenient)
-    return np.where(np.isfinite(values), values, np.nan)
+    return [parsed.get(text, np.nan) for text in texts], mark
 
 
 def report_unread(table: Table, field: str, values: Floats, expected: str, lenient: bool) -> None:

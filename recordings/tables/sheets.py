@@ -48,7 +48,7 @@ class Column:
         texts = [_tidy(cell) if isinstance(cell, str) else "" for cell in cells]
         return cls(np.array(numbers, dtype=np.float64), np.array(texts, dtype=object))
 
-    def __getitem__(self, rows: Bools | Ints) -> "Column":
+    def __getitem__(self, rows: Bools | Ints | slice) -> "Column":
         return Column(self.numbers[rows], self.texts[rows])
 
     @cached_property
@@ -68,6 +68,10 @@ class Body:
 
     columns: list[Column]
     widths: Ints
+
+    def above(self, row: int) -> "Body":
+        """Return the rows above this one."""
+        return Body([column[:row] for column in self.columns], self.widths[:row])
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,7 @@ class Sheet:
 
     def body(self, first: int, indices: Sequence[int], *, numeric: bool) -> Body:
         """Read some columns, from row `first` on; quickly if they are long and `numeric`."""
-        if numeric and self.delimiter in DELIMITERS and first < len(self.head) == HEAD_ROWS:
+        if numeric and self.delimiter and first < len(self.head) == HEAD_ROWS:
             rest = self._numeric_rest(indices)
             if rest is not None:
                 return _joined([_body(self.head[first:], indices), *rest])
@@ -147,13 +151,17 @@ class Sheet:
         decimal = _decimal_mark(head[-100:], self.delimiter)
         if decimal is None or any(line.count('"') % 2 for line in head):
             return None
+        if self.is_spaced and head[-1].split() != self.head[-1]:
+            return None
         width = max(map(len, self.head)) + 1
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error", pd.errors.ParserWarning)
                 chunks = pd.read_csv(
                     io.BytesIO(rest.encode()),
-                    sep=self.delimiter,
+                    sep=r"\s+" if self.is_spaced else self.delimiter,
+                    keep_default_na=not self.is_spaced,  # There, a NaN counts towards the width.
+                    na_values=[""],
                     decimal=decimal,
                     names=range(width),
                     index_col=False,

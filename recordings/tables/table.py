@@ -70,6 +70,8 @@ def table_below(header: Header, options: ReadOptions) -> Table:
     """Read the rows that belong to a header."""
     sheet, chosen = header.sheet, choose_columns(header, options)
     body = sheet.body(header.row + 1, list(chosen.values()), numeric=header.kind == "signal")
+    if header.stop is not None:
+        body = body.above(header.stop - header.row - 1)
     columns = dict(zip(chosen, body.columns, strict=True))
     data = data_rows(header, columns)
     rows = data + header.row + 2

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.tables.limits import read_bytes
+from apneabench.recordings.tables.notices import warn
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -42,10 +43,17 @@ def decode_text(path: Path, *, first_bytes: int = -1) -> str:
                 "Save it again."
             ) from error
         data = data.removeprefix(codecs.BOM_UTF8)
-        text = data.decode(_code_page(data), errors="replace")
+        encoding = _code_page(data)
+        text = data.decode(encoding, errors="replace")
+        if first_bytes < 0 and (encoding != "cp1252" or "\ufffd" in text):
+            warn(
+                f"{path} is not clean UTF-8 and was read as {encoding}. Numbers are safe, but "
+                "names and labels may be garbled; if so, save it as UTF-8."
+            )
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{path} holds binary data, not text. Save it as CSV or xlsx.")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path} holds binary data in line {line}. Save it as CSV or xlsx.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -16,15 +16,22 @@ from apneabench.recordings.tables.dates import (
     DAY,
     hour_of_day,
     read_date_times,
+    split_seconds,
 )
 from apneabench.recordings.tables.headings import SECONDS_PER, clock_format, fold
 from apneabench.recordings.tables.numbers import read_numbers, report_unread
 from apneabench.recordings.tables.table import Table
 
 _CLOCK = re.compile(
-    r"(-?)(?:(\d+) days?,? )?(?:(\d+):)?(\d+):([0-5]\d)([.,]\d+)?\s?(?:([ap])\.?m\.?)?", re.I
+    r"(-?)(?:(\d{1,9}) days?,? )?(?:(\d{1,9}):(?=[0-5]?\d:))?(\d{1,9}):([0-5]\d)([.,]\d+)?"
+    r"\s?(?:([ap])\.?m\.?)?",
+    re.I,
 )
 _UNITS = "s, ms, min, h, days, mm:ss, hh:mm or hh:mm:ss"
+BEYOND_LIMIT = (
+    f"which is beyond the limit of {limits.MAX_DAYS} days for a recording. Correct it, or if the "
+    "times are not in seconds give their unit, as in --unit time=ms."
+)
 #: Unix times are smaller, and Excel dates in seconds too.
 _LARGEST = 1e11
 #: What a user can say of clock readings: that they are times of day, or that they are not.
@@ -127,19 +134,13 @@ def from_start(times: Times) -> tuple[Floats, datetime | None]:
     return (times.seconds - first).round(6), clock
 
 
-def check_length(
-    table: Table, field: str, seconds: Floats, rows: Ints, others: Floats | None = None
-) -> None:
-    """Refuse times that, with the `others` of these rows, span more than a recording may."""
+def check_length(table: Table, field: str, seconds: Floats, rows: Ints) -> None:
+    """Refuse times that make one recording of these rows longer than the limit."""
     rows = rows[np.isfinite(seconds[rows])]
-    every = seconds[rows] if others is None else np.append(seconds[rows], others[rows])
-    if len(rows) and (np.abs(every).max() > _LARGEST or np.ptp(every) > limits.MAX_DAYS * DAY):
-        distance = np.abs(seconds[rows] - np.quantile(every, 0.5, method="lower"))
-        raise InputError(
-            f"{table.cell(field, rows[distance.argmax()])}, which is beyond the limit of "
-            f"{limits.MAX_DAYS} days for a recording. Correct it, or if the times are not in "
-            "seconds give their unit, as in --unit time=ms."
-        )
+    times = seconds[rows]
+    if len(rows) and (np.abs(times).max() > _LARGEST or np.ptp(times) > limits.MAX_DAYS * DAY):
+        distance = np.abs(times - np.quantile(times, 0.5, method="lower"))
+        raise InputError(f"{table.cell(field, rows[distance.argmax()])}, {BEYOND_LIMIT}")
 
 
 def doubt_unit(table: Table, field: str, observation: str, *, flag: str = "") -> InputError:
@@ -172,8 +173,7 @@ def _from_numbers(table: Table, field: str, values: Floats, unit: str) -> Times:
             f"Give one with --unit {field}=UNIT ({_UNITS})."
         )
     factor = SECONDS_PER[fold(unit)]
-    with np.errstate(over="ignore"):
-        seconds = np.clip(values * factor, -1e30, 1e30)
+    seconds = values * factor
     if factor != DAY:
         return Times(seconds if factor == 1 else seconds.round(9), "number")
     day = np.nanmin(values) // 1
@@ -183,16 +183,18 @@ def _from_numbers(table: Table, field: str, values: Floats, unit: str) -> Times:
 
 
 def _from_clocks(table: Table, field: str, unit: str) -> Times:
-    texts = table.columns[field].texts
-    parsed = {text: _clock(text) for text in set(texts)}
-    seconds, parts = np.array([parsed[text] for text in texts]).T
+    minutes, which, seconds = split_seconds(table.columns[field].texts)
+    parsed = {text: _clock(text) for text in minutes}
+    whole, parts = np.array(list(parsed.values()))[which].T
+    seconds = (whole + seconds).round(9)
     short, form = parts == 2, clock_format(unit)
     if form == "h:m" or SECONDS_PER.get(fold(unit)) == 3600 or (unit == "clock" and short.all()):
         return Times(np.where(short, seconds * 60, seconds), "clock")
     known = seconds[np.isfinite(seconds)]
-    if form == "m:s" and not short.any() and not (known % 60).any():
+    in_minutes = form == "m:s" or SECONDS_PER.get(fold(unit)) == 60
+    if in_minutes and not short.any() and known.any() and not (known % 60).any():
         # A spreadsheet takes a typed 12:30 for half past twelve, and saves it as 12:30:00.
-        if field in table.options.units:
+        if field in table.options.units and form:
             return Times(seconds / 60, "clock")
         raise InputError(
             f"{table.cell(field, int(np.nanargmax(seconds)))} under the unit {unit}: a "
@@ -221,8 +223,6 @@ def _clock(text: str) -> tuple[float, int]:
     sign, days, hours, minutes, seconds, fraction, half = found.groups()
     if half and not hours:
         hours, minutes, seconds = minutes, seconds, "0"
-    if hours and int(minutes) > 59:
-        return np.nan, 0
     whole = int(days or 0) * 24 + hour_of_day(int(hours or 0), half)
     whole = (whole * 60 + int(minutes)) * 60 + int(seconds)
     return float(f"{sign}{whole}.{(fraction or '.0')[1:]}"), 3 if hours else 2

@@ -13,6 +13,7 @@ from apneabench.recordings.tables import limits
 from apneabench.recordings.tables.cells import Cell
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_DAMAGED_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
 #: Excel shows a time of 24 hours or more as a date soon after this one.
 _DAY_ZERO = datetime(1899, 12, 31)
@@ -41,7 +42,9 @@ def read_workbook(path: Path) -> dict[str, list[list[Cell]]]:
             if sheet.typ == calamine.SheetTypeEnum.WorkSheet
             and sheet.visible == calamine.SheetVisibleEnum.Visible
         }
-    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except InputError:
+        raise
+    except (calamine.CalamineError, *_DAMAGED_ZIP) as error:
         raise InputError(
             f"{path} cannot be opened as a workbook ({error}). "
             "Save it again as xlsx or CSV, without a password."

@@ -143,6 +143,7 @@ def test_bare_times_that_cannot_be_seconds_are_refused(saved, step):
         ("t (beats),VE\n1,30\n", "not a known unit"),
         ("t,VE\n1,\n3,NA\n", "no breath with both"),
         ({"S": [["t", "VE"], [time(0, 0, 1), 30], [time(0, 0, 3), 30], [5, 30]]}, "row 4.*alike"),
+        ("t,VE\nmin,L/min\n00:56:00,30\n01:00:00,30\n", "minutes into hours"),
         ("t (mm:ss),VE\n00:56:00,30\n01:00:00,30\n", "minutes into hours"),
     ],
 )
@@ -155,6 +156,14 @@ def test_breaths_without_a_time_or_a_value_are_dropped_and_counted(saved):
     with pytest.warns(InputWarning, match="dropped 3 of 5"):
         found = read_breaths_table(saved("t,VE\n,20\n4,31\n6,#N/A\n2,28\n8,\n"))
     assert (found.times.tolist(), found.ve.tolist()) == ([2, 4], [28, 31])
+
+
+@pytest.mark.parametrize("layout", ["{summary}\n{data}", "{data}\n{summary}"])
+def test_a_summary_with_its_own_header_is_not_mixed_into_the_breaths(saved, layout):
+    data = "t,VE,HR\n" + "".join(f"{2 * i},30,90\n" for i in range(40))
+    with pytest.warns(InputWarning, match="the longest"):
+        found = read_breaths_table(saved(layout.format(data=data, summary="VE,Time\n55,41\n")))
+    assert found.ve.tolist() == [30] * 40
 
 
 def test_a_second_test_in_one_file_is_reported(saved):

@@ -142,6 +142,7 @@ def test_a_change_to_winter_time_keeps_true_intervals(saved):
         ("start,duration,type\n03/04/2024 23:00:00,20,OA\n", "date=dmy"),
         ("start,duration,type\n23:10,20,OA\n23:50,20,OA\n00:20,20,OA\n", "hours and minutes"),
         ("start,duration,type\n40:10.0,20,OA\n58:50.0,20,OA\n03:20.0,20,OA\n", "hours may be"),
+        ("start,end,type\n9,25,OA\nstart,duration,type\n30,40,H\n", "rows 1, 3"),
         ("offset,duration,type\n90,15,OA\n", "no header"),
         ("start,end,type\n90,15,OA\n", "row 2.*before the start"),
         ("start,duration,type\n90,-15,OA\n", "negative"),
@@ -150,6 +151,8 @@ def test_a_change_to_winter_time_keeps_true_intervals(saved):
         ("start,end,type\n90,105,OA\n2oo,215,OA\n", "row 3.*not a number"),
         ("start,end,type\n90,105,OA\n200,215\n", "row 3.*needs one"),
         ("start,end,type\n90,105,OA\n95,110,OA\n1e12,1e12,OA\n", "row 4.*31 days"),
+        ("start,end,type\n90,105,OA\n95,110,OA\n200,1e12,OA\n", "row 4.*31 days"),
+        ("onset,type\n" + "".join(f"{i}00000,OA\n" for i in range(1, 50)), "--unit start="),
         ("record,start,end,type\na,90,105,OA\nb,90,105,OA\n", "2 records"),
         ("DateTime,Session,Event,Data/Duration\n2024-03-04T23:00:00,1,Apnea,12\n", "OSCAR"),
     ],
@@ -157,6 +160,11 @@ def test_a_change_to_winter_time_keeps_true_intervals(saved):
 def test_two_readings_or_none_are_refused_with_the_cause(saved, text, cause):
     with pytest.raises(InputError, match=cause):
         read_events_table(saved(text))
+
+
+def test_a_table_may_join_more_nights_than_a_recording_may_last(saved):
+    rows = "".join(f"{night * 86400},{night * 86400 + 15},OA\n" for night in range(40))
+    assert len(spans(saved(f"start,end,type\n{rows}"))) == 40
 
 
 def test_one_flag_gives_the_unit_of_all_times(saved):

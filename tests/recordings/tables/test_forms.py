@@ -83,7 +83,6 @@ FORMS = {
     "UTF-16": lambda text: text.replace(",", "\t").encode("utf-16"),
     "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
     "Windows-1252": lambda text: f"Müller, 37 °C\n{text}".encode("cp1252"),
-    "Windows-1251": lambda text: f"Пациент Иванов\n{text}".encode("cp1251"),
     "CRLF and Ctrl-Z": lambda text: text.replace("\n", "\r\n") + "\x1a",
     "CR": lambda text: text.replace("\n", "\r"),
     "no last line end": str.rstrip,
@@ -92,6 +91,7 @@ FORMS = {
     "quoted decimal commas": lambda text: re.sub(r"(-?\d+)\.(\d+)", r'"\1,\2"', text),
     "a sep= line": lambda text: f"sep=;\n{european(text)}",
     "spaces": lambda text: text.replace(",", "   "),
+    "single spaces": lambda text: text.replace(",", " "),
     "padding": lambda text: text.replace(",", " , "),
     "all quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
     "trailing delimiters": lambda text: text.replace("\n", ",,\n"),
@@ -144,6 +144,10 @@ def test_a_note_amid_the_data_is_reported_and_does_not_end_the_table(saved, name
         ("time;ve\n1,5;20\n4.5;31\n", "one decimal mark"),
         ("time;ve\n998;20\n1.002;31\n", "decimals or thousands"),
         ("time,VE,V'E\n1,20,21\n4,31,30\n", "2 columns that could be ve"),
+        ("when,VE\n1,2\n", "--column time=HEADER"),
+        ("time,ve\n1,1e308\n4,1e308\n", "row 2.*not a number"),
+        ("time,ve\n25:61:00,1\n25:61:00,1\n", "row 2.*not a number"),
+        ("time,ve\n9999-12-31 24:00:00,1\n", "row 2.*no date"),
         ("time,ve\n1,20\n4,21\n1e12,22\n", "row 4.*31 days"),
     ],
 )
@@ -175,22 +179,23 @@ def test_one_of_two_like_sheets_must_be_named(saved):
 
 @pytest.mark.parametrize(
     "text",
-    ["", "The time and the flow were noted.\n", "0\n0\n1\n2\n2\n", "name,age\nA,30\n", "1\n" * 5],
+    ["", "The time and the flow were noted.\n", "0\n0\n1\n2\n2\n", "x,y\n1,2\n1,4\n", "1\n" * 5],
 )
 def test_other_text_is_no_table(saved, text):
     assert table_kind(saved(text)) is None
 
 
 @pytest.mark.parametrize(
-    ("text", "encoding"),
-    [("Durée;Müller", "cp1252"), ("Время;Вентиляция", "cp1251"), ("時間,イベント,タイプ", "cp932")],
+    ("text", "encoding"), [("Время;Вентиляция", "cp1251"), ("時間,イベント,タイプ", "cp932")]
 )
-def test_legacy_code_pages_are_decoded(saved, text, encoding):
-    assert decode_text(saved(text, encoding)) == text
+def test_a_code_page_that_had_to_be_inferred_is_named(saved, text, encoding):
+    with pytest.warns(InputWarning, match=encoding):
+        assert decode_text(saved(text, encoding)) == text
 
 
-def test_one_stray_byte_does_not_spoil_utf8(saved):
-    assert decode_text(saved("Durée, début, é, ü".encode() + b"\xff")).startswith("Durée, début")
+def test_one_stray_byte_does_not_spoil_the_rest_of_utf8(saved):
+    with pytest.warns(InputWarning, match="may be garbled"):
+        assert decode_text(saved("Durée, début, é".encode() + b"\xff")).startswith("Durée, début")
 
 
 def test_rows_are_split_at_the_delimiter_that_fits(saved):

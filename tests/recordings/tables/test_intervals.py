@@ -56,6 +56,7 @@ def test_stamps_in_whole_seconds_do_not_blur_the_intervals(saved):
         ("rr (s)\n800\n900\n", "--unit rr="),
         ("rr\n800\n0\n900\n", "row 3.*above 0"),
         ("rr\nNaN\n800\n900\n", "row 2.*later beats"),
+        ("NaN\n800\n900\n", "row 1.*later beats"),
         ("rr\n800\n#N/A\n900\n", "row 3.*later beats"),
         ("rr\nabout 850\n800\n900\n", "row 2.*not a number"),
         ("rr\n0.8\n1e12\n0.9\n", "row 3.*31 days"),
