@@ -20,6 +20,7 @@ TOPICS = (
     "conformance",
     "intervals",
     "cohorts",
+    "report",
     "speed",
 )
 

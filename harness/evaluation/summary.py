@@ -57,6 +57,8 @@ def heading(result: ScoreResult) -> str:
         truth = "the machines' own flags"
     elif all(record.breaths for record in records):
         truth = "three-stage, and the clean curve where there is one"
+    elif all(record.origin == "synthetic" for record in records):
+        truth = "exact, from the generator"
     else:
         truth = "annotations"
     lines = [f"Truth: {truth} ({', '.join(facts)})"]
