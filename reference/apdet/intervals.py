@@ -107,7 +107,8 @@ def _neighbour_sums(values: Floats, half: int) -> Floats:
 def _moving_mean(values: Floats, width: int) -> Floats:
     if len(values) < width:
         return values[:0]
-    return np.asarray(np.convolve(values, np.ones(width), "valid") / width, dtype=np.float64)
+    sums = np.cumsum(np.append(0.0, values))
+    return np.asarray((sums[width:] - sums[:-width]) / width)
 
 
 def _fitted_line(values: Floats) -> Floats:

@@ -92,5 +92,6 @@ def _medians(values: Floats, width: int) -> Floats:
     possible = shared[:, rank - few + 1 : rank + 1].T.copy()[:, None]
     others = np.concatenate((groups[:, : few - 1], groups[:, width:]), axis=1).T.copy()
     for first in range(few - 1):
-        possible = np.minimum(np.maximum(others[first : first + few], possible[:-1]), possible[1:])
+        at_least = np.maximum(others[first : first + few], possible[:-1])
+        possible = np.minimum(at_least, possible[1:], out=at_least)
     return np.asarray(possible[0].T.ravel()[:count])
