@@ -15,7 +15,7 @@ from apneabench.recordings.errors import InputError
 CANDIDATES = {
     "envelope": "A rolling standard deviation against a baseline; the template to copy",
     "flow-ensemble": "A classifier on flow, spectral and shape features, combined with the rules",
-    "rr-model": "Boosted trees on RR features over several minutes",
+    "rr-model": "Boosted trees and a logistic regression on RR features over several minutes",
 }
 TRAINABLE = ("flow-ensemble", "rr-model")
 #: Each is in `pitfalls.DETECTORS`.

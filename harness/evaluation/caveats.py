@@ -20,6 +20,13 @@ def caveats(result: ScoreResult) -> Iterator[str]:
     if labels:
         listed = ", ".join(f"{label!r} ({count})" for label, count in labels.most_common())
         yield f"Labels that were not recognised, and not scored: {listed}."
+    from_events = any(each.events for each in result.shown[0].records)
+    by_minutes = any(score.by_minutes for score in result.shown)
+    if by_minutes and from_events and not result.settings.get("episode_gap"):
+        yield (
+            "Minutes that start between repeated events count as normal; --episode-gap 60 labels "
+            "whole episodes instead."
+        )
     for score in result.shown:
         yield from _about(score)
     yield from _missing_intervals(result.shown)
