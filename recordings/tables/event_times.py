@@ -162,10 +162,10 @@ def _placed(
         return 0.0, None
     seconds = starts[rows]
     if times.midnight:
-        days = seconds.min() // DAY
+        days = float(seconds.min() // DAY)
         # A column of dates may give the date of the evening to the whole night.
         later = "date" in table.columns and _after_midnight(seconds - days * DAY)
-        return np.asarray((later - days) * DAY), times.midnight + timedelta(days=days)
+        return np.where(later, DAY, 0.0) - days * DAY, times.midnight + timedelta(days=days)
     if times.short:
         _refuse_lost_hours(table, field, seconds, rows, types)
     later = _after_midnight(seconds)
