@@ -53,7 +53,8 @@ def describe_apneas(
     drops = span_samples(reduction, spans, settings.reach)
     events = []
     for (start, end), (kind, evidence), drop in zip(spans.tolist(), types, drops, strict=True):
-        certainty = confidence(median(drop), settings.apnea_reduction, end - start, settings)
+        held = float(np.sort(drop)[len(drop) // 10])  # the drop that holds for 90% of the time
+        certainty = confidence(held, settings.apnea_reduction, end - start, settings)
         events.append(Event(start, end, kind, certainty, evidence=evidence))
     return events
 

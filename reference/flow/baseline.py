@@ -6,7 +6,7 @@ import numpy as np
 
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.signals import Signal
-from apneabench.reference.flow.breaths import Breathing, sustained_level
+from apneabench.reference.flow.breaths import SUSTAINED, Breathing, sustained_level
 from apneabench.reference.flow.preparation import BLOCK
 from apneabench.reference.flow.settings import DEFAULTS, Settings
 from apneabench.reference.flow.windows import sample_count, window_percentiles
@@ -60,11 +60,13 @@ def rolling_baseline(
 def first_guess(of_blocks: Floats, settings: Settings = DEFAULTS) -> Floats:
     """Guess the size of normal breathing, given the largest amplitude in each 5 s block.
 
-    It lies between the sustained median, which events pull down, and the sustained 90th
-    percentile, which recovery breaths push up. So the guess holds still until one of them moves it.
+    It lies between the sustained median, which events pull down, and the sustained level,
+    which recovery breaths push up. So the guess starts from the upper quartile of the first two
+    minutes, and holds still until one of them moves it.
     """
-    lows, highs = (sustained_level(of_blocks, settings, each).tolist() for each in (50, 90))
-    guess, guesses = highs[0], []
+    lows, highs = (sustained_level(of_blocks, settings, each).tolist() for each in (50, SUSTAINED))
+    opening = of_blocks[: sample_count(settings.baseline_window, 1 / BLOCK)]
+    guess, guesses = float(np.sort(opening)[len(opening) * 3 // 4]), []
     for low, high in zip(lows, highs, strict=True):
         guess = low if guess < low else high if guess > high else guess
         guesses.append(guess)

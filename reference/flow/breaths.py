@@ -16,6 +16,9 @@ from apneabench.reference.flow.windows import (
     window_percentiles,
 )
 
+#: The percentile that three blocks in four minutes reach: a few breaths between two long events.
+SUSTAINED = 95.0
+
 #: Limits of the typical breath's length in seconds: 30 to 7.5 breaths a minute.
 _PERIODS = (2.0, 8.0)
 
@@ -83,13 +86,13 @@ def zero_crossings(values: Floats, band: Floats | float) -> tuple[Ints, Ints]:
 
 
 def sustained_level(
-    of_blocks: Floats, settings: Settings = DEFAULTS, percentile: float = 90
+    of_blocks: Floats, settings: Settings = DEFAULTS, percentile: float = SUSTAINED
 ) -> Floats:
     """Return the level that breathing keeps coming back to, given its size in each 5 s block.
 
-    It is the lowest 90th percentile of any window around the block that is too long to be one
-    event. So it bridges events, ignores a burst of deep breaths, and steps where the gain does.
+    It is the lowest `percentile` of any window around the block that is too long to be one event.
+    So it bridges events, ignores a sigh, and steps where the gain does.
     """
-    count = min(len(of_blocks), sample_count(settings.max_duration / 0.9, 1 / BLOCK))
+    count = min(len(of_blocks), sample_count(settings.max_duration / (SUSTAINED / 100), 1 / BLOCK))
     firsts = np.arange(len(of_blocks) - count + 1)
     return lowest_covering(window_percentiles(of_blocks, firsts, count, percentile)[0], count)

@@ -195,7 +195,7 @@ PROFILES: dict[str, Settings] = {
     "cms": Settings(desaturation=4.0, arousal_confirms=False),
     "window": Settings(measure="peak-to-peak"),
     "resmed": Settings(
-        cardiac_cutoff=0.85,
+        cardiac_cutoff=0.75,
         measure="rms",
         window=2.0,
         baseline_ceiling=None,

@@ -98,6 +98,11 @@ def test_the_baseline_outlasts_a_long_run_of_events():
     assert at(polluted, 1000) == pytest.approx(30, rel=0.05)
 
 
+def test_five_breaths_between_two_very_long_events_hold_the_baseline():
+    flow = breathe((200, 1), (120, 0), (20, 1), (120, 0.4), (200, 1))
+    assert baseline_of(flow).samples == pytest.approx(60, rel=0.05)
+
+
 @pytest.mark.parametrize("gain", [0.05, 0.5, 4])
 def test_the_baseline_recovers_after_a_lasting_change_of_gain(gain):
     level = baseline_of(breathe((400, 1), (500, gain)))
