@@ -171,7 +171,7 @@ def _placed(
     later = _after_midnight(seconds)
     of_day = times.of_day or later.any() or DAY / 2 <= seconds.min() < DAY
     if of_day and not times.elapsed:
-        return later * DAY, ANY_MIDNIGHT
+        return np.where(later, DAY, 0.0), ANY_MIDNIGHT
     return 0.0, None
 
 
