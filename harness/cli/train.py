@@ -17,7 +17,7 @@ def command(
         typer.Option(metavar="PATH", help="Annotated recordings. Repeatable.", show_default=False),
     ],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE.npz", help="A model's weights.")
+        Path | None, typer.Option("--out", "-o", metavar="FILE.npz", help="A model's weights.")
     ] = None,
     records: scoring_flags.Records = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the folds and trees.")] = 0,

@@ -4,7 +4,8 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from apneabench.evaluation.results import DetectorScore, Failure, ScoreResult
+from apneabench.evaluation.records import Failure
+from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.layout import counted
 
 #: A detector that fails on a whole cohort mostly does so for one reason.

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from apneabench.evaluation.results import DetectorScore, Failure, Record, RecordScore, ScoreResult
+from apneabench.evaluation.records import Failure, Record, RecordScore
+from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.recordings.cases import CleanCurve, Minutes, Source
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF

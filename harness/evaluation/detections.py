@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from apneabench.data import Data, read_options
 from apneabench.evaluation.collecting import first_of
 from apneabench.evaluation.preparing import prepare
-from apneabench.evaluation.results import Failure
+from apneabench.evaluation.records import Failure
 from apneabench.progress import tracked
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event

@@ -4,7 +4,8 @@ from dataclasses import asdict
 from itertools import combinations
 from typing import Any
 
-from apneabench.evaluation.results import DetectorScore, Record, RecordScore, ScoreResult
+from apneabench.evaluation.records import Record, RecordScore
+from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.scoring.minutes import judge_subject
 
 #: Keys are added freely. This rises only if one is ever removed or changes its meaning.

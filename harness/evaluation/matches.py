@@ -7,7 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from apneabench.data import read_options
-from apneabench.evaluation.results import DetectorScore, Record, RecordScore, ScoreResult
+from apneabench.evaluation.records import Record, RecordScore
+from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.recordings.annotations import read_annotations_by_record
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.clocks import aligned_with

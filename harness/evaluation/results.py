@@ -6,13 +6,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from apneabench.evaluation.records import Failure, Record, RecordScore
 from apneabench.evaluation.targets import Target, judge
-from apneabench.recordings.arrays import Floats
-from apneabench.recordings.cases import CleanCurve, Minutes, Source
-from apneabench.recordings.signals import Breaths
-from apneabench.recordings.spans import Spans
 from apneabench.running.plan import Identity
-from apneabench.scoring import Counts, EventScore, Rule, pool_counts, score_events
+from apneabench.scoring import Counts, Rule, pool_counts, score_events
 from apneabench.scoring.minutes import MinuteCounts, SubjectCounts, score_subjects
 from apneabench.scoring.ventilation import FilterScore, pool_filter_scores
 
@@ -20,79 +17,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from apneabench.evaluation.statistics import Difference, Statistics
-
-
-@dataclass(frozen=True)
-class Failure:
-    """What went wrong on one record."""
-
-    record: str
-    message: str
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Record:
-    """A record that was scored.
-
-    Attributes
-    ----------
-    name, person, origin, unrecognised
-        As on `Case`.
-    sha256
-        The checksum of its files, or of its content if it has none.
-    hours
-        The scored time; ``None`` for annotations without a recording.
-    notes
-        The readers' warnings, such as the name of a damaged file.
-
-    Notes
-    -----
-    The other fields serve the report, and may change between versions.
-    """
-
-    name: str
-    person: str | None = None
-    origin: str = ""
-    sha256: str = ""
-    hours: float | None = None
-    notes: tuple[str, ...] = ()
-    unrecognised: Mapping[str, int] = field(default_factory=dict)
-    has_flow: bool = field(default=False, repr=False)
-    is_staged: bool = field(default=False, repr=False)
-    spans: Spans | None = field(default=None, repr=False)
-    minutes: Minutes | None = field(default=None, repr=False)
-    minutes_left_out: int = field(default=0, repr=False)
-    breaths: Breaths | None = field(default=None, repr=False)
-    clean: CleanCurve | None = field(default=None, repr=False)
-    reference_curve: tuple[Floats, Floats] | None = field(default=None, repr=False)
-    source: Source | None = field(default=None, repr=False)
-
-
-@dataclass(frozen=True, eq=False)
-class RecordScore:
-    """One detector on one record. A score is ``None`` where the truth does not allow it.
-
-    Attributes
-    ----------
-    failure
-        Why the detector gave no result. The record's true events then count as missed, and all
-        its minutes as wrong.
-    evidence
-        How many detections rest on what, by class and the detector's own words.
-    intervals
-        The detections as ``[start, end)`` rows, kept where there is no `events` to hold them.
-    curve
-        A ventilation filter's bin times and VE.
-    """
-
-    record: Record
-    events: EventScore | None = None
-    minutes: MinuteCounts | None = None
-    ventilation: FilterScore | None = None
-    failure: str | None = None
-    evidence: Mapping[tuple[str, str], int] = field(default_factory=dict, repr=False)
-    intervals: Floats | None = field(default=None, repr=False)
-    curve: tuple[Floats, Floats] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

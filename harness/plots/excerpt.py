@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from apneabench.evaluation.results import DetectorScore, Record, RecordScore, ScoreResult
+from apneabench.evaluation.records import Record, RecordScore
+from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.plots.selection import by_events, night_index, pick_detector, titled
 from apneabench.plots.style import (
     COLOURS,

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from apneabench.evaluation.results import RecordScore, ScoreResult
+from apneabench.evaluation.records import RecordScore
+from apneabench.evaluation.results import ScoreResult
 from apneabench.plots.selection import by_events, night_index, titled
 from apneabench.plots.style import COLOURS, label, legend, literal, panels
 from apneabench.recordings.arrays import Bools, Floats

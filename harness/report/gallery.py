@@ -5,7 +5,8 @@ from itertools import chain, zip_longest
 
 import numpy as np
 
-from apneabench.evaluation.results import DetectorScore, RecordScore, ScoreResult
+from apneabench.evaluation.records import RecordScore
+from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.layout import counted
 from apneabench.plots.excerpt import Night, draw_excerpt
 from apneabench.plots.selection import by_events

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from apneabench.evaluation.caveats import caveats
-from apneabench.evaluation.results import Failure, Record, ScoreResult
+from apneabench.evaluation.records import Failure, Record
+from apneabench.evaluation.results import ScoreResult
 from apneabench.evaluation.summary import heading, span_of
 from apneabench.layout import counted, printable
 from apneabench.plots import selection
