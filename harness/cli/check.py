@@ -6,7 +6,7 @@ import shlex
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -63,7 +63,7 @@ def command(
     from apneabench.conformance.subject import Subject
     from apneabench.recordings.atomic import refuse_existing, staged_file
 
-    options = declaring.declarations(kind, types, hypopnea_rule, rates) | {
+    options: dict[str, Any] = declaring.declarations(kind, types, hypopnea_rule, rates) | {
         "implements": implements,
         "expected_failures": assignments("--expect-failure", expect_failure),
         "settings": assignments("--set", settings),

@@ -27,7 +27,8 @@ def advise(
             yield (
                 f"It reported only: {', '.join(seen)}. If that is meant, declare\n"
                 f"    @apneabench.detector(types={json.dumps(seen)})\n"
-                f"or pass --types {','.join(seen)}. These failures then become not applicable: "
+                f"or pass --types {','.join(seen)}. It is then judged on those events alone, and "
+                "these failures become not applicable: "
                 f"{', '.join(spared)}."
             )
     unconfirmed = {"hypopnea-dip", "hypopnea-arousal"} & {check.name for check in failed}

@@ -42,12 +42,12 @@ def _events_in_baseline(subject: Subject) -> None:
 
 def _baseline_adapts(subject: Subject) -> None:
     """Change the gain in steps too small to be events, and then ask for the usual limits."""
-    events = placed(apnea(reduction=0.95), hypopnea(reduction=0.75), hypopnea(), lead_in=1200)
+    events = placed(apnea(reduction=0.95), hypopnea(reduction=0.75), hypopnea(), lead_in=1800)
     for step, setting in (
         (1.15, "after flow has slowly tripled"),
         (0.87, "after flow has slowly fallen to a third"),
     ):
-        steps = tuple(Artefact("gain", 120 * (n + 1), size=step) for n in range(8))
+        steps = tuple(Artefact("gain", 720 + 120 * n, size=step) for n in range(8))
         scenario = replace(events, artefacts=steps)
         expect_truth(subject, scenario, "apnea", "hypopnea", setting=setting)
 

@@ -15,7 +15,7 @@ TABLE = {
     "threshold": "apnea-reduction hypopnea-reduction",
     "median-baseline": """baseline-excludes-events hypopnea-reduction baseline-adapts long-events
         apnea-targets hypopnea-targets""",
-    "percentile-baseline": "baseline-excludes-events hypopnea-reduction",
+    "percentile-baseline": "baseline-excludes-events hypopnea-reduction baseline-adapts",
     "events-in-baseline": "baseline-excludes-events long-events",
     "fixed-baseline": "baseline-adapts",
     "instantaneous": """breath-amplitude apnea-reduction hypopnea-reduction hypopnea-duration
