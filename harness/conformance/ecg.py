@@ -113,6 +113,11 @@ def _flat(subject: Subject) -> None:
     exact = Beats(beats.times[0] + np.arange(len(beats.times) - 1.0), rate=beats.rate)
     case = replace(case, recording=replace(case.recording, beats=exact))
     expect_silence(subject, case, "an hour of beats exactly 1 s apart", may_refuse=True)
+    ecg = case.recording.ecg
+    assert ecg is not None
+    line = replace(ecg, samples=np.zeros(len(ecg.samples)))
+    case = replace(case, recording=replace(case.recording, ecg=line, beats=Beats(np.empty(0))))
+    expect_silence(subject, case, "an hour of flat ECG without beats", may_refuse=True)
 
 
 def _gapped(subject: Subject) -> None:
@@ -218,7 +223,9 @@ def _agreement(subject: Subject) -> None:
 CHECKS = (
     *contract_checks(_sample, lambda subject: _first_seconds(subject, 0)),
     Check("short-recording", "Protocol: a few beats give no event, or a ValueError", _short),
-    Check("flat-recording", "Protocol: a fixed heart rate gives no event, or a ValueError", _flat),
+    Check(
+        "flat-recording", "Protocol: a fixed or absent pulse gives no event, or a ValueError", _flat
+    ),
     Check("gapped-recording", "Protocol: a gap is no event, and moves no event", _gapped),
     Check(
         "clear-events",

@@ -16,7 +16,7 @@ from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.events import Event
 from apneabench.running.isolation import CrashError, Host, InProcess, Isolated
 from apneabench.running.plan import OneDetector, is_ready_made, name_detectors
-from apneabench.synthetic import Events, Scenario, generate
+from apneabench.synthetic import Events, Rates, Scenario, generate
 
 #: The references that a detector can claim to implement, and their kinds.
 IMPLEMENTABLE: dict[str, Kind] = {"apdet": "ecg", "three-stage": "ventilation"}
@@ -142,9 +142,12 @@ class Subject:
 
     def _kind_by_trial(self) -> Kind:
         """Take it for a flow detector, unless it does better on the heart alone."""
+        low, high = self.declared.rates or (0, math.inf)
+        rates = Rates(flow=min(max(min(max(25, low), high), 4), 1000))
+        events = Events(ahi=50, hypopnea=0)
 
         def merit(*channels: Any) -> int:
-            night = Scenario(hours=0.5, channels=channels, events=Events(ahi=50, hypopnea=0))
+            night = Scenario(hours=0.5, channels=channels, rates=rates, events=events)
             answer = self.answer(generate(night))
             return 0 if answer.error else 2 if answer.events else 1
 
