@@ -150,7 +150,9 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
         random_state=seed,
     ).fit(rows, apnea)
     scaler = StandardScaler().fit(rows)
-    regression = LogisticRegression(C=0.01, max_iter=1000).fit(scaler.transform(rows), apnea)
+    # Light samples act as a strong penalty, whose own parameter changed in scikit-learn 1.10.
+    light = np.full(len(rows), 0.01)
+    regression = LogisticRegression(max_iter=1000).fit(scaler.transform(rows), apnea, light)
     weights = regression.coef_[0] / scaler.scale_
     line = Line(rows.min(0), rows.max(0), weights, regression.intercept_ - weights @ scaler.mean_)
     return Model(export_trees(trees, names()), line)

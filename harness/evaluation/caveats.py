@@ -36,8 +36,10 @@ def caveats(result: ScoreResult) -> Iterator[str]:
         yield f"Not scored, and in none of the figures: {names}."
     for score in result.shown:
         if score.failures:
-            cost = "Its truth" if len(score.failures) == 1 else "Their truth"
-            yield f"{score.name} FAILED on {_names(score.failures)}. {cost} counts as missed."
+            cost = "The truth there counts as missed."
+            if any(record.breaths for record in result.records):
+                cost = "It gets no pooled errors; --details shows those of the other records."
+            yield f"{score.name} FAILED on {_names(score.failures)}. {cost}"
 
 
 def problems(result: ScoreResult) -> Iterator[str]:

@@ -79,7 +79,7 @@ def test_the_ratios_agree_with_scikit_learn(cells):
 
     truth, called = np.repeat([1, 0, 1, 0], cells), np.repeat([1, 1, 0, 0], cells)
     counts = MinuteCounts(*cells)
-    precision, recall, f1, _ = metrics.precision_recall_fscore_support(truth, called)
+    precision, recall, f1, _ = metrics.precision_recall_fscore_support(truth, called, average=None)
     assert counts.kappa == pytest.approx(metrics.cohen_kappa_score(truth, called))
     assert counts.accuracy == pytest.approx(np.mean(truth == called))
     assert [counts.specificity, counts.sensitivity] == pytest.approx(recall)
