@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,9 @@ from apneabench.recordings.signals import Breaths
 
 _EDF, _CSV = "{input}", "{input.csv}"
 _STDERR_LINES_SHOWN = 20
+
+#: An EDF file is filled up to a whole data record, so an event may end this much too late.
+_PAD = 1.0
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,12 @@ class Command:
             table = Path(scratch, "output.csv")
             table.write_bytes(printed)
             try:
-                return events_of(read_events_table(table), table)
+                events = events_of(read_events_table(table), table)
             except (InputError, DetectorError) as error:
                 message = str(error).replace(str(table), f"The output of {self.words[0]}")
                 raise DetectorError(message) from None
+        end = given.duration
+        return [replace(e, end=end) if e.start < end < e.end <= end + _PAD else e for e in events]
 
     def _run(self, recording: Recording, folder: Path) -> bytes:
         from apneabench.recordings.writing import write_case

@@ -74,7 +74,7 @@ class Collector:
         if run.breaths is not None and run.reference and run.reference.curve is None:
             unusable = f"{run.reference_name} failed on {run.name}: {run.reference.failure}"
         if unusable is not None:
-            self._unscored[run.name] = unusable
+            self._unscored[run.name] = " ".join([unusable, *run.notes])
             return
         record = self._record(run)
         scores = {name: self._score(run, record, o) for name, o in run.outcomes.items()}

@@ -115,6 +115,8 @@ class Bench:
 
     def _want_of_truth(self) -> str | None:
         case = self._case
+        if case.truth is not None and len(case.recording.spans) and not len(case.scored_spans):
+            return f"{case.name} has no usable annotations for any of its data."
         if case.truth is not None or case.recording.breaths is not None:
             return None
         lacking = [self._want_of_input(e.identity.kind or "flow") for e in self._plan.entries]

@@ -68,3 +68,11 @@ def test_a_program_can_be_a_ventilation_filter(program):
     ve_filter = program("print('bin_time,ve_binned\\n0,10\\n4,12.5')")
     times, ve = run_filter(ve_filter, Breaths(np.arange(8.0), np.ones(8)))
     assert (times.tolist(), ve.tolist()) == ([0, 4], [10, 12.5])
+
+
+def test_an_event_may_run_to_the_end_of_the_padded_file(program):
+    detector = program(
+        "import edfio\nprint(f'start,end,type\\n580,{edfio.read_edf(sys.argv[1]).duration},OA')"
+    )
+    (event,) = run_detector(detector, breathing(600.3))
+    assert event.end == pytest.approx(600.3)

@@ -104,6 +104,11 @@ def test_a_record_without_truth_is_listed_and_in_no_figure():
     assert not result.complete
 
 
+def test_a_record_whose_annotations_cover_none_of_it_is_not_scored():
+    with pytest.raises(InputError, match="no usable annotations"):
+        score(first_pause, night(annotated=np.empty((0, 2))))
+
+
 def test_the_reference_suits_the_data_and_stays_out_of_json():
     result = score(first_pause, night(), reference=True)
     assert (result.reference.name, counts(result.reference)) == ("aasm (reference)", (2, 0, 0))
