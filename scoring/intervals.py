@@ -1,12 +1,14 @@
 """95% intervals that resample people.
 
-The method is a symmetric bootstrap-t on the logit scale. Each resample is studentised by its own
-leave-one-person-out jackknife error, and the critical value is never less than Student's t. A
-percentile bootstrap is much too narrow for the few, unlike people of a typical sleep study.
+Each end is the farther of two: a percentile bootstrap whose tails are widened for a small sample
+(Hesterberg's expanded interval), and Student's t with a jackknife error. Either
+alone is too narrow for the few, unlike people of a typical sleep study. A bootstrap-t covers as
+well as the pair, but spans nearly everything when one person holds most of the errors.
 """
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -211,35 +213,32 @@ def _interval(
     if contributors < MIN_PEOPLE:
         return _too_few(estimate, contributors)
     n = len(people)
-    (centre,), (error,) = _logit_and_error(np.ones((1, n)), people, statistic, floor)
-    if np.isnan(error):
+    # The jackknife: the figure without each person in turn.
+    error = float(np.sqrt(n - 1) * _apply(statistic, people.sum(axis=0) - people).std())
+    if not (error > 1e-12 and floor < estimate < 1):
         reason = "the figure is the same for everyone, so resampling cannot show its uncertainty"
         return Interval(estimate, None, None, contributors, reason)
-
-    rng = np.random.default_rng(seed)
-    distances = []
-    for batch in np.array_split(np.arange(RESAMPLES), -(-RESAMPLES * n // _CELLS_AT_ONCE)):
-        drawn = rng.multinomial(n, np.full(n, 1 / n), len(batch)).astype(np.float64)
-        logits, errors = _logit_and_error(drawn, people, statistic, floor)
-        distances.append(np.abs(logits - centre) / errors)
-    critical = max(np.nanquantile(np.concatenate(distances), 0.95), critical_t(contributors - 1))
-    ends = centre + critical * error * np.array([-1, 1])
-    low, high = floor + (1 - floor) * (1 + np.tanh(ends / 2)) / 2  # The inverse of the logit.
-    return Interval(estimate, float(low), float(high), contributors)
+    critical = critical_t(contributors - 1)
+    tail = NormalDist().cdf(-critical * np.sqrt(contributors / (contributors - 1)))
+    ends = (
+        *_around(estimate, critical * error, floor),
+        *np.nanquantile(_resampled(people, statistic, seed), (tail, 1 - tail)),
+    )
+    return Interval(estimate, float(min(ends)), float(max(ends)), contributors)
 
 
-def _logit_and_error(
-    drawn: Floats, people: Floats, statistic: Statistic, floor: float
-) -> tuple[Floats, Floats]:
-    """Return the logit and its jackknife error for each row of how often each person is drawn.
+def _around(estimate: float, margin: float, floor: float) -> Floats:
+    """Lay out the margin: of a difference as it is, of a share on the logit scale."""
+    margins = np.array([-margin, margin])
+    if floor:
+        return np.clip(estimate + margins, floor, 1)
+    logits = np.log(estimate / (1 - estimate)) + margins / (estimate * (1 - estimate))
+    return np.asarray((1 + np.tanh(logits / 2)) / 2)
 
-    Both are NaN for a sample without spread.
-    """
-    n = len(people)
-    totals = drawn @ people
-    share = (_apply(statistic, totals) - floor) / (1 - floor)
-    without = np.where(drawn > 0, _apply(statistic, totals[:, None] - people), 0) / (1 - floor)
-    deviations = without - (drawn * without).sum(axis=1, keepdims=True) / n
-    error = np.sqrt((n - 1) / n * (drawn * deviations**2).sum(axis=1))
-    share = np.where((error > 1e-12) & (share > 0) & (share < 1), share, np.nan)
-    return np.log(share / (1 - share)), error / (share * (1 - share))
+
+def _resampled(people: Floats, statistic: Statistic, seed: int) -> Floats:
+    """Return the figure in each of many cohorts, drawn with replacement from these people."""
+    n, rng = len(people), np.random.default_rng(seed)
+    batches = np.array_split(np.arange(RESAMPLES), -(-RESAMPLES * n // _CELLS_AT_ONCE))
+    totals = [rng.multinomial(n, np.full(n, 1 / n), len(batch)) @ people for batch in batches]
+    return _apply(statistic, np.concatenate(totals))

@@ -8,7 +8,6 @@ from apneabench.scoring import (
     count_interval,
     event_differences,
     event_intervals,
-    intervals,
     score_events,
 )
 from apneabench.scoring.student import critical_t
@@ -25,9 +24,8 @@ def night(true, found):
     return score_events(*([Event(60 * k, 60 * k + 20) for k in range(n)] for n in (true, found)))
 
 
-def test_about_95_percent_of_intervals_contain_the_true_value(monkeypatch):
-    monkeypatch.setattr(intervals, "RESAMPLES", 200)
-    covered = coverage(12, 400, ("f1", "difference"))
+def test_about_95_percent_of_intervals_contain_the_true_value():
+    covered = coverage(12, 600, ("f1", "difference"))
     assert covered == pytest.approx({"f1": 0.95, "difference": 0.95}, abs=0.035)
 
 
@@ -64,6 +62,12 @@ def test_a_perfect_score_gets_no_interval_of_width_zero():
     interval = event_intervals([night(k, k) for k in range(1, 9)])["apnea"]["f1"]
     assert (interval.estimate, interval.low) == (1, None)
     assert "same for everyone" in interval.reason
+
+
+def test_one_odd_person_does_not_hide_a_difference_that_everyone_shows():
+    good = np.array([[4, 0], [3, 0], [6, 0], [9, 1], [12, 0], [2, 0], [1, 7]])
+    nothing = np.column_stack((np.zeros(7), good.sum(axis=1)))
+    assert count_difference(good, nothing, share).low > 0
 
 
 def test_pairing_shows_a_small_steady_gain_that_the_separate_intervals_hide():
