@@ -20,6 +20,9 @@ from apneabench.recordings.signals import Breaths
 
 _PLUMBING = ("calling", "loading", "output", "plugin")
 
+#: Arguments so named belong to a detector with the wrong signature, and not to a filter.
+_SIGNAL_AND_RATE = {"flow", "ecg", "recording", "fs", "sr", "rate", "sample_rate", "sampling_rate"}
+
 
 def run_detector(
     detector: Detector, recording: Recording, *, kind: Kind | None = None
@@ -72,6 +75,11 @@ def kind_of(detector: Detector) -> Kind | None:
     except (TypeError, ValueError):
         return None
     required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    if len(required) == 2 and _SIGNAL_AND_RATE.intersection(p.name.lower() for p in required):
+        raise InputError(
+            f"A detector takes one argument, not ({required[0].name}, {required[1].name}). Write "
+            "detect(recording), and read recording.flow.samples and recording.flow.rate."
+        )
     return "ventilation" if len(required) == 2 else None
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import importlib.util
+import os
 import sys
 from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
@@ -56,6 +57,8 @@ def load_detector(name: str, *, settings: Mapping[str, object] | None = None) ->
             return _from_file(Path(where), function)
         return _attribute(_import_module(where), function, where)
     installed = installed_detectors()
+    if name not in installed and os.path.isfile(f"{name}.py"):  # noqa: PTH113 (never raises)
+        raise InputError(f"There is no detector {name!r}. Did you mean {name}.py:detect?")
     if name not in installed:
         error = unknown_name("detector", name, [*builtin.DESCRIPTIONS, *installed])
         raise InputError(f"{error} Name your own as file.py:function.")

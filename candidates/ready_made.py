@@ -111,6 +111,12 @@ class ReadyMade:
                 f"{self._path} names none of the records: it has {strangers[0]!r}, "
                 f"where the data has {self._records[0]!r}."
             )
+        if quiet := sum(self._tables.keys().isdisjoint(self._names(r)) for r in self._records):
+            message = (
+                f"{self._path} has no rows for {quiet} of the {len(self._records)} records, which "
+                "count as having no detections."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
         if strangers:
             message = (
                 f"{self._path} has rows for records that are not in the data, such as "

@@ -14,8 +14,9 @@ from apneabench.recordings.cases import Case, Cases, Source
 from apneabench.recordings.discovery import find_sources
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.recording import Recording
 
-_OneData = str | os.PathLike[str] | Case | Cases
+_OneData = str | os.PathLike[str] | Case | Cases | Recording
 Data = _OneData | Iterable[_OneData]
 
 DATABASES = {
@@ -77,7 +78,7 @@ def gather_sources(data: Data, options: ReadOptions, patterns: Sequence[str] = (
 
     `patterns` spare a database from downloading the records that will not be picked.
     """
-    items = [data] if isinstance(data, str | os.PathLike | Case | Cases) else list(data)
+    items = [data] if isinstance(data, str | os.PathLike | Case | Cases | Recording) else list(data)
     wanted = patterns if len(items) == 1 else ()
     found = [(item, source) for item in items for source in _sources_of(item, options, wanted)]
     if not found:
@@ -130,6 +131,8 @@ def _fits(name: str, pattern: str) -> bool:
 def _sources_of(item: _OneData, options: ReadOptions, patterns: Sequence[str]) -> Sequence[Source]:
     if isinstance(item, Cases):
         return item.sources
+    if isinstance(item, Recording):
+        item = Case("recording", item)
     if isinstance(item, Case):
         return [Source(item.name, partial(_as_it_is, item))]
     if not isinstance(item, str | os.PathLike):
@@ -163,7 +166,7 @@ def _without_repeats(found: list[tuple[_OneData, Source]]) -> list[tuple[_OneDat
     kept: dict[object, tuple[_OneData, Source]] = {}
     for item, source in found:
         files = frozenset(file.resolve() for file in source.files)
-        origin = id(item) if isinstance(item, Case | Cases) else item
+        origin = item if isinstance(item, str | os.PathLike) else id(item)
         key = (files, source.name.rpartition("/")[2]) if files else (origin, source.name)
         kept.setdefault(key, (item, source))
     if repeats := len(found) - len(kept):

@@ -137,6 +137,7 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
     from sklearn.ensemble import HistGradientBoostingClassifier
     from sklearn.linear_model import LogisticRegression
     from sklearn.preprocessing import StandardScaler
+    from threadpoolctl import threadpool_limits
 
     trees = HistGradientBoostingClassifier(
         max_iter=250,
@@ -148,7 +149,9 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
         max_bins=63,
         early_stopping=False,
         random_state=seed,
-    ).fit(rows, apnea)
+    )
+    with threadpool_limits(1):  # More threads gain little, and crawl on a busy machine.
+        trees.fit(rows, apnea)
     scaler = StandardScaler().fit(rows)
     # Light samples act as a strong penalty, whose own parameter changed in scikit-learn 1.10.
     light = np.full(len(rows), 0.01)

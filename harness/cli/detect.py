@@ -27,7 +27,7 @@ def command(
 
     \b
     Examples:
-      apneabench detect aasm night.edf --channel flow="Nasal P" > events.csv
+      apneabench detect aasm night.edf --channel flow="Nasal P" > detected.csv
       apneabench detect resmed sd-card --json
     """
     from apneabench.evaluation.caveats import failure_messages

@@ -19,7 +19,7 @@ def command(
     as_json: flags.Json = False,
     details: scoring_flags.Details = False,
     report: scoring_flags.Report = None,
-    overwrite: flags.Overwrite = False,
+    overwrite: scoring_flags.Overwrite = False,
     column: flags.Column = None,
     unit: flags.Unit = None,
 ) -> None:

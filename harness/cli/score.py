@@ -35,7 +35,7 @@ def command(
     as_json: flags.Json = False,
     details: scoring_flags.Details = False,
     report: scoring_flags.Report = None,
-    overwrite: flags.Overwrite = False,
+    overwrite: scoring_flags.Overwrite = False,
     require: Annotated[
         bool, typer.Option("--require", help="Exit with 1 unless the targets are met.")
     ] = False,

@@ -32,6 +32,7 @@ Details = Annotated[
 Report = Annotated[
     Path | None, typer.Option(metavar="FILE.html", help="Write a report that works offline.")
 ]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the report if it exists.")]
 Records = Annotated[
     list[str] | None,
     typer.Option(metavar="PATTERN", help="Pick records by name, as in 'x*'. Repeatable."),

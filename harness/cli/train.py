@@ -65,4 +65,4 @@ def command(
     training = module_of(model).train(cases, seed=seed)
     training.save(output, overwrite=overwrite)
     print(training.summary())
-    scoring_flags.tell([f"Wrote {output}. Use it as the detector {model}:{output}"])
+    scoring_flags.tell([f"Wrote {output}. Score {model}:{output} on people that it has not seen."])

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from apneabench.evaluation.records import Failure
 from apneabench.evaluation.results import DetectorScore, ScoreResult
+from apneabench.evaluation.suspicions import suspicions
 from apneabench.layout import counted
 
 #: A detector that fails on a whole cohort mostly does so for one reason.
@@ -30,6 +31,7 @@ def caveats(result: ScoreResult) -> Iterator[str]:
         )
     for score in result.shown:
         yield from _about(score)
+        yield from suspicions(score)
     yield from _missing_intervals(result.shown)
     if result.unscored:
         names = _names(result.unscored)
@@ -83,7 +85,7 @@ def _about(score: DetectorScore) -> Iterator[str]:
         yield f"Left out: {detections} of {score.name} outside the scored time."
     if evidence := score.evidence.get("hypopnea"):
         listed = "; ".join(f"{text} ({count})" for text, count in evidence.items())
-        yield f"The hypopneas of {score.name} rest on: {textwrap.shorten(listed, 300)}."
+        yield f"Evidence behind the hypopneas of {score.name}: {textwrap.shorten(listed, 300)}."
 
 
 def _missing_intervals(scores: Sequence[DetectorScore]) -> Iterator[str]:
@@ -94,7 +96,8 @@ def _missing_intervals(scores: Sequence[DetectorScore]) -> Iterator[str]:
             interval = intervals["accuracy" if by_minutes else "f1"]
             shown = score.by_minutes if by_minutes else score.identity.kind != "ecg"
             if shown and interval.reason and interval.estimate is not None:
-                lacking.setdefault(interval.reason, {}).setdefault(group, []).append(score.name)
+                label = "minute accuracy" if by_minutes else f"{group} F1"
+                lacking.setdefault(interval.reason, {}).setdefault(label, []).append(score.name)
     for reason, groups in lacking.items():
         figures = (
             group if len(names) == len(scores) else f"{group} of {' and '.join(names)}"

@@ -6,6 +6,7 @@ from typing import Any
 
 from apneabench.evaluation.records import Record, RecordScore
 from apneabench.evaluation.results import DetectorScore, ScoreResult
+from apneabench.evaluation.suspicions import suspicions
 from apneabench.scoring.minutes import judge_subject
 
 #: Keys are added freely. This rises only if one is ever removed or changes its meaning.
@@ -45,6 +46,7 @@ def _detector(score: DetectorScore) -> dict[str, Any]:
         **figures,
         "failures": [asdict(failure) for failure in score.failures],
         "detector": score.identity.to_dict(),
+        "cautions": list(suspicions(score)),
         "targets": [target.to_dict() for target in score.targets()],
         **score.statistics.to_dict(),
         "records": {each.record.name: _record_score(each) for each in score.records},

@@ -1,11 +1,14 @@
 """Scoring one annotation file against another, without a recording."""
 
+import hashlib
 import os
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
+from apneabench.candidates.output import DetectorError, to_events
 from apneabench.data import read_options
 from apneabench.evaluation.records import Record, RecordScore
 from apneabench.evaluation.results import DetectorScore, ScoreResult
@@ -13,20 +16,21 @@ from apneabench.recordings.annotations import read_annotations_by_record
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.clocks import aligned_with
 from apneabench.recordings.errors import InputError
+from apneabench.recordings.options import ReadOptions
 from apneabench.running.checksums import files_checksum
 from apneabench.running.plan import Identity
 from apneabench.scoring import Rule, score_events
-from apneabench.scoring.rules import DEFAULT_RULE
+from apneabench.scoring.rules import DEFAULT_RULE, RuleName
 from apneabench.version import VERSION
 
 KEY = "detected"
 
 
 def match(
-    truth: str | os.PathLike[str],
-    detected: str | os.PathLike[str],
+    truth: str | os.PathLike[str] | Iterable[Any],
+    detected: str | os.PathLike[str] | Iterable[Any],
     *,
-    rule: Rule = DEFAULT_RULE,
+    rule: Rule | RuleName = DEFAULT_RULE,
     seed: int = 0,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
@@ -34,8 +38,8 @@ def match(
     """Score the events in one file against those in another; the key is ``detected``.
 
     Each file is in any annotation format. Events tables with a ``record`` column are matched
-    record by record. For events in memory, use `apneabench.scoring.score_events`. The other
-    arguments are as for `score`.
+    record by record. Either side may also be events, in any form that a detector may return. The
+    other arguments are as for `score`.
 
     Raises
     ------
@@ -45,12 +49,13 @@ def match(
     if seed < 0:
         raise InputError(f"The seed cannot be negative, as {seed} is.")
     options = read_options(None, columns, units)
-    paths = Path(truth), Path(detected)
-    true, found = (read_annotations_by_record(path, options) for path in paths)
+    rule = rule if isinstance(rule, Rule) else Rule(rule)
+    true_path, true, sha256 = _read(truth, "truth", options)
+    found_path, found, found_sha256 = _read(detected, KEY, options)
+    paths = true_path, found_path
     true, found = _paired(true, found, *paths)
     if not all(each.classes for each in true.values()):
-        raise InputError(f"{truth} holds no scoring of breathing, so it cannot be the truth.")
-    sha256 = files_checksum(paths[:1])
+        raise InputError(f"{true_path} holds no scoring of breathing, so it cannot be the truth.")
     scores = []
     for name in dict.fromkeys([*true, *found]):
         expected, given = true.get(name, Annotations()), found.get(name, Annotations())
@@ -68,7 +73,7 @@ def match(
             is_staged=expected.sleep is not None,
         )
         scores.append(RecordScore(record, events))
-    identity = Identity(KEY, sha256=files_checksum(paths[1:]))
+    identity = Identity(KEY, sha256=found_sha256)
     return ScoreResult(
         detectors={KEY: DetectorScore(identity, tuple(scores), seed)},
         records=tuple(score.record for score in scores),
@@ -79,6 +84,19 @@ def match(
 
 
 _ByRecord = dict[str, Annotations]
+
+
+def _read(given: Any, side: str, options: ReadOptions) -> tuple[Path, _ByRecord, str]:
+    """Return the name for messages, the annotations and their checksum."""
+    if isinstance(given, str | os.PathLike):
+        path = Path(given)
+        return path, read_annotations_by_record(path, options), files_checksum([path])
+    try:
+        events = tuple(to_events(given))
+    except DetectorError as error:
+        raise InputError(f"The {side} events are unusable. {error}") from None
+    checksum = hashlib.sha256(repr(events).encode()).hexdigest()
+    return Path(side), {"": Annotations(events=events)}, checksum
 
 
 def _paired(
@@ -92,6 +110,8 @@ def _paired(
         (found, true, detected, truth),
     ):
         if "" in side and other and "" not in other:
+            if len(other) > 1 and path.stem in other and path == truth:
+                return {path.stem: side[""]}, {path.stem: other[path.stem]}
             if len(other) > 1:
                 raise InputError(
                     f"{other_path} holds {len(other)} records, and {path} does not say which of "

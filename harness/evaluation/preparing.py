@@ -48,8 +48,15 @@ def prepare(
     kinds = [(entry.identity.kind if entry else kind) for entry in code]
     if "ventilation" in kinds and set(kinds) != {"ventilation"}:
         raise InputError(
-            "Ventilation filters and apnea detectors read different data. Score them apart; "
-            "if all are filters, pass --kind ventilation."
+            f"{wanted[kinds.index('ventilation')][0]} is a ventilation filter, a function of times "
+            "and VE, and reads other data than apnea detectors. Score them apart; if all are "
+            "filters, pass --kind ventilation."
+        )
+    if data is None and None in code:
+        path = wanted[code.index(None)][0]
+        raise InputError(
+            f"{path} is taken for detections, which need their --data. If it holds the "
+            f"recordings, write --data {path}."
         )
     patterns = patterns_of(records)
     found = default_sources(kinds) if data is None else gather_sources(data, options, patterns)

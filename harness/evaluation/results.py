@@ -196,6 +196,8 @@ class ScoreResult:
     version: str
 
     def __getitem__(self, name: str) -> DetectorScore:
+        if name not in self.detectors:
+            raise KeyError(f"{name!r} is none of the detectors: {', '.join(self.detectors)}")
         return self.detectors[name]
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import asdict
@@ -17,7 +18,7 @@ from apneabench.recordings.errors import InputError
 from apneabench.running.plan import Detectors, OneDetector, Plan
 from apneabench.running.store import Store
 from apneabench.running.workers import check_workers, run_all
-from apneabench.scoring.rules import DEFAULT_RULE, Rule
+from apneabench.scoring.rules import DEFAULT_RULE, Rule, RuleName
 
 
 def score(
@@ -25,7 +26,7 @@ def score(
     data: Data | None = None,
     *,
     truth: OneDetector | None = None,
-    rule: Rule = DEFAULT_RULE,
+    rule: Rule | RuleName = DEFAULT_RULE,
     records: str | Iterable[str] | None = None,
     settings: Mapping[str, object] | None = None,
     kind: Kind | None = None,
@@ -54,7 +55,7 @@ def score(
     truth
         A detector whose output replaces the annotations.
     rule
-        When a detection matches a true event.
+        When a detection matches a true event: a `Rule`, or just its name.
     records
         Shell-style patterns, such as ``x*``, that pick records by name.
     settings
@@ -82,7 +83,7 @@ def score(
     resume
         Go on with the run in `out`.
     progress
-        Show a progress bar, if standard error is a terminal.
+        Show progress on standard error; a bar, if that is a terminal.
 
     Raises
     ------
@@ -103,7 +104,7 @@ def score(
     setup = Setup(
         detectors=tuple(entry.identity for entry in entries),
         truth=truth_entry.identity if truth_entry else None,
-        rule=rule,
+        rule=rule if isinstance(rule, Rule) else Rule(rule),
         seed=seed,
         episode_gap=episode_gap,
         reading=asdict(options),
@@ -115,6 +116,10 @@ def score(
         if not run.unusable:  # It may be readable now, as after a failed download.
             collector.add(run)
     waiting = [source for source in sources if source.name not in collector]
+    if resume and progress:
+        print(
+            f"{len(sources) - len(waiting)} of {len(sources)} records were kept.", file=sys.stderr
+        )
     with closing(run_all(plan, waiting, jobs, scheduler)) as runs:
         for run in tracked(runs, len(waiting), "Scoring", shown=progress):
             if store:

@@ -87,7 +87,9 @@ def _events(scores: Sequence[DetectorScore]) -> str:
             ratios = map(figure, (c.sensitivity, c.precision, c.f1))
             rows.append((name, score.name, c.tp, c.fp, c.fn, *ratios, span_of(interval)))
     header = ("class", "detector", "TP", "FP", "FN", "sensitivity", "precision", "F1")
-    return table((*header, "F1, 95% interval"), rows, labels=2) if rows else ""
+    if all(row[-1] == UNDEFINED for row in rows):
+        return table(header, (row[:-1] for row in rows), labels=2) if rows else ""
+    return table((*header, "F1, 95% interval"), rows, labels=2)
 
 
 def _minutes(scores: Sequence[DetectorScore]) -> str:

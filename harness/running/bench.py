@@ -11,6 +11,7 @@ from apneabench.candidates.ready_made import ReadyMade
 from apneabench.recordings.cases import Case, Minutes, Source
 from apneabench.recordings.discovery import missing_channel
 from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.recording import Recording
 from apneabench.running.checksums import data_checksum
 from apneabench.running.plan import Plan
 from apneabench.running.runs import Outcome, RecordRun
@@ -39,7 +40,13 @@ class Bench:
         self._open = source, case
         recording = case.recording
         own_truth = self._plan.needs_truth and self._plan.truth is None
-        notes = (str(note.message) for note in caught if note.category is InputWarning)
+        notes = [str(note.message) for note in caught if note.category is InputWarning]
+        events = case.truth if own_truth and isinstance(case.truth, tuple) else ()
+        if any(event.confidence is not None for event in events):
+            notes.append(
+                f"The truth of {source.name} has confidences, as a detector's output has. Check "
+                "that it is the annotations."
+            )
         return RecordRun(
             name=source.name,
             person=case.person,
@@ -92,7 +99,7 @@ class Bench:
             tripped = "AttributeError: 'NoneType'" in str(error)
             if kind is None and tripped and (lacking := self._want_of_input("flow")):
                 return Outcome(failure=lacking, lacks_input=True)
-            return Outcome(failure=str(error))
+            return Outcome(failure=str(error) + (_what_it_has(recording) if tripped else ""))
 
     def _want_of_input(self, kind: Kind | None) -> str | None:
         assert self._open is not None
@@ -137,3 +144,9 @@ class Bench:
             return "resmed"
         by_minutes = isinstance(case.truth, Minutes) and not for_flow
         return "apdet" if for_ecg or by_minutes or case.recording.flow is None else "aasm"
+
+
+def _what_it_has(recording: Recording) -> str:
+    names = [*recording.signals, *(["beats"] if recording.beats else [])]
+    hint = "" if recording.beats or recording.ecg else " If it reads the heart, pass --kind ecg."
+    return f"\nThe recording has only: {', '.join(names)}.{hint}"

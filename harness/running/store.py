@@ -25,7 +25,6 @@ _CHANGES = {
     "version": "the version of apneabench",
     "detectors": "a detector or its settings",
     "truth": "the truth",
-    "settings": "a setting",
 }
 
 
@@ -93,6 +92,10 @@ class Store:
         for key, what in _CHANGES.items():
             if now[key] != self.setup[key]:
                 return what
+        before, after = (each["settings"] | each["settings"]["rule"] for each in (self.setup, now))
+        for key, value in after.items():
+            if key != "rule" and value != before[key]:
+                return f"the setting {'rule' if key == 'name' else key} (it was {before[key]})"
         if list(checksums) != self.names:
             return "the list of records in the data"
         for name, checksum in self._checksums.items():

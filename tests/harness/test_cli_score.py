@@ -32,10 +32,10 @@ def rows(text):
 def test_the_table_shows_the_detector_beside_the_reference(cli):
     ran = cli("score", "scoring.py:detect", "--data", "nights", "--details")
     assert ran.status == 0
-    table = [row[:-1] for row in rows(ran.out)]
+    table = rows(ran.out)
     assert ["apnea", "scoring.py:detect", "2", "0", "1", "0.667", "1.000", "0.800"] in table
     assert ["apnea", "aasm", "(reference)", "3", "0", "0", "1.000", "1.000", "1.000"] in table
-    assert ["n1", "0.17", "1/0/1", "0/0/0", "0/0/0", "12.0"] in table
+    assert ["n1", "0.17", "1/0/1", "0/0/0", "0/0/0", "12.0", "6.0"] in table
 
 
 @pytest.mark.parametrize("jobs", [0, 1])
@@ -84,6 +84,8 @@ def test_required_targets_set_the_exit_status(cli, flags, status):
         ("envelope --data nights --target f1=0.9", "no figure 'f1'"),
         ("envelope --data nights --set window=3", "Only the built-in references"),
         ("envelope --data nights --report text.edf", "exists already"),
+        ("envelope nights", "write --data nights"),
+        ("scoring --data nights", "Did you mean scoring.py:detect"),
         ("envelope three-stage", "Score them apart"),
     ],
 )

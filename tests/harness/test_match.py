@@ -74,3 +74,15 @@ def test_unrecognised_labels_are_listed(files):
 def test_files_that_cannot_be_lined_up_are_refused(files, truth, detected, cause):
     with pytest.raises(InputError, match=cause):
         match(*files(truth, detected))
+
+
+def test_events_in_memory_can_be_matched(files):
+    truth, _ = files("start,end,type;10,30,OA;50,70,OA", "")
+    assert counts(match(truth, [(12, 30, "apnea")])["detected"]) == (1, 0, 1)
+    with pytest.raises(InputError, match="truth events are unusable"):
+        match([(30, 10)], [])
+
+
+def test_a_truth_file_takes_the_record_of_its_own_name(files):
+    paths = files("start,end,type;1,20,OA", "record,start,end,type;a,50,70,OA;truth,1,20,OA")
+    assert counts(match(*paths)["detected"]) == (1, 0, 0)

@@ -31,7 +31,8 @@ def test_a_bad_row_is_a_failure(tmp_path, row, message):
 def test_one_table_can_hold_all_records(tmp_path):
     table = tmp_path / "all.csv"
     table.write_text(f"record,{HEADER}n1,400,416,OA\nn0,400,416,OA\n")
-    found = score({"made": table}, cohort(3))["made"]
+    with pytest.warns(InputWarning, match="no rows for 1 of the 3 records"):
+        found = score({"made": table}, cohort(3))["made"]
     assert (counts(found), found.failures) == ((1, 1, 3), ())
 
 
@@ -55,7 +56,7 @@ def test_a_night_of_two_cards_is_not_taken_for_both(tmp_path):
 def test_rows_of_a_misspelt_record_are_not_dropped_in_silence(tmp_path):
     (tmp_path / "all.csv").write_text(f"record,{HEADER}n0,200,220,OA\nn01,200,220,OA\n")
     with pytest.warns(InputWarning, match="such as 'n01'"):
-        score(tmp_path / "all.csv", cohort(2))
+        score(tmp_path / "all.csv", cohort(1))
 
 
 def test_date_times_are_set_against_the_recordings_start(tmp_path):

@@ -137,7 +137,7 @@ def test_intervals_count_people_and_not_their_nights():
     assert of_eight.low < 4 / 7 < of_eight.high
     of_two = interval([replace(c, person=f"p{k % 2}") for k, c in enumerate(cohort(8))])
     assert (of_two.low, of_two.people) == (None, 2)
-    assert "No interval for apnea: too few" in repr(score(first_pause, cohort(2)))
+    assert "No interval for apnea F1: too few" in repr(score(first_pause, cohort(2)))
 
 
 def test_two_detectors_get_their_paired_difference():
@@ -177,3 +177,36 @@ def test_a_detector_cannot_spoil_the_recording_for_the_next():
 def test_data_that_a_detector_cannot_read_at_all_is_refused():
     with pytest.raises(InputError, match="ECG"):
         score("apdet", night())
+
+
+def test_a_detector_of_flow_and_rate_is_told_the_right_signature():
+    with pytest.raises(InputError, match=r"takes one argument, not \(flow, fs\)"):
+        score(lambda flow, fs: [], night())
+
+
+@pytest.mark.parametrize(
+    ("given", "arguments", "caution"),
+    [
+        (lambda _: [(200 / 60, 220 / 60)], {}, "in seconds?"),
+        (lambda _: [(180, 300)], {}, "--kind ecg"),
+        ("aasm", {"settings": {"merge_gap": 20}}, "aasm ran with merge_gap=20"),
+    ],
+)
+def test_a_score_that_is_probably_not_what_was_meant_says_so(given, arguments, caution):
+    assert caution in repr(score(given, night(), **arguments))
+    assert caution not in repr(score([first_pause, "aasm"], night()))
+
+
+def test_truth_that_looks_like_detections_is_pointed_out():
+    case = replace(night(), truth=(Event(200, 220, "apnea", 0.8),))
+    assert "has confidences" in score(silent, case).records[0].notes[0]
+
+
+def test_scoring_rr_model_on_its_training_records_is_pointed_out(data):
+    result = score("rr-model", data / "apnea-ecg", records=["a01", "x01"])
+    assert "trained on 1 of these records" in repr(result)
+
+
+def test_a_bare_recording_and_a_rules_name_will_do():
+    result = score(first_pause, breathing(), truth="aasm", rule="overlap")
+    assert (counts(result["first_pause"]), result.rule) == ((1, 1, 1), Rule("overlap"))

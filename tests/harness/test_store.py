@@ -65,10 +65,16 @@ class TestAnInterruptedRun:
             score("mine.py", "data", out="run", resume=True)
 
     @pytest.mark.parametrize(
-        "change", [{"rule": Rule(tolerance=3)}, {"truth": "aasm"}, {"records": "n[012]"}]
+        ("change", "named"),
+        [
+            ({"rule": Rule(tolerance=3)}, r"tolerance \(it was 5.0\)"),
+            ({"seed": 1}, "seed"),
+            ({"truth": "aasm"}, "the truth"),
+            ({"records": "n[012]"}, "list of records"),
+        ],
     )
-    def test_is_not_resumed_with_changed_settings(self, change):
-        with pytest.raises(InputError, match="has changed"):
+    def test_is_not_resumed_with_changed_settings(self, change, named):
+        with pytest.raises(InputError, match=f"{named}.* has changed"):
             score("mine.py", "data", out="run", resume=True, **change)
 
     def test_names_a_damaged_file(self):

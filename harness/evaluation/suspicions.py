@@ -1,0 +1,50 @@
+"""Signs that a score, though rightly counted, does not measure what the user meant."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+
+from apneabench.candidates.references import REFERENCES, default_settings
+from apneabench.evaluation.results import DetectorScore
+from apneabench.fixtures import apnea_ecg
+
+#: No respiratory event is as short as the first of these, and few are as long as the second.
+_TOO_SHORT, _EPISODE = 3.0, 60.0
+
+
+def suspicions(score: DetectorScore) -> Iterator[str]:
+    """Yield a line for each."""
+    name = score.name
+    if name in REFERENCES and score.identity.settings:
+        usual = asdict(default_settings(name))
+        changed = [f"{k}={v}" for k, v in score.identity.settings.items() if usual.get(k, v) != v]
+        if changed:
+            yield f"{name} ran with {', '.join(changed)}."
+    if name == "rr-model" and (seen := _learning_records(score)):
+        yield f"rr-model was trained on {seen} of these records. Score it with --records 'x*'."
+    detected = (each.events.detected for each in score.records if each.events)
+    lengths = np.concatenate([[], *((d.end - d.start)[d.has_length] for d in detected)])
+    if len(lengths) and lengths.max() < _TOO_SHORT:
+        yield f"Every event of {name} is under {_TOO_SHORT:g} s long. Are its times in seconds?"
+    undeclared = score.identity.kind is None and not score.by_minutes
+    if undeclared and len(lengths) and lengths.min() >= _EPISODE:
+        yield f"{name} marks only episodes. If it reads the heart, pass --kind ecg."
+    for each in score.records:
+        curve, reference = each.curve, each.record.reference_curve
+        if (
+            curve
+            and reference
+            and len(curve[0]) > 1
+            and np.ptp(curve[0]) < np.ptp(reference[0]) / 10
+        ):
+            yield f"The output of {name} covers little of {each.record.name}. Is it in seconds?"
+            break
+
+
+def _learning_records(score: DetectorScore) -> int:
+    records = ((each.record.name.rpartition("/")[2], each.record.person) for each in score.records)
+    return sum(
+        name in apnea_ecg.LEARNING_SET and person == apnea_ecg.person_of(name)
+        for name, person in records
+    )
