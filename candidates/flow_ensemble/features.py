@@ -42,8 +42,8 @@ def describe(
     spans = np.array([(event.start, event.end) for event in events])
     before = spans[:, :1] - (_CONTEXT, 0)
     duration, unknown = np.diff(spans)[:, 0], np.full(len(spans), np.nan)
-    of_breaths = np.column_stack(
-        (flattening_index(shapes), mid_peak_ratio(shapes), chair_shaped(shapes))
+    of_breaths: Floats = np.column_stack(
+        (flattening_index(shapes), mid_peak_ratio(shapes), chair_shaped(shapes) * 1.0)
     )
     flow = stretch.breathing.flow
     return np.column_stack(
@@ -52,7 +52,7 @@ def describe(
             duration,
             duration / stretch.breathing.period,
             unknown if night.spo2 is None else oxygen_dips(night.spo2, spans),
-            unknown if night.arousals is None else ends_in_arousal(spans, night.arousals),
+            unknown if night.arousals is None else ends_in_arousal(spans, night.arousals) * 1.0,
             _sizes(stretch, spans),
             _sizes(envelope, spans),
             [spectrum_features(part, flow.rate) for part in span_samples(flow, spans, 1.0)],

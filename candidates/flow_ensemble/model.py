@@ -45,10 +45,7 @@ class Model:
             place = bisect_left(kept, event.end, key=lambda other: other.start)
             if not place or kept[place - 1].end <= event.start:
                 confidence = float(votes[index]) if learned[index] else event.confidence
-                # The lenient rules confirm no hypopnea: the classifier has weighed dip and arousal.
-                unconfirmed = event.type == "hypopnea" and not strict[index]
-                evidence = "classifier" if unconfirmed else event.evidence
-                kept.insert(place, replace(event, confidence=confidence, evidence=evidence))
+                kept.insert(place, replace(event, confidence=confidence))
         return tuple(kept)
 
     def save(self, path: Path, *, overwrite: bool = False) -> None:

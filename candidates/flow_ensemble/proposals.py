@@ -18,11 +18,11 @@ _LENIENT = replace(
     apnea_reduction=0.82,
     hypopnea_reduction=0.22,
     min_duration=8.0,
-    desaturation=None,
+    arousal_surge=1.05,
     flattening=0.57,
 )
 #: A short window times a pause as a machine does.
-_ENVELOPE = replace(PROFILES["resmed"], min_duration=9.0)
+_ENVELOPE = replace(PROFILES["resmed"], min_duration=9.0, desaturation=STRICT.desaturation)
 
 COLUMNS = ("rules", *FEATURES)
 

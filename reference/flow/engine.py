@@ -8,7 +8,7 @@ import numpy as np
 from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
-from apneabench.recordings.spans import Spans, merge_spans
+from apneabench.recordings.spans import merge_spans
 from apneabench.reference.flow.amplitude import measure_amplitude
 from apneabench.reference.flow.apneas import describe_apneas
 from apneabench.reference.flow.baseline import Baseline, flow_reduction, rolling_baseline
@@ -20,6 +20,7 @@ from apneabench.reference.flow.hypopneas import (
     clear_reductions,
     confirm_hypopneas,
     count_limited,
+    mere_pauses,
 )
 from apneabench.reference.flow.limitation import limited_breaths
 from apneabench.reference.flow.preparation import flow_of, prepare_flow, usable_spans
@@ -104,12 +105,13 @@ def score_stretch(
 
     reduced = find_episodes(reduction, settings.hypopnea_reduction, settings)
     reduced = clear_reductions(reduced, from_typical, settings)
-    partial = await_recovery(reduced, breathing, reduction, settings)
+    partial = reduced[~mere_pauses(reduced, reduction, settings)]
+    partial = await_recovery(partial, breathing, reduction, settings)
     partial = partial[count_limited(partial, breathing, limited) >= settings.min_limited]
     events += confirm_hypopneas(partial, apneas, recording, arousals, from_typical, settings)
 
     runs = limited_runs(breathing, limited, settings)
-    taken: Spans = merge_spans(np.concatenate((apneas, reduced, partial)))
+    taken = merge_spans(np.concatenate((apneas, reduced, partial)))
     events += find_reras(runs, taken, arousals, scored=scored is not None, settings=settings)
 
     # Averaging down can round the flow's length up, by less than a sample.

@@ -38,7 +38,7 @@ def apply_duration_rules(runs: Spans, settings: Settings = DEFAULTS) -> Spans:
     found = [np.empty((0, 2))]
     while len(first):
         length = runs[last, 1] - runs[first, 0]
-        long = length >= settings.min_duration - _ROUNDING
+        long = length >= settings.shortest
         reduced = length - (recovered[last] - recovered[first])
         holds = reduced >= settings.min_share * length - _ROUNDING
         found.append(np.column_stack((runs[first, 0], runs[last, 1]))[long & holds])

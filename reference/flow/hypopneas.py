@@ -17,6 +17,9 @@ from apneabench.reference.flow.windows import median, span_samples
 #: Percentage points by which a measured dip may fall short, as sampling misses its lowest point.
 _DIP_SLACK = 0.25
 
+#: A reduction that has an apnea's depth for more than this share of its length is a pause.
+_PAUSE_SHARE = 0.9
+
 #: How much each kind of evidence is trusted, as a factor on the confidence.
 _TRUST = {"desaturation": 1.0, "arousal": 0.9, "flow arousal": 0.7, "flow alone": 0.5}
 
@@ -39,9 +42,16 @@ def clear_reductions(spans: Spans, from_typical: Signal, settings: Settings = DE
             continue
         start += clear[0] / from_typical.rate
         end -= (len(drop) - 1 - clear[-1]) / from_typical.rate
-        if end - start >= settings.min_duration - 1e-9:
+        if end - start >= settings.shortest:
             kept.append((start, end))
     return np.array(kept).reshape(-1, 2)
+
+
+def mere_pauses(spans: Spans, reduction: Signal, settings: Settings = DEFAULTS) -> Bools:
+    """Tell which spans are all but wholly a pause. One too short for an apnea is no hypopnea."""
+    drops = span_samples(reduction, spans, settings.reach)
+    shares = [np.count_nonzero(drop >= settings.apnea_reduction) / len(drop) for drop in drops]
+    return np.greater(shares, _PAUSE_SHARE)
 
 
 def await_recovery(

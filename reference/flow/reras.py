@@ -21,7 +21,7 @@ def limited_runs(breathing: Breathing, limited: Bools, settings: Settings = DEFA
     runs = merge_spans(runs[np.diff(runs)[:, 0] >= 2], gap=1).astype(np.int64)
     spans = breathing.times[runs]
     length = np.diff(spans)[:, 0]
-    return spans[(length >= settings.min_duration) & (length <= settings.max_duration)]
+    return spans[(length >= settings.shortest) & (length <= settings.max_duration)]
 
 
 def find_reras(

@@ -56,6 +56,8 @@ class Settings:
         The least drop in amplitude, as a share of the baseline.
     min_duration, max_duration
         Limits of an event's length. A longer drop is a change of gain or a lost signal.
+    duration_slack
+        By how much a measured length may fall short, since an edge is known only to a sample.
     min_share
         The least share of an event's length in which the drop must hold.
     merge_gap
@@ -114,6 +116,7 @@ class Settings:
     hypopnea_reduction: float = 0.3
     min_duration: float = 10.0
     max_duration: float = 240.0
+    duration_slack: float = 0.2
     min_share: float = 0.9
     merge_gap: float = 3.0
     recovery_breaths: int = 1
@@ -160,6 +163,11 @@ class Settings:
                 )
 
     @property
+    def shortest(self) -> float:
+        """The least measured length of an event, in seconds, with room for rounding."""
+        return self.min_duration - self.duration_slack - 1e-9
+
+    @property
     def reach(self) -> float:
         """How far to either side of its own time a value of amplitude holds, in seconds."""
         return 0.0 if self.measure == "breath" else self.window / 2
@@ -202,6 +210,7 @@ PROFILES: dict[str, Settings] = {
         baseline_renewal=30.0,
         apnea_reduction=0.85,
         hypopnea_reduction=0.5,
+        duration_slack=0.0,
         merge_gap=0.0,
         recovery_breaths=2,
         open_ended=False,

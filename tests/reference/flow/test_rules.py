@@ -34,7 +34,7 @@ def slow_duration_rules(runs):
     length = runs[-1][1] - runs[0][0]
     gaps = [after[0] - before[1] for before, after in pairwise(runs)]
     if max(gaps, default=0) <= 3 and sum(gaps) <= 0.1 * length:
-        return [[runs[0][0], runs[-1][1]]] if length >= 10 else []
+        return [[runs[0][0], runs[-1][1]]] if length >= 9.8 else []
     cut = gaps.index(max(gaps)) + 1
     return slow_duration_rules(runs[:cut]) + slow_duration_rules(runs[cut:])
 
@@ -70,9 +70,9 @@ def test_two_apneas_are_one_across_a_brief_breath_only(breath, expected):
 
 
 @pytest.mark.parametrize("size", [0, 0.5])
-def test_nine_seconds_are_no_event_and_eleven_are(size):
-    assert types(one_event(9, size)) == []
-    assert times(one_event(11, size)) == pytest.approx(np.array([[200, 211]]), abs=0.3)
+def test_nine_and_a_half_seconds_are_no_event_and_ten_are(size):
+    assert types(one_event(9.5, size)) == []
+    assert times(one_event(10, size)) == pytest.approx(np.array([[200, 210]]), abs=0.3)
 
 
 @pytest.mark.parametrize("period", [2.5, 4, 5])
