@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks.markdown import table
 
-_RUN = """
-import json, resource, sys
+_RUN = r"""
+import json, re, sys
 from functools import partial
 import apneabench
 from apneabench.recordings.cases import Cases, Source
@@ -19,13 +19,14 @@ result = apneabench.score("aasm", cases, jobs=2)
 json.dumps(result.to_dict(), indent=2)
 assert result.complete
 events = sum(counts.tp + counts.fn for counts in result["aasm"].events.values())
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(events, peak // (2**20 if sys.platform == "darwin" else 2**10))
+# Not getrusage, whose peak is inherited from the process that started this one.
+peak = re.search(r"VmHWM:\s*(\d+) kB", open("/proc/self/status").read())[1]
+print(events, int(peak) // 1024)
 """
 
 
 def section(data: Path) -> str:
-    """Measure, and return the section. It needs no real data."""
+    """Measure, and return the section. It needs Linux, and no real data."""
     rows = []
     for nights in (100, 1000):
         words = [sys.executable, "-P", "-c", _RUN, str(nights)]

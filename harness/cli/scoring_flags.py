@@ -99,7 +99,8 @@ def show(
 
 def print_json(document: object) -> None:
     """Print strict JSON to standard output."""
-    print(json.dumps(document, indent=2, allow_nan=False))
+    json.dump(document, sys.stdout, indent=2, allow_nan=False)
+    print()
 
 
 def tell(lines: Iterable[str]) -> None:
