@@ -12,6 +12,8 @@ from apneabench.recordings.events import Event
 from apneabench.reference.flow import PROFILES, Settings, detect_events
 from apneabench.scoring import Counts, EventScore, pool_counts, score_events
 
+__all__ = ["Fit", "fit_thresholds"]
+
 #: The values that are tried for each setting.
 _GRIDS: dict[str, list[float]] = {
     "apnea_reduction": np.linspace(0.7, 0.95, 11).round(3).tolist(),

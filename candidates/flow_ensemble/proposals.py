@@ -17,12 +17,12 @@ _LENIENT = replace(
     STRICT,
     apnea_reduction=0.82,
     hypopnea_reduction=0.22,
-    min_duration=8.0,
+    duration_slack=0.6,
     arousal_surge=1.05,
     flattening=0.57,
 )
 #: A short window times a pause as a machine does.
-_ENVELOPE = replace(PROFILES["resmed"], min_duration=9.0, desaturation=STRICT.desaturation)
+_ENVELOPE = replace(PROFILES["resmed"], duration_slack=0.6, desaturation=STRICT.desaturation)
 
 COLUMNS = ("rules", *FEATURES)
 

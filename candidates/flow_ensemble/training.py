@@ -97,8 +97,8 @@ def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
     if model is None:
         true, false = np.sum([(night.true.sum(), night.false.sum()) for night in nights], axis=0)
         raise InputError(
-            f"The nights hold {true} events that the rules can find and {false} near misses, and "
-            f"training needs {_FEWEST} of each. Give more nights."
+            f"In these nights {true} of the rules' proposals are right (up to three an event) and "
+            f"{false} are wrong, and training needs {_FEWEST} of each. Give more nights."
         )
     by_rules = [score_case(night.case, night.proposals.by_rules(0)) for night in nights]
     people = sorted({night.person for night in nights})
@@ -122,6 +122,7 @@ def _label(case: Case) -> _Night:
 def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
     """Return the fitted model, or ``None`` if the nights hold too few examples."""
     from sklearn.ensemble import HistGradientBoostingClassifier
+    from threadpoolctl import threadpool_limits
 
     true = np.concatenate([night.true for night in nights])
     judged = true | np.concatenate([night.false for night in nights])
@@ -137,7 +138,9 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
         max_features=0.5,
         early_stopping=False,
         random_state=seed,
-    ).fit(table, true[judged])
+    )
+    with threadpool_limits(1):  # On so small a table, threads mostly wait for each other.
+        classifier.fit(table, true[judged])
     events = (event for night in nights for event in night.proposals.events)
     seen = {CLASS_OF[event.type] for event, known in zip(events, judged, strict=True) if known}
     return Model(export_trees(classifier, COLUMNS), tuple(c for c in CLASSES if c in seen))

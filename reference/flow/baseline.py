@@ -6,7 +6,7 @@ import numpy as np
 
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.signals import Signal
-from apneabench.reference.flow.breaths import SUSTAINED, Breathing, sustained_level
+from apneabench.reference.flow.breaths import Breathing, sustained_level
 from apneabench.reference.flow.preparation import BLOCK
 from apneabench.reference.flow.settings import DEFAULTS, Settings
 from apneabench.reference.flow.windows import sample_count, window_percentiles
@@ -60,14 +60,18 @@ def rolling_baseline(
 def first_guess(of_blocks: Floats, settings: Settings = DEFAULTS) -> Floats:
     """Guess the size of normal breathing, given the largest amplitude in each 5 s block.
 
-    It lies between the sustained median, which events pull down, and the sustained level,
-    which recovery breaths push up. So the guess starts from the upper quartile of the first two
-    minutes, and holds still until one of them moves it.
+    Events pull a median down and recovery breaths push a high percentile up, so the guess starts
+    from the upper quartile of the first two minutes and holds still until it has to move. It is
+    never above the sustained level, and never below the sustained median or the lower quartile of
+    the last two minutes.
     """
-    lows, highs = (sustained_level(of_blocks, settings, each).tolist() for each in (50, SUSTAINED))
-    opening = of_blocks[: sample_count(settings.baseline_window, 1 / BLOCK)]
-    guess, guesses = float(np.sort(opening)[len(opening) * 3 // 4]), []
-    for low, high in zip(lows, highs, strict=True):
+    count = min(len(of_blocks), sample_count(settings.baseline_window, 1 / BLOCK))
+    firsts = np.maximum(np.arange(len(of_blocks)) + 1 - count, 0)
+    lower, upper = window_percentiles(of_blocks, firsts, count, 25, 75)
+    lows = np.maximum(lower, sustained_level(of_blocks, settings, 50))
+    highs = sustained_level(of_blocks, settings)
+    guess, guesses = float(upper[0]), []
+    for low, high in zip(np.minimum(lows, highs).tolist(), highs.tolist(), strict=True):
         guess = low if guess < low else high if guess > high else guess
         guesses.append(guess)
     return np.array(guesses)

@@ -103,6 +103,11 @@ def test_five_breaths_between_two_very_long_events_hold_the_baseline():
     assert baseline_of(flow).samples == pytest.approx(60, rel=0.05)
 
 
+def test_two_minutes_at_a_higher_gain_are_the_baseline_for_the_events_that_follow():
+    level = baseline_of(breathe((300, 1), (132, 3), (92, 1.5), (60, 3), (100, 1.5), (60, 3)))
+    assert level.crop(432, 744).samples == pytest.approx(180, rel=0.03)
+
+
 @pytest.mark.parametrize("gain", [0.05, 0.5, 4])
 def test_the_baseline_recovers_after_a_lasting_change_of_gain(gain):
     level = baseline_of(breathe((400, 1), (500, gain)))
