@@ -1,11 +1,12 @@
 """Finding the nights on ResMed SD cards, from the names of their files alone."""
 
+import filecmp
 import os
 import re
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -13,9 +14,10 @@ from apneabench.recordings.cases import Source
 from apneabench.recordings.naming import unique_names
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.resmed import read_night, read_session
-from apneabench.recordings.resmed_files import SESSION_LAG, CardFile, card_file
+from apneabench.recordings.resmed_files import SESSION_LAG, CardFile, card_file, warn
 
 _READ_KINDS = ("BRP", "PLD", "SAD", "SA2", "EVE", "CSL")
+_FULL_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 
 
 def card_sources(files: Iterable[CardFile], options: ReadOptions) -> list[Source]:
@@ -23,7 +25,8 @@ def card_sources(files: Iterable[CardFile], options: ReadOptions) -> list[Source
     cards = defaultdict(list)
     for file in files:
         if file.kind in _READ_KINDS:
-            cards[_card_folder(file.path)].append(file)
+            cards[_card_folder(file)].append(file)
+    _join_copies(cards)
     sources = []
     for folder, card in unique_names(list(cards)).items():
         for night, members in sorted(_nights(cards[folder]).items()):
@@ -44,7 +47,7 @@ def session_source(flow: CardFile, options: ReadOptions) -> Source:
         or file.path == flow.path
         or (file.kind != "BRP" and abs(file.time - flow.time) <= SESSION_LAG / 4)
     )
-    card = _card_folder(flow.path).name
+    card = _card_folder(flow).name
     name = f"{card}/{flow.time:%Y%m%d_%H%M%S}"
     read = partial(read_session, name, card, members, options)
     return Source(name, read, tuple(file.path for file in members))
@@ -55,12 +58,42 @@ def is_card_summary(path: Path) -> bool:
     return bool(re.fullmatch(r"STR([-_ ].*)?\.edf(\.gz)?", path.name, re.IGNORECASE))
 
 
-def _card_folder(path: Path) -> Path:
-    folder = Path(os.path.normpath(path.absolute())).parent
+def _card_folder(file: CardFile) -> Path:
+    """Return the folder above ``DATALOG``, or above those that are named for dates."""
+    folder = Path(os.path.normpath(file.path.absolute())).parent
+    while depth := next((n for n in (3, 2, 1) if _is_date(folder.parts[1:][-n:], file)), 0):
+        folder = Path(*folder.parts[:-depth])
     for candidate in (folder, *folder.parents[:2]):
         if candidate.name.upper() == "DATALOG":
             return candidate.parent
-    return folder.parent if re.fullmatch(r"(19|20)\d\d(\d{4})?", folder.name) else folder
+    return folder
+
+
+def _is_date(folders: Sequence[str], file: CardFile) -> bool:
+    """Tell a whole date, or the file's own year or month. Another number may be a patient's."""
+    digits = re.sub(r"[-_. ]", "", "".join(folders))
+    own = (f"{day:%Y%m}"[:n] for day in (file.time, _night_of(file)) for n in (4, 6))
+    return digits in own or bool(_FULL_DATE.fullmatch(digits))
+
+
+def _join_copies(cards: dict[Path, list[CardFile]]) -> None:
+    """Make one card of folders that share a flow file: one is a backup of the other."""
+    seen: dict[datetime, list[tuple[Path, Path]]] = defaultdict(list)
+    for folder in sorted(cards, key=lambda folder: (len(folder.parts), folder)):
+        flows = [file for file in cards[folder] if file.kind == "BRP" and file.path.is_file()]
+        originals = (
+            card
+            for file in flows
+            for card, path in seen[file.time]
+            if card in folder.parents
+            or (path.stat().st_size and filecmp.cmp(path, file.path, shallow=False))
+        )
+        if (card := next(originals, folder)) != folder:
+            cards[card] += cards.pop(folder)
+            if card not in folder.parents:
+                warn(f"{folder} and {card} have the same flow file, and are read as one card.")
+        for file in flows:
+            seen[file.time].append((card, file.path))
 
 
 def _night_of(file: CardFile) -> date:

@@ -71,9 +71,10 @@ def test_a_session_begun_at_noon_keeps_its_event_file(tmp_path):
     assert rows_of(only_case(tmp_path).truth) == [(40, 50, "apnea")]
 
 
-def test_cards_of_the_same_name_are_told_apart(night, tmp_path):
-    for person in "ab":
-        shutil.copytree(night, tmp_path / "all" / person / "SD" / "DATALOG")
+def test_cards_of_the_same_name_are_told_apart(tmp_path):
+    for person, value in (("a", 50), ("b", 60)):
+        write_eve(tmp_path / "all" / person / "SD" / "DATALOG", EVENING)
+        write_brp(tmp_path / "all" / person / "SD" / "DATALOG", EVENING, 1, value=value)
     assert [case.person for case in cases(tmp_path / "all").values()] == ["a/SD", "b/SD"]
 
 
@@ -81,6 +82,30 @@ def test_a_night_that_was_backed_up_twice_counts_once(night):
     shutil.copytree(night, night.with_name("2024"))
     case = only_case(night.parent)
     assert (rows_of(case.truth), case.recording.spans.tolist()) == (TRUTH, SPANS)
+
+
+def test_a_backup_in_another_folder_is_the_same_card(night, tmp_path):
+    shutil.copytree(night, tmp_path / "card/Backup/DATALOG/2024")
+    assert rows_of(only_case(tmp_path).truth) == TRUTH
+    shutil.copytree(night, tmp_path / "copy")
+    with pytest.warns(InputWarning, match="read as one card"):
+        assert only_case(tmp_path).name == "card/20240309"
+
+
+@pytest.mark.parametrize("layout", ["%Y-%m-%d", "%Y/%m/%d", "%Y/%Y_%m_%d", "DATALOG/%Y/%m/%d"])
+def test_folders_named_for_dates_do_not_split_a_night(tmp_path, layout):
+    for time in (EVENING, later(4000)):
+        write_eve(tmp_path / "card" / time.strftime(layout), time)
+        write_brp(tmp_path / "card" / time.strftime(layout), time, 1)
+    case = only_case(tmp_path)
+    assert (case.name, total_seconds(case.recording.spans)) == ("card/20240309", 120)
+
+
+def test_a_number_that_is_not_the_files_year_is_a_person(tmp_path):
+    for person, time in (("2001", EVENING), ("2002", later(600))):
+        write_eve(tmp_path / person, time)
+        write_brp(tmp_path / person, time, 1)
+    assert [case.person for case in cases(tmp_path).values()] == ["2001", "2002"]
 
 
 def test_files_are_placed_by_their_headers(night):
