@@ -18,7 +18,7 @@ from apneabench.recordings.file_kinds import RECORDING_KINDS, Kind, kind_of, unu
 from apneabench.recordings.manifest import Entry, is_named_manifest, read_manifest
 from apneabench.recordings.naming import bare_name, record_names
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.pairing import is_named_as_truth, pair, recording_keys, truth_key
+from apneabench.recordings.pairing import is_nameless, pair, recording_keys, truth_keys
 from apneabench.recordings.recording_files import files_of, read_recording
 from apneabench.recordings.resmed_card import card_sources, is_card_summary, session_source
 from apneabench.recordings.resmed_files import card_file
@@ -142,8 +142,8 @@ def _in_file(
     if path not in known:
         keys, beside = recording_keys(path), files_in(path.parent)
         # A file called just "events.csv" is this recording's only if there is no other.
-        if all(map(truth_key, beside)):
-            beside = [each for each in beside if keys & {truth_key(each), *recording_keys(each)}]
+        if not any(map(is_nameless, beside)):
+            beside = [each for each in beside if keys & {*truth_keys(each), *recording_keys(each)}]
         found, own = survey(beside, options), files_of(path, kind)
         found.recordings[path] = kind, own
         found.annotations = {p: k for p, k in found.annotations.items() if p not in own}
@@ -169,7 +169,7 @@ def _in_folder(folder: Path, options: ReadOptions, in_manifest: bool) -> list[_F
     nights = [_of_card(source, options) for source in card_sources(found.cards, options)]
     if not paired and not any(file.kind == "BRP" for file in found.cards):
         raise _no_recordings(folder, found)
-    _warn_of(orphans, "has annotations that belong to no recording by its name")
+    _warn_of(orphans, "has annotations that belong to no recording by its name and folder")
     doubtful = {path for _, pairing in paired.values() for path in pairing.doubtful}
     odd = [path for path in found.odd_tables() if path not in doubtful]
     _warn_of(odd, "is no table of a known kind; name it on its own to see why")
@@ -190,7 +190,7 @@ def _paired(found: Survey, options: ReadOptions) -> tuple[dict[Path, _Found], li
     kinds = found.annotations
     pairs = pair(list(found.recordings), kinds)
     # A table called "truth.csv" beside many recordings says in a column whose each row is.
-    shared = [path for path in pairs.orphans if kinds[path] == "events" and not truth_key(path)]
+    shared = [path for path in pairs.orphans if kinds[path] == "events" and is_nameless(path)]
     paired = {}
     for path, name in record_names(list(found.recordings)).items():
         kind, files = found.recordings[path]
@@ -205,11 +205,7 @@ def _paired(found: Survey, options: ReadOptions) -> tuple[dict[Path, _Found], li
         )
         paired[path] = _Found((*files, *pairing.shared), pairing)
     used = {file for _, pairing in paired.values() for file in pairing.shared}
-    return paired, [
-        path
-        for path in pairs.orphans
-        if path not in used and kinds[path] and (kinds[path] != "events" or is_named_as_truth(path))
-    ]
+    return paired, [path for path in pairs.orphans if path not in used]
 
 
 def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[_Found]:

@@ -15,6 +15,7 @@ from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import Event
 from apneabench.recordings.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.options import ReadOptions
+from apneabench.recordings.pairing import is_nameless
 from apneabench.recordings.spans import Spans
 
 #: Formats round times differently; two files that differ by less than this say the same.
@@ -100,9 +101,11 @@ def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
         }
     chosen = path in (pairing.truth, pairing.stages)
     for_many = path in pairing.shared or (chosen and not pairing.alone)
-    names = (pairing.name, case.name, case.name.replace("/", "_"))
+    names = (pairing.name, case.name, case.name.replace("/", "_"), f"{case.name}.edf")
     if (name := next((name for name in names if name in records), None)) is not None:
         return records[name]
+    if len(records) == 1 and not (chosen or is_nameless(path)):  # Its name says whose it is.
+        return next(iter(records.values()))
     whole = records.get("", None if records else Annotations())
     if whole is None:
         fault = f"has no row for {pairing.name!r} (it has {next(iter(records))!r})"

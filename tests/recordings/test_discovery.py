@@ -130,6 +130,9 @@ def test_of_namesakes_the_one_in_the_matching_folder_is_paired_or_none(tmp_path)
         put(tmp_path / "xml" / person / "night.xml", text)
     assert truths(tmp_path) == {"a/night": TRUTH, "b/night": OTHER_TRUTH}
     put(tmp_path / "xml" / "night.xml", XML)
+    with pytest.warns(InputWarning, match=r"xml.night\.xml has annotations that belong to no"):
+        assert truths(tmp_path) == {"a/night": TRUTH, "b/night": OTHER_TRUTH}
+    write_night(tmp_path / "raw" / "a" / "night.edf")
     with pytest.raises(InputError, match="fits both"):
         find_sources(tmp_path)
 
