@@ -62,17 +62,16 @@ def parametrize_with_checks(
 def _as_test(subject: "Subject", check: "Check") -> Callable[[], None]:
     import pytest
 
-    from apneabench.conformance.advice import advise
-    from apneabench.conformance.running import run_check
+    from apneabench.conformance.running import run_checks
 
     def run() -> None:
         __tracebackhide__ = True
         with subject:
-            outcome = run_check(subject, check)
+            result = run_checks(subject, (check,), progress=False)
+        outcome = result.checks[check.name]
         if outcome.status == "not-applicable":
             pytest.skip(f"{check.name} is not applicable: {outcome.reason}")
         if outcome.status in ("fail", "expected-failure"):
-            advice = advise(subject, [check], {check.name: outcome})
-            pytest.fail("\n\n".join([outcome.explanation, *advice]), pytrace=False)
+            pytest.fail("\n\n".join([outcome.explanation, *result.advice]), pytrace=False)
 
     return run

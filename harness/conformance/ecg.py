@@ -18,7 +18,7 @@ from apneabench.conformance.checks import (
     listed,
 )
 from apneabench.conformance.contract import contract_checks, expect_silence
-from apneabench.conformance.probes import differences
+from apneabench.conformance.probes import differences, nearest_rate
 from apneabench.conformance.subject import Subject
 from apneabench.recordings.arrays import Bools
 from apneabench.recordings.cases import Case
@@ -51,15 +51,8 @@ CYCLIC = Scenario(
 
 
 def ecg_rate(subject: Subject) -> float:
-    """Return the rate nearest to the usual one that the detector accepts."""
-    low, high = subject.declared.rates or _RATES
-    rate = min(max(_USUAL_RATE, low), high)
-    if not _RATES[0] <= rate <= _RATES[1]:
-        raise NotApplicableError(
-            f"it accepts {low:g} to {high:g} Hz, and an ECG can be generated at {_RATES[0]:g} to "
-            f"{_RATES[1]:g} Hz"
-        )
-    return rate
+    """Return the rate at which to generate an ECG for the detector."""
+    return nearest_rate(subject.declared, _USUAL_RATE, _RATES)
 
 
 def called_minutes(events: tuple[Event, ...], count: int, shift: float = 0.0) -> Bools:

@@ -79,16 +79,21 @@ def placed(
     return replace(STEADY, hours=-(-(end + lead_out) // 1) / 3600, episodes=tuple(episodes))
 
 
-def flow_rate(declared: Declaration) -> float:
-    """Return the rate nearest to the usual one that the detector accepts."""
-    low, high = declared.rates or _RATES
-    rate = min(max(_USUAL_RATE, low), high)
-    if not _RATES[0] <= rate <= _RATES[1]:
+def nearest_rate(declared: Declaration, usual: float, limits: tuple[float, float]) -> float:
+    """Return the rate nearest to `usual` that the detector accepts and `limits` allow."""
+    low, high = declared.rates or limits
+    rate = min(max(usual, low), high)
+    if not limits[0] <= rate <= limits[1]:
         raise NotApplicableError(
-            f"it accepts {low:g} to {high:g} Hz, and flow can be generated at {_RATES[0]:g} to "
-            f"{_RATES[1]:g} Hz"
+            f"it accepts {low:g} to {high:g} Hz, and its signal can be generated at "
+            f"{limits[0]:g} to {limits[1]:g} Hz"
         )
     return rate
+
+
+def flow_rate(declared: Declaration) -> float:
+    """Return the rate at which to generate flow for the detector."""
+    return nearest_rate(declared, _USUAL_RATE, _RATES)
 
 
 def fitted(scenario: Scenario, declared: Declaration) -> Scenario:

@@ -45,6 +45,8 @@ class CheckOutcome:
         Of a failure: what the rule asks for, and what the detector did.
     reason
         Why the check is not applicable, or why it was expected to fail.
+    cause
+        What a failure has in common with others, if anything.
     case
         The recording that shows a failure, with its truth.
     """
@@ -55,6 +57,7 @@ class CheckOutcome:
     expected: str | None = None
     happened: str | None = None
     reason: str | None = None
+    cause: str | None = None
     case: Case | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -70,7 +73,7 @@ class CheckOutcome:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields, but for the recording, as plain JSON values."""
-        names = ("status", "rule", "expected", "happened", "reason")
+        names = ("status", "rule", "expected", "happened", "reason", "cause")
         return {name: getattr(self, name) for name in names}
 
 
@@ -147,14 +150,11 @@ class CheckResult:
 
     def __str__(self) -> str:
         lines = [f"{self.detector} ({self.kind})"]
-        first_told: dict[str | None, str] = {}
         for each in self.checks.values():
             line = f"  {_LABELS[each.status]:<7}{each.name}"
-            if each.status == "fail":
-                # One traceback is enough.
-                same = first_told.setdefault(each.happened, each.name)
-                if same != each.name and "\n" in (each.happened or ""):
-                    each = replace(each, happened=f"the same error as in {same}")
+            if each.cause:
+                line += f": {each.cause}"
+            elif each.status == "fail":
                 line += f"\n{textwrap.indent(each.explanation, _INDENT)}"
             elif each.status == "unexpected-pass":
                 line += f": take it off the expected failures ({each.reason})"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from apneabench.candidates.protocol import Kind
 from apneabench.conformance import ecg, flow_conditions, flow_contract, flow_rules, ventilation
-from apneabench.conformance.advice import advise
+from apneabench.conformance.advice import advise, types_to_declare, with_causes
 from apneabench.conformance.checks import Check, CheckError, NotApplicableError
 from apneabench.conformance.results import CheckOutcome, CheckResult
 from apneabench.conformance.subject import Subject
@@ -96,12 +96,27 @@ def checks_for(subject: Subject, only: str | Iterable[str] | None = None) -> tup
 def run_checks(subject: Subject, checks: tuple[Check, ...], *, progress: bool) -> CheckResult:
     """Run checks in order, and gather their outcomes."""
     shown = tracked(checks, len(checks), "Checking", shown=progress)
-    outcomes = {each.name: run_check(subject, each) for each in shown}
-    advice = tuple(advise(subject, checks, outcomes))
-    return CheckResult(subject.name, subject.kind, outcomes, advice)
+    outcomes = {each.name: _outcome(subject, each) for each in shown}
+    spared = _spared(subject, [each for each in checks if outcomes[each.name].status == "fail"])
+    advice = tuple(advise(subject, outcomes, spared))
+    return CheckResult(subject.name, subject.kind, with_causes(outcomes, spared), advice)
 
 
-def run_check(subject: Subject, check: Check) -> CheckOutcome:
+def _spared(subject: Subject, failed: list[Check]) -> list[str]:
+    """Try the failed checks again as if the detector declared the types that it has reported."""
+    if not failed or not types_to_declare(subject) or any(each.essential for each in failed):
+        return []
+    # A run of a few checks may not have given it every type to report; this recording does.
+    _plain_outcome(subject, flow_contract.CONTRACT[0])
+    declared, types = subject.declared, types_to_declare(subject)
+    subject.declared = replace(declared, types=types)
+    try:
+        return [each.name for each in failed if _plain_outcome(subject, each).status != "fail"]
+    finally:
+        subject.declared = declared
+
+
+def _outcome(subject: Subject, check: Check) -> CheckOutcome:
     """Run one check, and set its end against what was expected of it."""
     outcome = _plain_outcome(subject, check)
     excuse = subject.declared.expected_failures.get(check.name)

@@ -29,20 +29,27 @@ def plot_stress(result: "StressResult") -> "Figure":
         raise InputError("No dial was turned, so there is nothing to plot. Name some with --dial.")
     columns = 2 if len(result.dials) == 4 else min(3, len(result.dials))
     rows = math.ceil(len(result.dials) / columns)
-    figure = Figure(figsize=(max(6.5, 3.4 * columns), 2.4 * rows + 1), layout="constrained")
+    figure = Figure(figsize=(max(8, 3.4 * columns), 2.4 * rows + 1), layout="constrained")
     for index, (name, dial) in enumerate(result.dials.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
         _draw_dial(axes, dial)
         axes.set_title(name, loc="left", fontsize=10, fontweight="bold")
         axes.set_ylabel("" if index % columns else "F1")
     scored = dict.fromkeys(name for dial in result.dials.values() for name in dial.curves)
-    keys = [Line2D([], [], color=_COLOURS[name], marker=".", label=name) for name in scored]
-    keys += [
-        Line2D([], [], color="grey", linestyle="--", label=result.reference),
-        Line2D([], [], color="grey", linestyle=":", label="target"),
-        Line2D([], [], color="k", linestyle="", marker="o", fillstyle="none", label="breaks"),
+    styles = ((result.detector[-24:], "-"), (result.reference, "--"), ("target", ":"))
+    keys = [
+        Line2D([], [], color=_COLOURS[name], linestyle=style, label=_shortened(f"{name}: {who}", 1))
+        for who, style in styles
+        for name in scored
     ]
-    figure.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    keys.append(
+        Line2D([], [], color="k", linestyle="", marker="o", fillstyle="none", label="break")
+    )
+    legend = figure.legend(
+        handles=keys, loc="outside lower center", ncols=4, frameon=False, fontsize=9
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
     figure.suptitle(_shortened(f"Where {result.detector} breaks", 1), parse_math=False)
     return figure
 

@@ -88,7 +88,9 @@ def scenarios(draw: st.DrawFn, declared: Declaration) -> Scenario:
 
     items: list[Episode | float] = []
     for (episode, gap), (following, _) in zip(drawn, [*drawn[1:], drawn[-1]], strict=True):
-        items += [episode, gap if episode.label and following.label else max(gap, _APART)]
+        # Where recovery breaths are all there is between two events, the baseline is in doubt.
+        close = episode.label and following.label and not episode.recovery
+        items += [episode, gap if close else max(gap, _APART)]
     artefacts = [Artefact("gain", _BASELINE, size=gain)] * (gain != 1)
     lead_in = _BASELINE + (0 if gain == 1 else _BASELINE if gain > 1 else _SETTLING)
     artefacts += [Artefact("leak", lead_in - 40, size=leak or 1)] * bool(leak)

@@ -194,16 +194,17 @@ class StressResult:
             parts.append(self._summary())
         tried = counted(self.scenarios_tried, "scenario")
         if self.fault is not None:
-            parts.append(f"{self.detector} gets this wrong ({tried} tried):\n{self.fault}")
+            effort = f" (searching and shrinking took {tried})" * (self.scenarios_tried > 1)
+            parts.append(f"{self.detector} gets this wrong{effort}:\n{self.fault}")
         elif self.scenarios_tried:
             parts.append(f"{self.detector} made no mistake on {tried}.")
         return printable("\n\n".join(parts))
 
     def _table(self, name: str, dial: Dial) -> str:
         rows = [
-            [label, *(_marked(f1, curve.target) for f1 in scores)]
+            [f"{scored:<9}{label}", *(_marked(f1, curve.target) for f1 in scores)]
             for scored, curve in dial.curves.items()
-            for label, scores in ((scored, curve.f1), (f"  {self.reference}", curve.reference))
+            for label, scores in ((self.detector, curve.f1), (self.reference, curve.reference))
         ]
         text = table([f"{name}: {dial.label}", *(f"{value:g} " for value in dial.values)], rows)
         if dial.errors:
@@ -217,7 +218,7 @@ class StressResult:
             for name, dial in self.dials.items()
             for scored in dial.curves
         ]
-        return table(["Below target", "", "detector", self.reference], rows, labels=4)
+        return table(["Below target", "", self.detector, self.reference], rows, labels=4)
 
 
 def told(dial: Dial, breaks: Sequence[float]) -> str:

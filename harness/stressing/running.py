@@ -124,7 +124,9 @@ def _turn(
     wanted = list(known) if names is None else [names] if isinstance(names, str) else list(names)
     for name in wanted:
         if name not in known:
-            raise unknown_name("dial for this detector", name, known)
+            if name in SWEEPS[subject.kind][1]:
+                raise InputError(f"The dial {name} concerns events that {subject.name} omits.")
+            raise unknown_name("dial", name, known)
     with Subject(reference, timeout=None) as beside:
         turning = tracked(dict.fromkeys(wanted), len(set(wanted)), "Stressing", shown=shown)
         return {name: sweep(subject, beside, known[name], seeds) for name in turning}

@@ -178,7 +178,16 @@ def test_a_detector_of_plain_apneas_is_told_what_to_declare_and_then_passes():
     result = check(apneas, only=QUICK, timeout=None)
     assert not result
     assert '@apneabench.detector(types=["apnea"])' in result.advice[0]
+    assert all(each.name in result.advice[0] and each.cause for each in result.failures)
     assert check(apneabench.detector(types=["apnea"])(apneas), only=QUICK, timeout=None)
+
+
+def test_times_in_samples_are_explained_once():
+    result = check(
+        lambda r: [(0, len(r.flow.samples))], only=["valid-output", "merging", "rera"], timeout=None
+    )
+    assert len(result.failures) == 3
+    assert str(result).count("not samples") == 1
 
 
 def test_a_detector_that_finds_nothing_gets_no_advice_to_declare():
