@@ -1,7 +1,6 @@
 """One annotation file of any format, read on its own."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from apneabench.recordings import tables
@@ -12,8 +11,6 @@ from apneabench.recordings.file_kinds import kind_of
 from apneabench.recordings.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.oscar import read_oscar
-from apneabench.recordings.tables.table import read_table
-from apneabench.recordings.tables.times import read_times
 from apneabench.recordings.ucddb import read_ucddb_events, read_ucddb_stages
 from apneabench.recordings.wfdb_records import is_annotation_file, read_wfdb_annotations
 from apneabench.recordings.xml_annotations import read_xml
@@ -40,22 +37,4 @@ def read_by_record(path: Path, options: ReadOptions) -> dict[str, Annotations]:
         return {"": _READERS[kind](path)}
     if path.suffix.lower() == ".xml":
         return {"": read_xml(path)}
-    records = tables.read_events_by_record(path, options)
-    return {name: _unless_hypnogram(found) for name, found in records.items()}
-
-
-def _unless_hypnogram(found: Annotations) -> Annotations:
-    """A table of sleep stages or arousals alone does not show that breathing was scored."""
-    has_others = found.sleep is not None or found.arousals is not None
-    return replace(found, classes=()) if has_others and not found.events else found
-
-
-def could_hold_times_of_day(path: Path, options: ReadOptions) -> bool:
-    """Tell an events table in ``hh:mm:ss`` that does not say that its times are elapsed."""
-    if "elapsed" in options.units.values():
-        return False
-    if is_annotation_file(path) or kind_of(path, options) != "events":
-        return False
-    table = read_table(path, "events", options)
-    times = read_times(table, "start" if "start" in table.columns else "end")
-    return times.form == "clock" and not (times.elapsed or times.short)
+    return tables.read_events_by_record(path, options)

@@ -13,6 +13,8 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.file_kinds import kind_of
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.resmed_files import card_file
+from apneabench.recordings.spans import merge_spans
+from apneabench.recordings.stages import EPOCH_SECONDS, sleep_within
 from apneabench.recordings.ucddb import read_ucddb_stages
 
 __all__ = ["aligned", "aligned_with", "read_annotations", "read_annotations_by_record"]
@@ -49,7 +51,16 @@ def read_annotations_by_record(
     ):
         return {"": _truth_of_recording(path, options)}
     records = read_by_record(path, options)
-    return {"": _with_ucddb_recording(records[""], path)} if kind == "ucddb" else records
+    if kind == "ucddb":
+        records = {"": _with_ucddb_recording(records[""], path)}
+    return {name: _with_sleep_settled(found, path) for name, found in records.items()}
+
+
+def _with_sleep_settled(found: Annotations, path: Path) -> Annotations:
+    """With no recording to go by, the night is the time from the first event to the last."""
+    edges = [edge for event in found.events for edge in (event.start, event.end)]
+    night = merge_spans([(min(edges), max(edges) + EPOCH_SECONDS)] if edges else [])
+    return replace(found, sleep=sleep_within(found, night, path), staged=None)
 
 
 def _truth_of_recording(path: Path, options: ReadOptions) -> Annotations:
@@ -78,5 +89,5 @@ def _with_ucddb_recording(found: Annotations, path: Path) -> Annotations:
     file = open_edf(recording)
     clock = edf_clock(file)
     found = aligned(found, path, clock, len(file.records) * file.record_seconds)
-    sleep = read_ucddb_stages(stages).sleep if stages.is_file() else None
-    return replace(found, clock=clock, sleep=sleep)
+    staged = read_ucddb_stages(stages) if stages.is_file() else found
+    return replace(found, clock=clock, sleep=staged.sleep, staged=staged.staged)

@@ -57,6 +57,15 @@ class Annotations:
     """What an annotation file holds. The attributes mean what they do on `Case` and `Recording`.
 
     Times are seconds after `clock` where the file gives dates and times.
+
+    Attributes
+    ----------
+    staged
+        The spans that have a stage, sleep or wake; ``None`` if the file has no stages.
+    other_rows
+        Times at which an export has readings, which show that it covers a night without events.
+    may_be_of_day
+        True for ``hh:mm:ss`` that was taken as elapsed, though nothing says that it is.
     """
 
     events: tuple[Event, ...] = ()
@@ -65,6 +74,9 @@ class Annotations:
     sleep: Spans | None = None
     clock: datetime | None = None
     unrecognised: Mapping[str, int] = field(default_factory=dict)
+    staged: Spans | None = None
+    other_rows: tuple[float, ...] = ()
+    may_be_of_day: bool = False
 
 
 @dataclass(frozen=True, eq=False)

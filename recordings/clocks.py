@@ -13,6 +13,7 @@ from apneabench.recordings.cases import Annotations
 from apneabench.recordings.edf_file import starts_like_edf
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import Event
+from apneabench.recordings.spans import merge_spans, within
 
 #: The date of a clock of which only the time of day is known. EDF+ uses it to hide a date.
 UNDATED = date(1985, 1, 1)
@@ -20,6 +21,8 @@ UNDATED = date(1985, 1, 1)
 NO_CLOCK = datetime.combine(UNDATED, time())
 
 DAY = 86400.0
+#: Two scorings of one event end within this many seconds, which few other pairs do.
+_TOGETHER = 5.0
 
 
 def moved(event: Event, seconds: float) -> Event:
@@ -35,6 +38,8 @@ def shifted(found: Annotations, seconds: float) -> Annotations:
         events=tuple(moved(event, seconds) for event in found.events),
         arousals=None if found.arousals is None else found.arousals + seconds,
         sleep=None if found.sleep is None else found.sleep + seconds,
+        staged=None if found.staged is None else found.staged + seconds,
+        other_rows=tuple(row + seconds for row in found.other_rows),
         clock=None,
     )
 
@@ -67,7 +72,7 @@ def aligned(
         return shifted(found, _lag_by_time_of_day(times, lag, duration, path))
     times = times + lag
     if np.ptp(times) > DAY and times.min() <= duration and times.max() >= 0:
-        return _on_the_days(shifted(found, lag), clock, duration)
+        return _on_the_days(shifted(found, lag), path, clock, duration)
     if not ((times >= 0) & (times <= duration)).any():
         raise InputError(
             f"{path} begins on {found.clock:%Y-%m-%d}, and has nothing within its recording, which "
@@ -88,14 +93,42 @@ def aligned_with(
         if UNDATED in (found.clock.date(), other.clock.date()):
             lag += DAY * round(float(np.median(others) - np.median(times) - lag) / DAY)
         return shifted(found, lag)
+    if (found.may_be_of_day and other.clock) or (other.may_be_of_day and found.clock):
+        first, second = (replace(each, clock=each.clock or NO_CLOCK) for each in (found, other))
+        of_day = aligned_with(first, path, second, other_path)
+        if _coincide(_times(of_day), others):
+            return of_day
+        if not (_counts_seconds(found, path) and _counts_seconds(other, other_path)):
+            bare, clocked = (other_path, path) if found.clock else (path, other_path)
+            warnings.warn(
+                f"The times in {bare} are read as times of day, like those in {clocked}, but few "
+                "events coincide. If they count from the recording's start, the score is wrong.",
+                InputWarning,
+                stacklevel=2,
+            )
+            return of_day
     for each, where, bare in ((found, path, other_path), (other, other_path, path)):
         if each.clock and not _counts_seconds(each, where):
             raise InputError(
-                f"{where} has clock times and {bare} has seconds, and nothing says when the "
+                f"{where} has clock times and {bare} has elapsed times, and nothing says when the "
                 "recording started. Give both alike, or put the recording beside them and use "
                 "`score`."
             )
     return replace(found, clock=None)
+
+
+def could_be_of_day(found: Annotations, clock: datetime | None, duration: float) -> bool:
+    """Tell ``hh:mm:ss`` of which at least half would lie in a recording as times of day too."""
+    start = _seconds_between(NO_CLOCK, clock or NO_CLOCK) % DAY
+    inside = (_times(found) - start) % DAY <= duration
+    return bool(found.may_be_of_day and start and 0 < len(inside) <= 2 * inside.sum())
+
+
+def _coincide(a: Floats, b: Floats) -> bool:
+    """Tell whether most times of the shorter list are in the other too."""
+    few, many = sorted((a, b), key=len)
+    near = merge_spans(many[:, None] + np.array([-_TOGETHER, _TOGETHER]))
+    return bool(within(near, few).mean() > 0.5)
 
 
 def _counts_seconds(found: Annotations, path: Path) -> bool:
@@ -132,8 +165,15 @@ def _lag_by_time_of_day(times: Floats, lag: float, duration: float, path: Path) 
     return lags[inside.index(max(inside))]
 
 
-def _on_the_days(found: Annotations, clock: datetime, duration: float) -> Annotations:
+def _on_the_days(found: Annotations, path: Path, clock: datetime, duration: float) -> Annotations:
     noon = clock.replace(hour=12, minute=0, second=0, microsecond=0)
     start = -((clock - noon).total_seconds() % DAY)
     end = start + DAY * max(1, math.ceil((duration - start) / DAY))
+    if not any(start <= row < end for row in (*_times(found), *found.other_rows)):
+        warnings.warn(
+            f"{path} has no rows for the night that starts at {clock:%Y-%m-%d %H:%M}. It counts as "
+            "having no events; leave it out if it was not exported.",
+            InputWarning,
+            stacklevel=2,
+        )
     return replace(found, events=tuple(e for e in found.events if start <= e.end < end))

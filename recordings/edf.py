@@ -27,6 +27,7 @@ from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.sidecar import warn_if_needed
 from apneabench.recordings.signals import Signal
+from apneabench.recordings.stages import sleep_within
 from apneabench.recordings.stamp import Stamp, find_stamp
 
 
@@ -44,12 +45,13 @@ def read_edf(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
             raise no_channel(path, "flow", file.labels)
     warn_if_needed(stamp, path)
     found = _annotations(file, stamp)
+    recording = Recording(**signals, arousals=found.arousals)  # type: ignore[arg-type]
     return Case(
         bare_name(path),
-        Recording(**signals, arousals=found.arousals),  # type: ignore[arg-type]
+        recording,
         found.events if found.classes else None,
         classes=found.classes or CLASSES,
-        sleep=found.sleep,
+        sleep=sleep_within(found, recording.spans, path),
         clock=found.clock,
         origin="edf",
         unrecognised=found.unrecognised,
@@ -100,7 +102,7 @@ def _annotations(file: EdfFile, stamp: Stamp | None) -> Annotations:
     if stamp is None:
         if is_resmed_events(file):
             return interpret_marks(marks, file.path, style="resmed", clock=clock)
-        return interpret_marks(marks, file.path, clock=clock)
+        return interpret_marks(marks, file.path, style="notes", clock=clock)
     return stamp.applied_to(interpret_marks(marks, file.path, style="own", clock=clock))
 
 

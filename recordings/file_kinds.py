@@ -13,6 +13,8 @@ from apneabench.recordings.labels import compact
 from apneabench.recordings.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.sidecar import is_sidecar, sidecar_path
+from apneabench.recordings.tables.cells import is_value
+from apneabench.recordings.tables.sheets import open_sheets
 from apneabench.recordings.xml_annotations import LABEL_TAGS
 
 RecordingKind = Literal["edf", "wfdb", "stored", "signal", "breaths", "rr"]
@@ -61,6 +63,13 @@ def unusable(path: Path, kind: Kind | None, options: ReadOptions) -> InputError:
         )
     if path.suffix.lower() in tables.TABLE_SUFFIXES:
         try:
+            rows = [row for sheet in open_sheets(path) for row in sheet.head if any(row)]
+            if not any(sum(map(is_value, row)) > 1 for row in rows):
+                fault = "is no table of RR intervals, signals or breaths" if rows else "is empty"
+                return InputError(
+                    f"{path} {fault}. Give RR intervals as one number a line, in seconds or "
+                    "milliseconds, and anything else under a header with a time column."
+                )
             tables.read_signal_table(path, options)
         except InputError as error:
             return error

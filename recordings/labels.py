@@ -41,8 +41,8 @@ _AROUSAL = re.compile(r"(sro|eeg|asda|micro|spontaneous|spon|respiratory|resp|ex
 _STAGE = re.compile(
     r"(?:sro|sdo)?(?P<prefix>(?:sleep)?stage|sleep)?"
     r"(?:(?P<wake>w|wake|awake|wakefulness|wakestate|s0)"
-    r"|(?P<sleep>[ns][1-4]|n?rem(?:sleep)?n?[1-4]?|r)"
-    r"|(?P<digit>[0-5])|(?P<other>movement(?:time)?|mt|unscored|unknown|))(?:sleep)?"
+    r"|(?P<sleep>(?:[ns][1-4]){1,2}|[ns]34|n?rem(?:sleep)?n?[1-4]?|r|sws|slowwave|light|deep)"
+    r"|(?P<digit>[0-5]|12|34)|(?P<other>movement(?:time)?|mt|unscored|unknown|))(?:sleep)?"
 )
 _HOUSEKEEPING = re.compile(r"recording(start|end)(s|time)?|(start|end)ofrecording|lights(on|off)")
 
@@ -76,6 +76,18 @@ def event_type(label: str) -> str | None:
         return None
     order = ("rera", "hypopnea", "mixed", "central", "obstructive", "apnea")
     return next((kind for kind in order if kind in words), None)
+
+
+def is_doubtful(label: str) -> bool:
+    """Tell an event's code that in free text is as often something else: MA, a movement arousal."""
+    text = compact(label.partition("|")[0])
+    return event_type(label) is not None and (len(text) == 1 or text in ("obs", "ma"))
+
+
+def is_subtype(label: str) -> bool:
+    """Tell a word such as ``Obstructive``, which may describe a hypopnea as well as an apnea."""
+    words = {match.lastgroup for match in _WORD.finditer(compact(label))}
+    return event_type(label) in words & {"obstructive", "central", "mixed"} and "apnea" not in words
 
 
 def is_arousal(label: str) -> bool:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -13,11 +13,15 @@ import numpy as np
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import CLASSES, Event
-from apneabench.recordings.labels import event_type, is_arousal, is_housekeeping, sleep_stage
+from apneabench.recordings.labels import (
+    event_type,
+    is_arousal,
+    is_doubtful,
+    is_housekeeping,
+    sleep_stage,
+)
 from apneabench.recordings.limits import check_length
-from apneabench.recordings.spans import Spans, merge_spans
-
-EPOCH_SECONDS = 30.0
+from apneabench.recordings.stages import with_stages
 
 #: With a role after it, the label over a signal's stretch without data in an EDF that we wrote.
 GAP_LABEL = "No data: "
@@ -38,7 +42,7 @@ def interpret_marks(
     marks: Iterable[Mark],
     path: Path,
     *,
-    style: Literal["laboratory", "resmed", "own"] = "laboratory",
+    style: Literal["laboratory", "notes", "resmed", "own"] = "laboratory",
     clock: datetime | None = None,
 ) -> Annotations:
     """Sort marks into events, arousals, sleep and the unrecognised rest.
@@ -48,6 +52,7 @@ def interpret_marks(
     style
         In ``resmed`` a mark's time is the event's end, and an arousal is a RERA. ``own`` is what
         we write: there a duration of 0 is a flag at an event's end, and not an onset.
+        ``notes`` is ``laboratory`` in free text, where a short code may mean anything.
 
     Returns
     -------
@@ -60,25 +65,34 @@ def interpret_marks(
     for mark in marks:
         onset, _, label = mark
         kind = "rera" if style == "resmed" and is_arousal(label) else event_type(label)
-        if kind is not None:
+        if style == "notes" and is_doubtful(label):
+            unrecognised[label] += 1
+        elif kind is not None:
             events.append(_event(_checked(mark, path), kind, style))
         elif is_arousal(label):
             arousals.append((onset, onset + (_checked(mark, path).duration or 0.0)))
-        elif stage := sleep_stage(label):
-            stages.append(Mark(onset, _checked(mark, path).duration, stage))
+        elif sleep_stage(label):
+            stages.append(_checked(mark, path))
         elif not (is_housekeeping(label) or (style == "own" and label.startswith(GAP_LABEL))):
             unrecognised[label] += 1
+    if codes := ", ".join(map(repr, filter(event_type, unrecognised))):
+        warnings.warn(
+            f"{path} has notes that are too short to be sure of ({codes}), which are not scored. "
+            "If they are respiratory events, give the truth as an events table.",
+            InputWarning,
+            stacklevel=2,
+        )
     classes: tuple[str, ...] = CLASSES
-    if style == "laboratory" and not any(event.type == "rera" for event in events):
+    if style in ("laboratory", "notes") and not any(event.type == "rera" for event in events):
         classes = LABORATORY_CLASSES if events else ()
-    return Annotations(
+    found = Annotations(
         events=tuple(sorted(events, key=lambda event: (event.start, event.end, event.type))),
         classes=classes,
         arousals=np.array(sorted(arousals)) if arousals else None,
-        sleep=sleep_spans(stages, path),
         clock=clock,
         unrecognised=dict(unrecognised),
     )
+    return with_stages(found, stages, path)
 
 
 def _checked(mark: Mark, path: Path) -> Mark:
@@ -100,31 +114,3 @@ def _event(mark: Mark, kind: str, style: str) -> Event:
     return Event(
         onset, round(onset + duration, 9) if duration else onset, kind, onset_only=onset_only
     )
-
-
-def sleep_spans(stages: Sequence[Mark], path: Path) -> Spans | None:
-    """Join the marks labelled ``sleep``. A stage without a duration lasts until the next."""
-    if not any(stage.label == "sleep" for stage in stages):
-        if any(stage.label == "wake" for stage in stages):
-            warnings.warn(
-                f"{path} has sleep stages but no sleep, as in a study that was never staged. "
-                "The stages are ignored.",
-                InputWarning,
-                stacklevel=2,
-            )
-        return None
-    ordered = sorted(stages, key=lambda stage: stage.onset)
-    following = [stage.onset for stage in ordered[1:]] + [ordered[-1].onset + EPOCH_SECONDS]
-    rows = [
-        (onset, onset + duration if duration else until)
-        for (onset, duration, label), until in zip(ordered, following, strict=True)
-        if label == "sleep"
-    ]
-    return merge_spans(rows, gap=1e-3)
-
-
-def staged_sleep(codes: Sequence[int], path: Path, epoch: float = EPOCH_SECONDS) -> Spans | None:
-    """Return the sleep in one code an epoch: 0 is wake, 1 to 5 are sleep, the rest is neither."""
-    names = {0: "wake", **dict.fromkeys(range(1, 6), "sleep")}
-    stages = [Mark(i * epoch, epoch, names.get(code, "other")) for i, code in enumerate(codes)]
-    return sleep_spans(stages, path)

@@ -32,7 +32,7 @@ def read_oscar(path: Path) -> Annotations:
     if top is None:
         raise InputError(f"{path} lacks the header DateTime,Session,Event,Data/Duration.")
     names = list(map(compact, rows[top]))
-    flags = []
+    flags, hours = [], set()
     unrecognised: Counter[str] = Counter()
     for number, row in enumerate(rows[top + 1 :], top + 2):
         if not any(row) or is_oscar_header(row):
@@ -43,14 +43,21 @@ def read_oscar(path: Path) -> Annotations:
         if kind := event_type(cells["event"]):
             duration = _duration(cells["dataduration"], where)
             flags.append((_stamp(cells["datetime"], where), duration, kind))
-        elif not _READINGS.fullmatch(compact(cells["event"])):
+            continue
+        hours.add(cells["datetime"][:13])
+        if not _READINGS.fullmatch(compact(cells["event"])):
             unrecognised[cells["event"]] += 1
     if not flags:
         return Annotations(unrecognised=dict(unrecognised))
     clock = datetime.combine(min(flags)[0].date(), time())
     ends = [((stamp - clock).total_seconds(), duration, kind) for stamp, duration, kind in flags]
     events = sorted((end - duration, end, kind) for end, duration, kind in ends)
+    other_rows = []
+    for hour in sorted(hours):
+        with contextlib.suppress(ValueError):
+            other_rows.append((datetime.fromisoformat(f"{hour}:00") - clock).total_seconds())
     return Annotations(
+        other_rows=tuple(other_rows),
         events=tuple(Event(*event) for event in events),
         clock=clock,
         unrecognised=dict(unrecognised),

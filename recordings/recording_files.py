@@ -3,7 +3,10 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from apneabench.recordings import tables
+from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case
 from apneabench.recordings.edf import read_edf
 from apneabench.recordings.errors import InputError
@@ -11,9 +14,13 @@ from apneabench.recordings.naming import bare_name
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.recording import ROLES, Recording
 from apneabench.recordings.sidecar import read_sidecar, sidecar_path
+from apneabench.recordings.spans import Spans, merge_spans
 from apneabench.recordings.stored import read_stored_table, restore
 from apneabench.recordings.wfdb_header import record_path
 from apneabench.recordings.wfdb_records import read_wfdb, record_files
+
+#: More seconds than this between two beats are a gap; fewer are beats that were dropped.
+_LONGEST_PAUSE = 30.0
 
 
 def read_recording(
@@ -45,10 +52,18 @@ def _read_table(path: Path, kind: str, options: ReadOptions) -> Case:
     if kind == "breaths":
         recording = Recording(breaths=tables.read_breaths_table(path, options))
     elif kind == "rr":
-        recording = Recording(beats=tables.read_rr_table(path, options))
+        beats = tables.read_rr_table(path, options)
+        recording = Recording(beats=beats, valid=_runs_of(beats.times))
     else:
         return tables.read_signal_case(path, options)
     return Case(bare_name(path), recording, origin="table")
+
+
+def _runs_of(times: Floats) -> Spans | None:
+    """Return the spans in which a table has beats, or ``None`` if they run unbroken from 0 s."""
+    edges = np.append(0.0, times) if 0 < times[0] <= _LONGEST_PAUSE else times
+    runs = merge_spans(np.column_stack((edges, np.nextafter(edges, np.inf))), _LONGEST_PAUSE)
+    return None if len(runs) == 1 and runs[0, 0] <= 0 else runs
 
 
 def files_of(path: Path, kind: str) -> tuple[Path, ...]:

@@ -8,15 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from apneabench.recordings.annotation_files import could_hold_times_of_day, read_by_record
+from apneabench.recordings.annotation_files import read_by_record
 from apneabench.recordings.cases import Annotations, Case
-from apneabench.recordings.clocks import DAY, NO_CLOCK, UNDATED, aligned
+from apneabench.recordings.clocks import UNDATED, aligned, could_be_of_day
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import Event
 from apneabench.recordings.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.pairing import is_nameless
 from apneabench.recordings.spans import Spans
+from apneabench.recordings.stages import sleep_within
 
 #: Formats round times differently; two files that differ by less than this say the same.
 _SAME_SECONDS = 0.101
@@ -36,8 +37,7 @@ class Pairing:
     files
         Its annotation files.
     doubtful
-        Files that have the right name and no known format. Their fault is shown if nothing else
-        gives a truth.
+        Files that have the right name and no known format. Their fault is shown.
     shared
         Tables with the events of many records.
     truth, stages
@@ -67,11 +67,16 @@ def read_paired(pairing: Pairing) -> Case:
         if (annotations := _of_record(path, pairing, case)) is not None
     }
     case = _joined(case, found, pairing) if found else case
-    for path in pairing.doubtful if case.truth is None else ():
+    for name, each in found.items():
+        if not each.classes and each.arousals is None and each.staged is None:
+            _warn(f"{name} has no respiratory events, arousals or sleep stages. It is not used.")
+    for path in pairing.doubtful:
+        fault = f"{path} is of no known kind."
         try:
             read_by_record(path, pairing.options)
         except InputError as error:
-            _warn(f"{error} It is not used as the truth of {pairing.name}.")
+            fault = str(error)
+        _warn(f"{fault} It is not used for {pairing.name}.")
     return replace(case, name=pairing.name, person=pairing.person or case.person)
 
 
@@ -96,7 +101,7 @@ def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
     records = _read_once(path, pairing.options)
     if path == pairing.stages != pairing.truth:
         records = {
-            name: Annotations(classes=(), sleep=each.sleep, clock=each.clock)
+            name: replace(each, events=(), classes=(), arousals=None, unrecognised={})
             for name, each in records.items()
         }
     chosen = path in (pairing.truth, pairing.stages)
@@ -123,7 +128,8 @@ def on_clock_of(found: Annotations, path: Path, case: Case, options: ReadOptions
     """Return a file's annotations in seconds of a case's recording."""
     duration = case.recording.duration
     # Only the recording shows that 01:30:00 could be half past one as well as 90 minutes in.
-    if _fits_as_times_of_day(found, case) and could_hold_times_of_day(path, options):
+    settled = "elapsed" in options.units.values()
+    if not settled and could_be_of_day(found, case.clock, duration + _OVERHANG_SECONDS):
         raise InputError(
             f"The times in {path} could be times of day in {case.name}, which starts at "
             f"{case.clock:%H:%M:%S}. Pass --unit time=clock if so, else --unit time=elapsed."
@@ -135,15 +141,24 @@ def on_clock_of(found: Annotations, path: Path, case: Case, options: ReadOptions
             f"{path} has {late} of its {len(found.events)} events after the end of {case.name}, "
             f"at {duration:.0f} s. Check that they belong together, and the unit of its times."
         )
-    return found
+    if case.origin == "table":
+        _check_start(found, path, case)
+    return replace(found, sleep=sleep_within(found, case.recording.spans, path))
 
 
-def _fits_as_times_of_day(found: Annotations, case: Case) -> bool:
-    if found.clock or case.clock is None or not found.events:
-        return False
-    start = (case.clock.replace(tzinfo=None) - NO_CLOCK).total_seconds() % DAY
-    after = [(event.start - start) % DAY for event in found.events]
-    return bool(start) and max(after) <= case.recording.duration + _OVERHANG_SECONDS
+def _check_start(found: Annotations, path: Path, case: Case) -> None:
+    """A table's times are kept as given, so events that count from its first row come too early."""
+    starts = [signal.start for signal in case.recording.signals.values()]
+    first = min(starts or case.recording.spans[:1, 0].tolist(), default=0.0)
+    if early := sum(event.end < first - _OVERHANG_SECONDS for event in found.events):
+        message = (
+            f"{path} has {early} of its {len(found.events)} events before the first sample of "
+            f"{case.name}, at {first:.0f} s. Count both files' times from the same start, or pass "
+            "--unit time=clock if the recording has times of day."
+        )
+        if early == len(found.events):
+            raise InputError(message)
+        _warn(message)
 
 
 def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case:
@@ -164,7 +179,12 @@ def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case
             claims = {"the recording itself": own, **claims}
         return _agreed(what, claims, pairing.name)
 
-    events = agreed("events", lambda each: bool(each.classes))
+    def has_events(each: Annotations) -> bool:
+        """A table of arousals alone is a night without events only if nothing else has any."""
+        chosen = each is own or each is found.get(str(pairing.truth))
+        return bool(each.classes and (each.events or each.arousals is None or chosen))
+
+    events = agreed("events", has_events) or agreed("events", lambda each: bool(each.classes))
     arousals = agreed("arousals", lambda each: each.arousals is not None)
     sleep = agreed("sleep", lambda each: each.sleep is not None)
     # Files that agree on the events are copies of one scoring, whose labels count once.

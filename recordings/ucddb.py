@@ -8,7 +8,8 @@ from apneabench.recordings.cases import Annotations
 from apneabench.recordings.clocks import DAY, NO_CLOCK
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.limits import MAX_ANNOTATION_FILE_BYTES, check_size
-from apneabench.recordings.marks import LABORATORY_CLASSES, Mark, interpret_marks, staged_sleep
+from apneabench.recordings.marks import LABORATORY_CLASSES, Mark, interpret_marks
+from apneabench.recordings.stages import with_epochs
 from apneabench.recordings.tables.text import decode_text
 
 #: The line above the events.
@@ -56,7 +57,7 @@ def read_ucddb_stages(path: Path) -> Annotations:
                 "digit for each 30 s: 0 for wake, 1 to 5 for sleep."
             )
         codes.append(int(line))
-    return Annotations(classes=(), sleep=staged_sleep(codes, path))
+    return with_epochs(Annotations(classes=()), codes, path)
 
 
 def _lines(path: Path) -> list[str]:

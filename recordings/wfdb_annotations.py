@@ -19,6 +19,8 @@ from apneabench.recordings.edf_file import decode_label
 from apneabench.recordings.limits import MAX_ANNOTATION_FILE_BYTES, check_size
 
 NORMAL, APNEA_MINUTE, UNCLASSIFIED_BEAT, COMMENT, ONSET, END = 1, 8, 13, 22, 39, 40
+#: The codes of ``(`` and ``[``, and of ``)`` and ``]``.
+OPENING, CLOSING = (ONSET, 32), (END, 33)
 BEAT_CODES = (*range(1, 14), 25, 30, 31, 34, 35, 38, 41)
 
 _SKIP, _AUX = 59, 63

@@ -22,13 +22,14 @@ from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.sidecar import warn_if_needed
 from apneabench.recordings.signals import Beats
+from apneabench.recordings.stages import sleep_within
 from apneabench.recordings.stamp import find_stamp
 from apneabench.recordings.wfdb_annotations import (
     APNEA_MINUTE,
     BEAT_CODES,
-    END,
+    CLOSING,
     NORMAL,
-    ONSET,
+    OPENING,
     AnnotationFile,
     decode_annotations,
 )
@@ -103,12 +104,13 @@ def read_wfdb(
     if beats is not None and not signals and header.seconds:
         valid = np.array([[0.0, header.seconds]])
     truth, found = _truth(record)
+    recording = Recording(**signals, beats=beats, arousals=found.arousals, valid=valid)  # type: ignore[arg-type]
     return Case(
         record.name,
-        Recording(**signals, beats=beats, arousals=found.arousals, valid=valid),  # type: ignore[arg-type]
+        recording,
         truth if truth is not None or not found.classes else found.events,
         classes=found.classes or CLASSES,
-        sleep=found.sleep,
+        sleep=sleep_within(found, recording.spans, record),
         clock=header.clock,
         origin="wfdb",
         unrecognised=found.unrecognised,
@@ -186,7 +188,7 @@ def read_wfdb_annotations(path: Path) -> Annotations:
     """Read events from the notes. Their `classes` are empty if breathing was not scored."""
     file, rate = _decode(path)
     stamp = find_stamp(file.preamble, path)
-    found = interpret_marks(_marks(file, rate), path, style="own" if stamp else "laboratory")
+    found = interpret_marks(_marks(file, rate), path, style="own" if stamp else "notes")
     if not file.whole and (found.classes or path.suffix[1:] not in BEAT_ANNOTATORS):
         raise InputError(f"{path} is cut off or damaged, so events may be missing. Copy it again.")
     return stamp.applied_to(found) if stamp else found
@@ -196,17 +198,17 @@ def _marks(file: AnnotationFile, rate: float) -> list[Mark]:
     """Take a length from ``LABEL duration: 12.5``, or from a pair ``(LABEL`` and ``LABEL)``."""
     marks: list[Mark] = []
     unclosed: dict[str, int] = {}
-    for index in sorted({*file.notes, *np.flatnonzero(file.codes == END).tolist()}):
+    for index in sorted({*file.notes, *np.flatnonzero(np.isin(file.codes, CLOSING)).tolist()}):
         note, code = file.notes.get(index, ""), file.codes[index]
         time, label = float(file.samples[index] / rate), note.removeprefix("(")
-        if code == END or (note.endswith(")") and "(" not in note):
+        if code in CLOSING or (note.endswith(")") and "(" not in note):
             label = label.removesuffix(")") or next(reversed(unclosed), "")
             if (at := unclosed.pop(label, None)) is not None:
                 marks[at] = marks[at]._replace(duration=time - marks[at].onset)
         elif timed := re.fullmatch(r"(.*?)\s+duration: (\d+\.?\d*)", note):
             marks.append(Mark(time, float(timed[2]), timed[1]))
         else:
-            if code == ONSET or note.startswith("("):
+            if code in OPENING or note.startswith("("):
                 unclosed[label] = len(marks)
             marks.append(Mark(time, None, label))
     return marks
@@ -228,6 +230,7 @@ def _truth(record: Path) -> tuple[Minutes | None, Annotations]:
                 merged,
                 arousals=found.arousals if merged.arousals is None else merged.arousals,
                 sleep=found.sleep if merged.sleep is None else merged.sleep,
+                staged=found.staged if merged.sleep is None else merged.staged,
                 unrecognised={**found.unrecognised, **merged.unrecognised},
             )
     return (read_minutes(labels[0]) if labels else None), merged

@@ -10,14 +10,8 @@ from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.labels import compact
 from apneabench.recordings.limits import MAX_ANNOTATION_FILE_BYTES, check_length, check_size
-from apneabench.recordings.marks import (
-    EPOCH_SECONDS,
-    LABORATORY_CLASSES,
-    Mark,
-    interpret_marks,
-    staged_sleep,
-)
-from apneabench.recordings.spans import Spans
+from apneabench.recordings.marks import LABORATORY_CLASSES, Mark, interpret_marks
+from apneabench.recordings.stages import EPOCH_SECONDS, with_epochs
 from apneabench.recordings.tables.text import decode_text
 
 #: For each root element, the element that holds an event's label.
@@ -39,8 +33,8 @@ def read_xml(path: Path) -> Annotations:
     if not found.events:
         message = f"{path} has no respiratory event. It is taken as a scored night without any."
         warnings.warn(message, InputWarning, stacklevel=2)
-    sleep = _staged_sleep(root, path) if found.sleep is None else found.sleep
-    return replace(found, classes=found.classes or LABORATORY_CLASSES, sleep=sleep)
+    found = _with_listed_stages(found, root, path) if found.sleep is None else found
+    return replace(found, classes=found.classes or LABORATORY_CLASSES)
 
 
 def _parse(path: Path) -> Element:
@@ -83,14 +77,14 @@ def _seconds(element: Element, tag: str, where: str) -> float | None:
         ) from None
 
 
-def _staged_sleep(root: Element, path: Path) -> Spans | None:
+def _with_listed_stages(found: Annotations, root: Element, path: Path) -> Annotations:
     texts = [(each.text or "").strip() for each in root.iterfind("{*}SleepStages/{*}SleepStage")]
     if not texts:
-        return None
+        return found
     if odd := [text for text in texts if not re.fullmatch(r"-?\d{1,3}", text)]:
         raise InputError(f"{path} has the sleep stage {odd[0][:40]!r}. Give each as a number.")
     epoch = _seconds(root, "EpochLength", str(path))
     if epoch is not None and not epoch > 0:
         raise InputError(f"{path} has epochs of {epoch:g} s. Correct its EpochLength.")
     check_length(path, len(texts) * (epoch or EPOCH_SECONDS))
-    return staged_sleep(list(map(int, texts)), path, epoch or EPOCH_SECONDS)
+    return with_epochs(found, list(map(int, texts)), path, epoch or EPOCH_SECONDS)

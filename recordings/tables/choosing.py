@@ -1,10 +1,12 @@
 """Choosing the column for each field, where a header has several that might hold it."""
 
+import re
+from collections.abc import Callable
 from itertools import takewhile
 
 from apneabench.recordings.channels import choose_channels
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.labels import event_type
+from apneabench.recordings.labels import event_type, is_subtype, sleep_stage
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.recording import ROLES
 from apneabench.recordings.tables import kinds
@@ -24,8 +26,8 @@ def choose_columns(header: Header, options: ReadOptions) -> dict[str, int]:
     found = dict(header.candidates)
     if header.kind == "breaths":
         found = _from_one_block(header)
-    if header.kind == "events" and (types := _type_columns(header)):
-        found["type"] = types
+    if header.kind == "events":
+        found |= _type_columns(header)
     chosen: dict[str, int] = {}
     for field, ranks in found.items():
         best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
@@ -76,15 +78,43 @@ def _detraction(header: Header, index: int) -> int:
     return int(any("stpd" in word.lower() for word in words))
 
 
-def _type_columns(header: Header) -> dict[int, int]:
+def _type_columns(header: Header) -> dict[str, dict[int, int]]:
     """Prefer the columns that hold event names, since "Type" may only say "Respiratory"."""
-    named = header.candidates.get("type", {})
-    if -1 in named.values() or len(named) == 1:
-        return named
+    listed_types = header.candidates.get("type", {})
+    named = {
+        index: rank
+        for index, rank in listed_types.items()
+        if rank < 0 or header.headings[index].key not in kinds.STAGE_NAMES
+    }
     used = {index for ranks in header.candidates.values() for index in ranks}
     unused = {index: 0 for index in range(len(header.headings)) if index not in used}
-    return {
-        index: rank
-        for index, rank in (named or unused).items()
-        if any(event_type(cell) for cell in set(header.below(index)) if isinstance(cell, str))
-    } or named
+
+    def holding(ranks: dict[int, int], test: Callable[[str], object]) -> dict[int, int]:
+        return {i: rank for i, rank in ranks.items() if any(map(test, _words(header, i)))}
+
+    events = holding(named or unused, event_type)
+    qualified = holding(named | unused, is_subtype)
+    for subtype in qualified:
+        if subtype not in named and not re.search("type|class|kind", header.headings[subtype].key):
+            continue
+        for index in named | unused:
+            if index in qualified or not _is_class_of(header, index, subtype):
+                continue
+            if index in named:
+                return {"type": {index: 0}, "subtype": {subtype: 0}}
+            if named.get(subtype, -1) >= 0:  # A tie, for the user to settle.
+                return {"type": {index: 0, subtype: 0}}
+    stages = holding(unused, lambda word: sleep_stage(word) == "sleep")
+    types = events or named or listed_types or stages
+    return {"type": types} if types else {}
+
+
+def _words(header: Header, index: int) -> set[str]:
+    return {cell for cell in header.below(index) if isinstance(cell, str)}
+
+
+def _is_class_of(header: Header, index: int, subtype: int) -> bool:
+    """Tell whether a column names the event in most rows in which another says "Obstructive"."""
+    rows = (row for row in header.sheet.head[header.row + 1 :] if len(row) > max(index, subtype))
+    names = [event_type(str(row[index])) for row in rows if is_subtype(str(row[subtype]))]
+    return 2 * names.count(None) < len(names)

@@ -40,6 +40,7 @@ class EventTimes:
     starts: Floats
     ends: Floats
     clocks: Mapping[str, datetime | None]
+    may_be_of_day: bool = False
 
 
 def read_event_times(
@@ -67,7 +68,8 @@ def read_event_times(
         _refuse_strays(table, anchor, starts, rows)
     if read[anchor].form == "number":
         return EventTimes(starts, ends, clocks)
-    return EventTimes(starts.round(9), ends.round(9), clocks)
+    settled = read[anchor].elapsed or read[anchor].short
+    return EventTimes(starts.round(9), ends.round(9), clocks, not settled)
 
 
 def _combined(table: Table, read: Mapping[str, Times]) -> tuple[Floats, Floats]:

@@ -9,12 +9,14 @@ import numpy as np
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.events import CLASSES, Event
+from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.labels import event_type
 from apneabench.recordings.marks import Mark, interpret_marks
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.tables.cells import listed
 from apneabench.recordings.tables.event_times import EventTimes, read_event_times
+from apneabench.recordings.tables.headings import parse_heading
+from apneabench.recordings.tables.kinds import STAGE_NAMES
 from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.numbers import read_numbers
 from apneabench.recordings.tables.table import Table, read_table
@@ -41,7 +43,7 @@ def read_events_by_record(path: Path, options: ReadOptions = NO_OPTIONS) -> dict
     """
     table = read_table(path, "events", options)
     _check_unused(table)
-    labels = _texts(table, "type") or ["apnea"] * len(table.rows)
+    labels = _labels(table)
     table.refuse("type", np.array([not label for label in labels]), "but every row needs one.")
     types = [event_type(label) for label in labels]
     records = _rows_by_record(table)
@@ -69,6 +71,24 @@ def _check_unused(table: Table) -> None:
         warn(f"{table.sheet} gives no type, so every row is an apnea. {others} type=HEADER.")
     elif sum(field in table.columns for field in ("start", "end", "duration")) < 2:
         warn(f"{table.sheet} gives its events no duration. {others} duration=HEADER.")
+
+
+def _is_hypnogram(table: Table) -> bool:
+    return parse_heading(table.headings.get("type", "")).key in STAGE_NAMES
+
+
+def _labels(table: Table) -> list[str]:
+    """Return what each row is, with an apnea's subtype if another column gives one."""
+    labels = _texts(table, "type") or ["apnea"] * len(table.rows)
+    if _is_hypnogram(table):
+        return [f"Stage {label}" if label.isdigit() else label for label in labels]
+    for row, subtype in enumerate(_texts(table, "subtype")):
+        if (
+            event_type(labels[row]) == "apnea"
+            and CLASS_OF.get(event_type(subtype) or "") == "apnea"
+        ):
+            labels[row] = subtype
+    return labels
 
 
 def _texts(table: Table, field: str) -> list[str]:
@@ -107,8 +127,13 @@ def _annotations(
             )
         else:
             others.append(Mark(start, None if open_ended else end - start, labels[row]))
+    found = interpret_marks(others, table.sheet.path, style="own", clock=times.clocks[name])
+    classes = CLASSES if "type" in table.columns else ("apnea",)
+    # Sleep stages do not show that breathing was scored.
+    only_stages = not events and (found.staged is not None or _is_hypnogram(table))
     return replace(
-        interpret_marks(others, table.sheet.path, style="own", clock=times.clocks[name]),
+        found,
         events=tuple(sorted(events, key=lambda event: (event.start, event.end, event.type))),
-        classes=CLASSES if "type" in table.columns else ("apnea",),
+        classes=() if only_stages else classes,
+        may_be_of_day=times.may_be_of_day and times.clocks[name] is None,
     )

@@ -25,6 +25,7 @@ from apneabench.recordings.tables.times import (
     from_start,
     read_series_times,
     read_times,
+    warn_if_of_day,
 )
 
 #: The median interval of a heart, in seconds: 240 to 24 beats a minute.
@@ -34,6 +35,7 @@ _NORMAL = ("n", "normal", "1", "true", "yes", "")
 _FINE, _COARSE = 0.05, 2.5
 #: Fewer numbers than this may rise, or look like intervals, by chance.
 _ENOUGH_BEATS = 10
+_UNSIGNED = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?")
 #: What shows that a row has been split at the wrong delimiter.
 _SEVERAL_CELLS = re.compile(r"\s|[.,].*[.,]|\d{3},\d{3}")
 #: The fields of a table without a header, by whether each cell of a row is a value.
@@ -65,7 +67,7 @@ def looks_like_bare_intervals(sheets: Sequence[Sheet], options: ReadOptions) -> 
         return False
     (index,) = header.candidates["rr"]
     cells = [str(cell).replace(",", ".") for cell in header.below(index)]
-    values = np.array([float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d*)?", cell.strip())])
+    values = np.array([float(cell) for cell in cells if _UNSIGNED.fullmatch(cell.strip())])
     if len(values) < max(2, 0.9 * len(cells)) or np.all(values == values.round().clip(0, 9)):
         return False
     titled = header.row >= 0 and any(header.sheet.head[header.row])
@@ -169,6 +171,7 @@ def _beat_times(table: Table, field: str) -> Floats:
     table.refuse(
         field, np.abs(times.seconds - times.seconds[0]) > limits.MAX_DAYS * DAY, BEYOND_LIMIT
     )
+    warn_if_of_day(table, field, times)
     return from_start(times)[0]
 
 

@@ -20,6 +20,9 @@ _TIME = (
     "timestamp timestamps datetime clocktime timeofday clock uhrzeit hora heure hhmmss mmss",
 )
 
+#: A column of sleep stages holds the type only if no other does.
+STAGE_NAMES = ("stage", "stages", "sleepstage", "sleepstages", "hypnogram")
+
 #: For each field, groups of folded names; a name in an earlier group wins over a later one.
 _NAMES: dict[str, tuple[str, ...]] = {
     "time": ("breathbybreathtime breathtime breathtimes", *_TIME),
@@ -46,6 +49,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "type",
         "eventtype event events eventname eventconcept label annotation class classification kind "
         "category description name code trialtype apneatype typ ereignis evenement tipo evento",
+        " ".join(STAGE_NAMES),
     ),
     "confidence": ("confidence", "conf probability prob", "score"),
     "record": ("record", "recordname recordid recording recordingid", "subject patient night file"),
@@ -72,12 +76,12 @@ FIELDS: dict[Kind, tuple[str, ...]] = {
 }
 
 #: Fields that hold words, or that do not make a row one of data.
-WORDED_FIELDS = ("type", "record", "label", "date")
+WORDED_FIELDS = ("type", "subtype", "record", "label", "date")
 
 #: What a header must name, in the words of a message.
 NEEDS: dict[Kind, str] = {
     "events": "start, end (or duration) and type",
-    "signal": "time and a signal such as flow",
+    "signal": "time and a signal, or rr for RR intervals",
     "breaths": "time and ve",
     "rr": "rr",
 }

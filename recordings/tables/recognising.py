@@ -1,11 +1,12 @@
 """Telling what kind of table a file holds."""
 
+import re
 from pathlib import Path
 
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.tables.headers import find_header
+from apneabench.recordings.tables.headers import Header, find_header
 from apneabench.recordings.tables.intervals import looks_like_bare_intervals
-from apneabench.recordings.tables.kinds import FIELDS, Kind, check_fields
+from apneabench.recordings.tables.kinds import FIELDS, Kind, candidates, check_fields, named_columns
 from apneabench.recordings.tables.sheets import open_sheets
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls")
@@ -21,5 +22,16 @@ def table_kind(path: Path, options: ReadOptions = NO_OPTIONS) -> Kind | None:
     check_fields(options)
     sheets = open_sheets(path, first_bytes=_FIRST_BYTES)
     if header := find_header(sheets, tuple(FIELDS), options):
-        return header.kind
+        return "breaths" if _lists_flow_by_breath(header, options) else header.kind
     return "rr" if looks_like_bare_intervals(sheets, options) else None
+
+
+def _lists_flow_by_breath(header: Header, options: ReadOptions) -> bool:
+    """Tell breaths from signals where both fit: a waveform of flow or ECG goes below zero."""
+    if header.kind != "signal" or named_columns("signal", options).keys() & {"flow", "ecg"}:
+        return False
+    indices = (index for role in ("flow", "ecg") for index in header.candidates.get(role, ()))
+    cells = [str(cell).strip() for index in indices for cell in header.below(index)]
+    signs = [found[1] for cell in cells if (found := re.match(r"([-\u2212]?)[0.,]*[1-9]", cell))]
+    above_zero = 2 * len(signs) > len(cells) and not any(signs)
+    return above_zero and "ve" in candidates("breaths", header.headings, options)

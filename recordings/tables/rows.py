@@ -27,7 +27,7 @@ def data_rows(header: Header, columns: Mapping[str, Column]) -> Ints:
     valid = {
         field: _valid(field, column)
         for field, column in columns.items()
-        if field not in ("record", "date", "label")
+        if field not in ("record", "date", "label", "subtype")
     }
     key = next(field for field in ("start", "time", "rr", "beat", "end") if field in valid)
     texts, count = columns[key].texts, np.sum(list(valid.values()), axis=0)

@@ -15,7 +15,12 @@ from apneabench.recordings.tables.kinds import named_columns
 from apneabench.recordings.tables.numbers import read_numbers
 from apneabench.recordings.tables.sampling import sample_columns
 from apneabench.recordings.tables.table import Table, read_table
-from apneabench.recordings.tables.times import doubt_unit, from_start, read_series_times
+from apneabench.recordings.tables.times import (
+    doubt_unit,
+    from_start,
+    read_series_times,
+    warn_if_of_day,
+)
 
 #: The rates in Hz at which bare numbers are believed to be seconds. Flow at 1 Hz is more
 #: likely a count of rows, and at 600 Hz it is 10 Hz in minutes.
@@ -35,6 +40,7 @@ def read_signal_case(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
     """Read a signal table as a case without truth, which also has the `clock` of its first row."""
     table = read_table(path, "signal", options)
     times = read_series_times(table, relative=False)
+    warn_if_of_day(table, "time", times)
     seconds, clock = from_start(times)
     columns = {role: _values(table, role) for role in ROLES if role in table.columns}
     signals = {

@@ -19,6 +19,7 @@ from apneabench.recordings.tables.dates import (
     split_seconds,
 )
 from apneabench.recordings.tables.headings import SECONDS_PER, clock_format, fold
+from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.numbers import read_numbers, report_unread
 from apneabench.recordings.tables.table import Table
 
@@ -32,6 +33,8 @@ BEYOND_LIMIT = (
     f"which is beyond the limit of {limits.MAX_DAYS} days for a recording. Correct it, or if the "
     "times are not in seconds give their unit, as in --unit time=ms."
 )
+#: Elapsed time begins within so many seconds of 0.
+_NEAR_START = 60.0
 #: Unix times are smaller, and Excel dates in seconds too.
 _LARGEST = 1e11
 #: What a user can say of clock readings: that they are times of day, or that they are not.
@@ -132,6 +135,18 @@ def from_start(times: Times) -> tuple[Floats, datetime | None]:
         return times.seconds, None
     clock = (times.midnight or ANY_MIDNIGHT) + timedelta(seconds=first)
     return (times.seconds - first).round(6), clock
+
+
+def warn_if_of_day(table: Table, field: str, times: Times) -> None:
+    """Point out ``hh:mm:ss`` that is kept as elapsed, though it begins far from 0."""
+    seconds, clock = from_start(times)
+    known = np.flatnonzero(np.isfinite(seconds))
+    unsettled = times.form == "clock" and not (clock or times.elapsed or times.short)
+    if unsettled and len(known) and _NEAR_START < seconds[known[0]] < DAY:
+        warn(
+            f"{table.cell(field, known[0])}, which is read as time since the start, and could be "
+            f"a time of day. Pass --unit {field}=clock if it is, else --unit {field}=elapsed."
+        )
 
 
 def check_length(table: Table, field: str, seconds: Floats, rows: Ints) -> None:

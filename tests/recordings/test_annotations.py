@@ -94,7 +94,7 @@ def test_ucddb_times_run_on_over_midnight(tmp_path):
 
 def test_ucddb_events_count_from_the_recording_beside_them(tmp_path):
     write_night(tmp_path / "u.rec", start=datetime(2006, 1, 1, 23, 55))
-    put(tmp_path / "u_stage.txt", "0\r\n2\r\n8\r\n1\r\n")
+    put(tmp_path / "u_stage.txt", "0\r\n2\r\n8\r\n1\r\n" + "0\r\n" * 16)
     found = read_annotations(put(tmp_path / "u_respevt.txt", ucddb(*ACROSS_MIDNIGHT)))
     assert [event.start for event in found.events] == [290, 360]
     assert found.sleep.tolist() == [[30, 60], [90, 120]]
@@ -167,3 +167,16 @@ def test_seconds_meet_an_edf_file_but_not_clock_times(tmp_path):
     assert on_clock_of(write_edf(tmp_path / "a.edf", marks=[(40, 12, "Apnea")]), seconds) == [41]
     with pytest.raises(InputError, match="nothing says when the recording started"):
         on_clock_of(put(tmp_path / "a.txt", ucddb(*ACROSS_MIDNIGHT)), seconds)
+
+
+def test_hours_meet_times_of_day_as_times_of_day(tmp_path):
+    head = "start,duration,type\n"
+    early = put(tmp_path / "early.csv", f"{head}00:10:00,12,H\n")
+    crossing = put(tmp_path / "crossing.csv", f"{head}23:50:00,12,H\n00:10:00,12,H\n")
+    assert on_clock_of(crossing, early) == [87000]
+    assert on_clock_of(early, crossing) == [-600, 600]
+    assert on_clock_of(put(tmp_path / "a.txt", ucddb(("00:10:00", "HYP-O", "", 12))), early) == [
+        600
+    ]
+    with pytest.warns(InputWarning, match="read as times of day.*few events coincide"):
+        on_clock_of(crossing, put(early, f"{head}00:20:00,12,H\n"))

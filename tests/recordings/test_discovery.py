@@ -116,7 +116,7 @@ def test_an_nsrr_download_is_paired_across_its_folders(tmp_path):
     write_night(tmp_path / "edfs/visit1/s-1.edf")
     put(tmp_path / "annotations-events-nsrr/visit1/s-1-nsrr.xml", XML)
     other = tmp_path / "annotations-events-profusion/visit1/s-1-profusion.xml"
-    put(other, profusion((100, 12, "Hypopnea"), stages=[0, 2]))
+    put(other, profusion((100, 12, "Hypopnea"), stages=[0, 2] + [0] * 18))
     case = only_case(tmp_path)
     assert (rows_of(case.truth), case.sleep.tolist()) == (TRUTH, [[30, 60]])
     put(other, profusion((100, 12, "Central Apnea")))
@@ -163,7 +163,7 @@ def test_one_table_may_hold_the_truth_of_many_records(tmp_path):
 
 
 def test_a_table_of_stages_gives_sleep_and_no_truth(night):
-    put(night.with_name("night_hypnogram.csv"), "start,duration,type\n0,30,W\n30,60,N2\n")
+    put(night.with_name("night_hypnogram.csv"), "start,duration,type\n0,30,W\n30,60,N2\n90,510,W")
     assert (only_case(night).truth, only_case(night).sleep.tolist()) == (None, [[30, 90]])
     put(night.with_suffix(".csv"), TABLE)
     assert truths(night) == {"night": TRUTH}
@@ -198,7 +198,7 @@ def test_a_ucddb_study_is_one_case_with_its_sleep(tmp_path, start):
     write_night(tmp_path / "ucddb002.rec", start=start)
     write_night(tmp_path / "ucddb002_lifecard.edf")
     put(tmp_path / "ucddb002_respevt.txt", ucddb(("00:02:00", "APNEA-M", "", 10)))
-    put(tmp_path / "ucddb002_stage.txt", "0\n3\n3\n")
+    put(tmp_path / "ucddb002_stage.txt", "0\n3\n3\n" + "0\n" * 17)
     case = only_case(tmp_path)
     assert case.truth[0].start == (240 if start.hour else 90)
     assert case.sleep.tolist() == [[30, 90]]
@@ -243,7 +243,7 @@ def test_a_manifest_pairs_names_and_overrules(tmp_path):
     write_night(tmp_path / "psg" / "two.edf")
     put(tmp_path / "psg" / "two.xml", OTHER_XML)
     put(tmp_path / "scorer2.csv", TABLE)
-    put(tmp_path / "x.xml", profusion((7, 10, "Mixed Apnea"), stages=[0, 2]))
+    put(tmp_path / "x.xml", profusion((7, 10, "Mixed Apnea"), stages=[0, 2] + [0] * 18))
     rows = [
         "Signal file;Truth;Stages;Subject ID;Record;Site",
         "psg\\one.edf;scorer2.csv;x.xml;007;first;north",
@@ -273,7 +273,10 @@ def test_an_oscar_export_of_many_nights_is_shared_out_over_a_card(tmp_path):
         write_brp(tmp_path / "card", later(86400 * day), 5)
     rows = [("2024-03-09T23:01:52", "Hypopnea", 12), ("2024-03-11T23:04:00", "Obstructive", 10)]
     put(tmp_path / "details.csv", oscar(*rows))
-    found = cases(put(tmp_path / "list.csv", "recording,truth\ncard,details.csv\n"))
+    with pytest.warns(InputWarning, match="no rows for the night that starts at 2024-03-10"):
+        cases(put(tmp_path / "list.csv", "recording,truth\ncard,details.csv\n"))
+    put(tmp_path / "details.csv", oscar(*rows, ("2024-03-10T23:00:00", "Pressure", 9)))
+    found = cases(tmp_path / "list.csv")
     expected = [TRUTH, [], [(230, 240, "obstructive")]]
     assert [rows_of(case.truth) for case in found.values()] == expected
     assert found["card/20240309"].clock == EVENING

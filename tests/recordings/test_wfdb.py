@@ -156,3 +156,8 @@ def test_events_take_their_length_from_a_note_or_a_closing_mark(record, annotate
         only_case(record)
     record.with_suffix(".apn").unlink()
     assert only_case(record).truth == found.events
+
+
+def test_a_note_on_both_square_brackets_is_one_event(annotate):
+    path = annotate("evt", [1000, 2500], "[]", aux_note=["OA", "OA"], fs=100)
+    assert rows_of(read_annotations(path).events) == [(10, 25, "obstructive")]

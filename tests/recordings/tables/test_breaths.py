@@ -170,3 +170,9 @@ def test_a_second_test_in_one_file_is_reported(saved):
     test = "".join(f"{2 * i},30\n" for i in range(20))
     with pytest.warns(InputWarning, match="row 22.*starts again"):
         read_breaths_table(saved(f"t,VE\n{test}{test}"))
+
+
+@pytest.mark.parametrize(("lowest", "kind"), [(1, "breaths"), (-1, "signal")])
+def test_flow_beside_ventilation_is_a_signal_only_if_it_goes_below_zero(saved, lowest, kind):
+    rows = "".join(f"{3 * i};30;{lowest + i % 3}\n" for i in range(20))
+    assert table_kind(saved(f"T(sec);VE(l/min);Flow(l/s)\n{rows}")) == kind

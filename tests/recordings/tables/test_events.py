@@ -219,3 +219,20 @@ def test_our_own_output_reads_back_whatever_the_records_are_called(tmp_path_fact
     expected = (Event(0.25, 0.5), Event(60, 25000, "central", -0.5))
     found = read_events_by_record(path)
     assert {name: each.events for name, each in found.items()} == dict.fromkeys(names, expected)
+
+
+@pytest.mark.parametrize("names", ["event,type", "class,type", "type,subtype"])
+def test_a_class_and_a_subtype_are_combined(saved, names):
+    rows = "10,25,Hypopnea,Obstructive\n40,55,Apnea,Central\n70,85,Apnea,\n99,120,RERA,\n"
+    found = read_events_table(saved(f"start,end,{names}\n{rows}"))
+    assert [event.type for event in found.events] == ["hypopnea", "central", "apnea", "rera"]
+
+
+def test_a_class_under_an_unknown_header_is_not_passed_over(saved):
+    with pytest.raises(InputError, match="2 columns that could be type"):
+        read_events_table(saved("start,end,what,type\n10,25,Hypopnea,Obstructive\n"))
+
+
+def test_the_stage_in_which_an_event_lies_is_not_its_type(saved):
+    found = read_events_table(saved("start,end,stage,what\n10,25,N2,Hypopnea\n"))
+    assert found.events == (Event(10, 25, "hypopnea"),)

@@ -10,6 +10,7 @@ from apneabench.recordings.tables import read_rr_table, table_kind
     [
         "0.75\n1.25\n0.5\n",
         "750\n1250\n500\n",
+        "7.500000000000000000e-01\n1.250000000000000000e+00\n5.000000000000000000e-01\n",
         "0,75\n1,25\n0,5\n",
         "0,750\n1,250\n0,500\n",
         "Polar export\n\n750\n1250\n500\n",
