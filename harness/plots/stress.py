@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -36,7 +36,11 @@ def plot_stress(result: "StressResult") -> "Figure":
         axes.set_title(name, loc="left", fontsize=10, fontweight="bold")
         axes.set_ylabel("" if index % columns else "F1")
     scored = dict.fromkeys(name for dial in result.dials.values() for name in dial.curves)
-    styles = ((result.detector[-24:], "-"), (result.reference, "--"), ("target", ":"))
+    styles: tuple[tuple[str, Literal["-", "--", ":"]], ...] = (
+        (result.detector[-24:], "-"),
+        (result.reference, "--"),
+        ("target", ":"),
+    )
     keys = [
         Line2D([], [], color=_COLOURS[name], linestyle=style, label=_shortened(f"{name}: {who}", 1))
         for who, style in styles
