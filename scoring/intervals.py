@@ -231,7 +231,7 @@ def _around(estimate: float, margin: float, floor: float) -> Floats:
     """Lay out the margin: of a difference as it is, of a share on the logit scale."""
     margins = np.array([-margin, margin])
     if floor:
-        return np.clip(estimate + margins, floor, 1)
+        return np.asarray(np.clip(estimate + margins, floor, 1))
     logits = np.log(estimate / (1 - estimate)) + margins / (estimate * (1 - estimate))
     return np.asarray((1 + np.tanh(logits / 2)) / 2)
 

@@ -30,6 +30,7 @@ INTERNAL = {
     "Rule": "uses_tolerance",
     "Scenario": "case_name",
     "ScoreResult": "shown",
+    "Settings": "reach shortest least_samples",
 }
 
 

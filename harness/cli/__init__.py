@@ -8,7 +8,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -61,8 +60,7 @@ for _verb in (
     "train",
     "list",
 ):
-    if find_spec(f"{__name__}.{_verb}"):
-        app.command(_verb)(import_module(f"{__name__}.{_verb}").command)
+    app.command(_verb)(import_module(f"{__name__}.{_verb}").command)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

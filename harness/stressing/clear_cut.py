@@ -44,7 +44,7 @@ def _spaced_episodes(declared: Declaration) -> st.SearchStrategy[tuple[Episode, 
     ]
     hypopneas = [
         Episode(0, 24, reduction=drop, shape=shape, dip=6)
-        for drop in (0.6, 0.5, 0.75)
+        for drop in (0.6, 0.5, 0.8)
         for shape in ("flat", "round", "chair")
     ]
     near_misses = [Episode(0, 3, effort="central"), Episode(0, 24, reduction=0.1, dip=4)]

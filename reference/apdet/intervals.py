@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneabench.recordings.arrays import Floats
+from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.signals import Beats
 from apneabench.reference.apdet.settings import DEFAULTS, Settings
 
@@ -26,9 +26,9 @@ def nn_intervals(beats: Beats) -> Series:
     if beats.rate is not None:
         # A difference of two times is inexact, which would matter at half a millisecond.
         whole_samples = np.rint(lengths * beats.rate) / beats.rate
-        lengths = np.where(np.abs(lengths - whole_samples) < 1e-8, whole_samples, lengths)
-    normal = beats.normal[:-1] & beats.normal[1:]
-    return Series(_to_milliseconds(beats.times[1:][normal]), _to_milliseconds(lengths[normal]))
+        np.copyto(lengths, whole_samples, where=np.abs(lengths - whole_samples) < 1e-8)
+    nn = Series(_to_milliseconds(beats.times[1:]), _to_milliseconds(lengths))
+    return _where(beats.normal[:-1] & beats.normal[1:], nn)
 
 
 def remove_outliers(nn: Series, settings: Settings = DEFAULTS) -> Series:
@@ -37,16 +37,14 @@ def remove_outliers(nn: Series, settings: Settings = DEFAULTS) -> Series:
     There is one pass, so an outlier still counts as a neighbour. The intervals at each end that
     lack a full set of neighbours are dropped too.
     """
-    in_range = (nn.values >= settings.min_interval) & (nn.values <= settings.max_interval)
-    times, values = nn.times[in_range], nn.values[in_range]
-    half = settings.outlier_half_window
+    nn = _where((nn.values >= settings.min_interval) & (nn.values <= settings.max_interval), nn)
+    times, values, half = nn.times, nn.values, settings.outlier_half_window
     if len(values) <= 2 * half:
         return Series(times[:0], values[:0])
     mean = _neighbour_sums(values, half) / (2 * half)
     margin = settings.outlier_tolerance * mean
     times, values = times[half:-half], values[half:-half]
-    kept = (mean - margin <= values) & (values <= mean + margin)
-    return Series(times[kept], values[kept])
+    return _where((mean - margin <= values) & (values <= mean + margin), Series(times, values))
 
 
 def resample(nn: Series) -> Series:
@@ -54,7 +52,7 @@ def resample(nn: Series) -> Series:
     if not len(nn):
         return nn
     times = np.cumsum(np.append(nn.times[0], np.ones(int(nn.times[-1] - nn.times[0]) + 1)))
-    times = times[times <= nn.times[-1]]
+    times = times[: np.searchsorted(times, nn.times[-1], "right")]
     return Series(times, np.interp(times, nn.times, nn.values))
 
 
@@ -80,13 +78,18 @@ def smooth(even: Series, settings: Settings = DEFAULTS) -> Series:
     return Series(even.times[: len(means)] + (width - 1) / 2, means)
 
 
+def _where(kept: Bools, series: Series) -> Series:
+    return series if kept.all() else Series(series.times[kept], series.values[kept])
+
+
 def _to_milliseconds(seconds: Floats) -> Floats:
     """Round as printing with three decimals does."""
     scaled = seconds * 1000
-    whole = np.rint(scaled)
-    rounded = whole / 1000
+    rounded = np.rint(scaled)
     # Scaling can move a value onto a tie or across one; Python's own rounding is exact.
-    doubtful = np.abs(scaled - whole) > 0.4999
+    scaled -= rounded
+    doubtful = np.flatnonzero(np.abs(scaled, out=scaled) > 0.4999)
+    rounded /= 1000
     rounded[doubtful] = [round(value, 3) for value in seconds[doubtful].tolist()]
     return rounded
 
@@ -98,16 +101,18 @@ def _neighbour_sums(values: Floats, half: int) -> Floats:
     decides them. This running sum adds in the original's order and so decides them alike.
     """
     centre = values[half:-half]
-    first = np.cumsum(values[: 2 * half + 1])[-1] - centre[0]
-    behind = centre[:-1] - values[: len(centre) - 1]
-    ahead = values[2 * half + 1 :] - centre[1:]
-    return np.cumsum(np.append(first, np.column_stack((behind, ahead))))[::2]
+    terms = np.empty(2 * len(centre) - 1)
+    terms[0] = np.cumsum(values[: 2 * half + 1])[-1] - centre[0]
+    np.subtract(centre[:-1], values[: len(centre) - 1], out=terms[1::2])  # The side behind.
+    np.subtract(values[2 * half + 1 :], centre[1:], out=terms[2::2])  # The side ahead.
+    return np.cumsum(terms, out=terms)[::2]
 
 
 def _moving_mean(values: Floats, width: int) -> Floats:
     if len(values) < width:
         return values[:0]
-    sums = np.cumsum(np.append(0.0, values))
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(values, out=sums[1:])
     return np.asarray((sums[width:] - sums[:-width]) / width)
 
 

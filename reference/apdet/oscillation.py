@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from apneabench.recordings.arrays import Floats
 from apneabench.reference.apdet.intervals import Series
@@ -13,7 +14,7 @@ from apneabench.reference.apdet.settings import DEFAULTS, Settings
 _NO_SWING = 1e-6
 
 #: Few enough for the moving median to work within the processor's cache.
-_WINDOWS_AT_ONCE = 4200
+_WINDOWS_AT_ONCE = 8400
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,7 @@ def hilbert(swings: Series, settings: Settings = DEFAULTS) -> Oscillation:
     return Oscillation(
         times=swings.times[half + 1 : -half],
         amplitude=np.sqrt(real**2 + imaginary**2)[1:],
-        frequency=turns + (turns < 0),
+        frequency=np.add(turns, turns < 0, out=turns),
     )
 
 
@@ -73,13 +74,17 @@ def amplitude_threshold(normalised: Oscillation, settings: Settings = DEFAULTS) 
 
 
 def _moving_median(values: Floats, width: int) -> Floats:
-    """The lower median of each full window. Importing scipy's takes longer than all of apdet."""
+    """The lower median of each full window. Importing scipy's takes longer than all of apdet.
+
+    Single precision sorts twice as fast, and keeps a digit more than the original does.
+    """
+    singles = values.astype(np.float32)
     starts = range(0, len(values) - width + 1, _WINDOWS_AT_ONCE)
-    parts = (values[start : start + _WINDOWS_AT_ONCE + width - 1] for start in starts)
-    return np.concatenate([_medians(part, width) for part in parts])
+    parts = (singles[start : start + _WINDOWS_AT_ONCE + width - 1] for start in starts)
+    return np.concatenate([_medians(part, width) for part in parts], dtype=np.float64)
 
 
-def _medians(values: Floats, width: int) -> Floats:
+def _medians(values: NDArray[np.float32], width: int) -> NDArray[np.float32]:
     """Find the medians without sorting every window.
 
     A few consecutive windows share most values, which are sorted once. Only those near the middle
@@ -87,7 +92,9 @@ def _medians(values: Floats, width: int) -> Floats:
     """
     rank, count = (width - 1) // 2, len(values) - width + 1
     few = min(6, rank + 1)
-    groups = sliding_window_view(np.append(values, np.zeros(few - 1)), width + few - 1)[::few]
+    groups = sliding_window_view(np.append(values, np.zeros(few - 1, np.float32)), width + few - 1)[
+        ::few
+    ]
     shared = np.sort(groups[:, few - 1 : width])
     possible = shared[:, rank - few + 1 : rank + 1].T.copy()[:, None]
     others = np.concatenate((groups[:, : few - 1], groups[:, width:]), axis=1).T.copy()

@@ -46,13 +46,14 @@ def window_statistics(
         return sliding_window_view(series, settings.window)[:: settings.window_step]
 
     amplitude, frequency = windowed(normalised.amplitude), windowed(normalised.frequency)
+    mean_amplitude, mean_frequency = amplitude.mean(axis=1), frequency.mean(axis=1)
     return Windows(
         starts=np.floor(normalised.times[0]) + settings.window_step * np.arange(len(amplitude)),
-        amplitude=amplitude.mean(axis=1),
-        amplitude_sd=_standard_deviations(amplitude),
+        amplitude=mean_amplitude,
+        amplitude_sd=_standard_deviations(amplitude, mean_amplitude),
         strong_share=windowed(normalised.amplitude >= threshold).mean(axis=1),
-        frequency=frequency.mean(axis=1),
-        frequency_sd=_standard_deviations(frequency),
+        frequency=mean_frequency,
+        frequency_sd=_standard_deviations(frequency, mean_frequency),
         slow_share=windowed(normalised.frequency <= settings.slow_frequency).mean(axis=1),
     )
 
@@ -81,8 +82,8 @@ def find_runs(starts: Floats, selected: Bools, settings: Settings = DEFAULTS) ->
     return merge_spans(runs[runs[:, 1] - runs[:, 0] >= settings.min_run])
 
 
-def _standard_deviations(rows: Floats) -> Floats:
+def _standard_deviations(rows: Floats, means: Floats) -> Floats:
     """As ``rows.std(axis=1, ddof=1)``, but without a copy of every overlapping window."""
     count = rows.shape[1]
-    squares = np.vecdot(rows, rows) - rows.sum(axis=1) ** 2 / count
+    squares = np.vecdot(rows, rows) - count * means**2
     return np.asarray(np.sqrt(np.maximum(squares, 0) / (count - 1)))
