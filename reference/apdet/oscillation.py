@@ -14,7 +14,7 @@ from apneabench.reference.apdet.settings import DEFAULTS, Settings
 _NO_SWING = 1e-6
 
 #: Few enough for the moving median to work within the processor's cache.
-_WINDOWS_AT_ONCE = 8400
+_WINDOWS_AT_ONCE = 4200
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +38,15 @@ def hilbert(swings: Series, settings: Settings = DEFAULTS) -> Oscillation:
     half_sample_taps = 1 / (np.pi * (np.arange(-half, half) + 0.5))
     taps = np.convolve(half_sample_taps, [0.5, 0.5])
     real, imaginary = swings.values[half:-half], np.convolve(swings.values, taps, "valid")
-    turns = np.diff(np.arctan2(imaginary, real)) / (2 * np.pi)
+    turns = np.diff(np.arctan2(imaginary, real))
+    turns /= 2 * np.pi
+    turns += turns < 0
+    power = np.square(imaginary, out=imaginary)
+    power += real**2
     return Oscillation(
         times=swings.times[half + 1 : -half],
-        amplitude=np.sqrt(real**2 + imaginary**2)[1:],
-        frequency=np.add(turns, turns < 0, out=turns),
+        amplitude=np.sqrt(power, out=power)[1:],
+        frequency=turns,
     )
 
 
@@ -91,7 +95,7 @@ def _medians(values: NDArray[np.float32], width: int) -> NDArray[np.float32]:
     can be a median; each value that a window adds narrows them down by one.
     """
     rank, count = (width - 1) // 2, len(values) - width + 1
-    few = min(6, rank + 1)
+    few = min(8, rank + 1)
     groups = sliding_window_view(np.append(values, np.zeros(few - 1, np.float32)), width + few - 1)[
         ::few
     ]
