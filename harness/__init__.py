@@ -1,7 +1,6 @@
 """Test and validate sleep-apnea detectors. A research tool, not a medical device.
 
-The names in ``__all__``, here and in each subpackage, are the public interface. Each is imported
-on first use, so that the command line starts at once.
+Each public name is imported on first use, so that the command line starts at once.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""One reader under every CSV, TSV, text and Excel input."""
+"""One reader under every CSV, TSV, text and Excel input. Internal: users call `apneabench.load`."""
 
 from apneabench.recordings.tables.breaths import read_breaths_table
 from apneabench.recordings.tables.events import read_events_by_record, read_events_table
