@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from apneabench import Case, Event, InputError, Recording, Rule, detector, score
+from apneabench import Case, Event, InputError, Recording, Rule, detect, detector, score
 from apneabench.recordings import Beats, Minutes
 from tests.nights import breathing, cohort, counts, first_pause, night
 
@@ -210,3 +210,9 @@ def test_scoring_rr_model_on_its_training_records_is_pointed_out(data):
 def test_a_bare_recording_and_a_rules_name_will_do():
     result = score(first_pause, breathing(), truth="aasm", rule="overlap")
     assert (counts(result["first_pause"]), result.rule) == ((1, 1, 1), Rule("overlap"))
+
+
+def test_detections_need_no_truth_and_come_as_a_frame():
+    frame = detect(first_pause, breathing()).to_frame()
+    rows = frame[["record", "start", "type", "confidence"]].to_numpy().tolist()
+    assert rows == [["recording", 202, "central", 0.9], ["recording", 300, "apnea", 0.2]]
