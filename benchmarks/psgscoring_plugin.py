@@ -10,6 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 import psgscoring
+from scipy.signal import butter, sosfiltfilt
 
 from apneabench import Recording, detector
 
@@ -28,6 +29,8 @@ def detect(recording: Recording, profile: str = "aasm_v3_rec") -> list[tuple[Any
     # It wants an MNE recording, in which all channels have one rate.
     signals = {role: s for role, s in recording.signals.items() if role in LABELS}
     rows = [np.interp(flow.times, s.times, np.nan_to_num(s.samples)) for s in signals.values()]
+    # It takes a CPAP machine's 4 Hz probe for breathing, and would reject nearly every apnea.
+    rows[0] = sosfiltfilt(butter(4, min(2, flow.rate / 3), fs=flow.rate, output="sos"), rows[0])
     labels = {role: LABELS[role] for role in signals}
     info = mne.create_info(list(labels.values()), flow.rate, "misc")
     arousals = recording.arousals

@@ -45,15 +45,16 @@ def section(data: Path) -> str:
 ## Accuracy beside psgscoring
 
 psgscoring {version("psgscoring")} runs through
-[a short plug-in](../benchmarks/psgscoring_plugin.py). It is given flow, and belts, SpO2 and
-arousals where the night has them, with all time marked as sleep. Of {len(PROFILES)} of its
-profiles ({", ".join(PROFILES)}), the table has the best for each class and rule, chosen on the
-same data. F1 is under the 5 s onset rule, and then under any overlap.
+[a short plug-in](../benchmarks/psgscoring_plugin.py). It is given belts, SpO2 and arousals where
+the night has them, all time marked as sleep, and flow low-passed at 2 Hz, without which it takes the
+machines' forced oscillation for breathing. F1 is under the 5 s onset rule, and then under any
+overlap. The table has its best profile for each class and rule, chosen on the same data from
+{", ".join(PROFILES)}.
 
 {table(("Data", "Detector", *figures), rows, labels=2)}
 
 The synthetic nights are {HOURS} h each of {", ".join(NIGHTS)}, with seed {SEED}.
-Both rows of data favour us: psgscoring is built for polysomnography and not for CPAP flow, while
+Both kinds of data favour us: psgscoring is built for polysomnography and not for CPAP flow, while
 our references were developed on these cards and on this generator.
 """
 
