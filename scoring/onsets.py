@@ -20,8 +20,8 @@ from apneabench.scoring.rules import check_seconds
 
 # Tangles of up to this many blocks are solved side by side, longer ones one block at a time.
 _SHORT = 64
-# Long inputs are cut into pieces of about this many times, which fit the processor's cache.
-_PIECE = 50_000
+# Long inputs are cut into pieces of about this many true events, which fit the processor's cache.
+_PIECE, _CUTS_TRIED = 25_000, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,25 +54,42 @@ def match_onsets(truth: ArrayLike, detected: ArrayLike, tolerance: float = 5.0) 
     sides = np.asarray(truth, dtype=np.float64), np.asarray(detected, dtype=np.float64)
     if any(side.ndim != 1 for side in sides):
         raise InputError("Onsets must be flat lists of seconds. Pass the start times alone.")
-    times = np.concatenate(sides)
+    (true, true_order), (found, found_order) = map(_in_order, sides)
+    limit = tolerance + SLACK
+    true_paired, found_paired = np.empty(len(true), dtype=bool), np.empty(len(found), dtype=bool)
+    for rows, columns in _pieces(true, found, limit):
+        times = np.concatenate((true[rows], found[columns]))
+        order = np.argsort(times, kind="stable")
+        is_truth = order < len(true[rows])
+        paired = _paired(times[order], is_truth, limit)
+        true_paired[rows], found_paired[columns] = paired[is_truth], paired[~is_truth]
+    return Pairs(_indices(true_paired, true_order), _indices(found_paired, found_order))
+
+
+def _in_order(times: Floats) -> tuple[Floats, Ints | None]:
+    """Return the times sorted, and their order unless they were sorted already."""
     check_times(times)
+    if (times[:-1] <= times[1:]).all():
+        return times, None
     order = np.argsort(times, kind="stable")
-    is_truth = order < len(sides[0])
-    times, limit = times[order], tolerance + SLACK
-    paired = np.zeros(len(times), dtype=bool)
-    for piece in _pieces(times, limit):
-        paired[piece] = _paired(times[piece], is_truth[piece], limit)
-    return Pairs(order[paired & is_truth], order[paired & ~is_truth] - len(sides[0]))
+    return times[order], order
 
 
-def _pieces(times: Floats, limit: float) -> Iterator[slice]:
-    """Cut the sorted times at gaps that no pair can cross."""
-    first = 0
-    for near in range(_PIECE, len(times), _PIECE):
-        gaps = np.diff(times[near - 1 : near + _PIECE]) > limit
-        if gaps.any():
-            yield slice(first, first := near + int(gaps.argmax()))
-    yield slice(first, None)
+def _indices(chosen: Bools, order: Ints | None) -> Ints:
+    return np.flatnonzero(chosen) if order is None else order[chosen]
+
+
+def _pieces(true: Floats, found: Floats, limit: float) -> Iterator[tuple[slice, slice]]:
+    """Cut both sorted sides at places that no pair can cross."""
+    row = column = 0
+    for near in range(_PIECE, len(true) if len(found) > 1 else 0, _PIECE):
+        rows = np.arange(near, min(near + min(_PIECE, _CUTS_TRIED), len(true)))
+        columns = np.searchsorted(found, true[rows] - limit).clip(1, len(found) - 1)
+        clear = np.minimum(true[rows] - found[columns - 1], found[columns] - true[rows - 1]) > limit
+        if clear.any():
+            cut = clear.argmax()
+            yield slice(row, row := rows[cut]), slice(column, column := columns[cut])
+    yield slice(row, None), slice(column, None)
 
 
 def _paired(times: Floats, is_truth: Bools, limit: float) -> Bools:

@@ -46,8 +46,8 @@ def section(data: Path) -> str:
 
 psgscoring {version("psgscoring")} runs through
 [a short plug-in](../benchmarks/psgscoring_plugin.py). It is given belts, SpO2 and arousals where
-the night has them, all time marked as sleep, and flow low-passed at 2 Hz, without which it takes the
-machines' forced oscillation for breathing. F1 is under the 5 s onset rule, and then under any
+the night has them, all time marked as sleep, and flow low-passed at 2 Hz, without which it takes
+the machines' forced oscillation for breathing. F1 is under the 5 s onset rule, and then under any
 overlap. The table has its best profile for each class and rule, chosen on the same data from
 {", ".join(PROFILES)}.
 
