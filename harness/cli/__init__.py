@@ -4,6 +4,7 @@ Verb modules import numpy and the rest of the package inside their function, so 
 answers at once.
 """
 
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -69,6 +70,9 @@ def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line; unusable input ends in one plain message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal's encoding lacks must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)

@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -153,6 +154,15 @@ def test_each_verbs_help_has_examples(cli, verb):
 def test_the_command_line_starts_without_numpy():
     code = "import sys, apneabench.cli; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-P", "-c", code], check=False).returncode == 0
+
+
+def test_a_name_that_the_terminal_cannot_show_is_spelt_out():
+    Path("labels.csv").write_text("start,end,type\n1,20,OA\n30,50,Naë\n", encoding="utf-8")
+    words = [sys.executable, "-P", "-m", "apneabench", "match", "labels.csv", "labels.csv"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert (
+        rb"Na\xeb" in subprocess.run(words, env=ascii_only, capture_output=True, check=True).stdout
+    )
 
 
 def test_resmed_meets_its_targets_on_the_real_cards(cli, data):
