@@ -9,7 +9,7 @@ from pathlib import Path
 from apneabench.candidates.output import DetectorError, check_range
 from apneabench.recordings.annotations import read_annotations, read_annotations_by_record
 from apneabench.recordings.cases import Annotations, Case
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, InputWarning, warn
 from apneabench.recordings.events import Event
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.tables import TABLE_SUFFIXES
@@ -116,13 +116,13 @@ class ReadyMade:
                 f"{self._path} has no rows for {quiet} of the {len(self._records)} records, which "
                 "count as having no detections."
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
         if strangers:
             message = (
                 f"{self._path} has rows for records that are not in the data, such as "
                 f"{strangers[0]!r}. They are not scored."
             )
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
 
 
 def events_of(annotations: Annotations, file: Path) -> tuple[Event, ...]:

@@ -1,7 +1,6 @@
 """Which channel of a file plays which role, and in which unit."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apneabench.recordings.arrays import Floats
-from apneabench.recordings.errors import InputError, InputWarning, unknown_name
+from apneabench.recordings.errors import InputError, unknown_name, warn
 from apneabench.recordings.labels import compact
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.recording import ROLES
@@ -83,11 +82,9 @@ def choose_channels(labels: Sequence[str], options: ReadOptions, path: Path) -> 
         role = _PATTERNS[rank][0]
         first = chosen.setdefault(role, index)
         if role == "flow" and first != index and ranks[first] == rank:
-            warnings.warn(
+            warn(
                 f"{path} has the flow channels {labels[first]!r} and {labels[index]!r}; the first "
-                "is used. Choose with --channel flow=LABEL.",
-                InputWarning,
-                stacklevel=2,
+                "is used. Choose with --channel flow=LABEL."
             )
     return chosen
 

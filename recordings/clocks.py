@@ -1,7 +1,6 @@
 """Putting annotations that carry dates or times of day on a recording's clock."""
 
 import math
-import warnings
 from dataclasses import replace
 from datetime import date, datetime, time
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.edf_file import starts_like_edf
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import Event
 from apneabench.recordings.spans import merge_spans, within
 
@@ -62,11 +61,9 @@ def aligned(
         )
     lag = _seconds_between(clock, found.clock)
     if _counts_seconds(found, path) and lag % DAY:
-        warnings.warn(
+        warn(
             f"{path} starts at {found.clock}, and its recording at {clock}. Its annotations are "
-            "placed by those clocks.",
-            InputWarning,
-            stacklevel=2,
+            "placed by those clocks."
         )
     if UNDATED in (found.clock.date(), clock.date()):
         return shifted(found, _lag_by_time_of_day(times, lag, duration, path))
@@ -100,11 +97,9 @@ def aligned_with(
             return of_day
         if not (_counts_seconds(found, path) and _counts_seconds(other, other_path)):
             bare, clocked = (other_path, path) if found.clock else (path, other_path)
-            warnings.warn(
+            warn(
                 f"The times in {bare} are read as times of day, like those in {clocked}, but few "
-                "events coincide. If they count from the recording's start, the score is wrong.",
-                InputWarning,
-                stacklevel=2,
+                "events coincide. If they count from the recording's start, the score is wrong."
             )
             return of_day
     for each, where, bare in ((found, path, other_path), (other, other_path, path)):
@@ -170,10 +165,8 @@ def _on_the_days(found: Annotations, path: Path, clock: datetime, duration: floa
     start = -((clock - noon).total_seconds() % DAY)
     end = start + DAY * max(1, math.ceil((duration - start) / DAY))
     if not any(start <= row < end for row in (*_times(found), *found.other_rows)):
-        warnings.warn(
+        warn(
             f"{path} has no rows for the night that starts at {clock:%Y-%m-%d %H:%M}. It counts as "
-            "having no events; leave it out if it was not exported.",
-            InputWarning,
-            stacklevel=2,
+            "having no events; leave it out if it was not exported."
         )
     return replace(found, events=tuple(e for e in found.events if start <= e.end < end))

@@ -1,7 +1,6 @@
 """Finding the recordings at a path and their truth, without reading the signals."""
 
 import difflib
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -13,7 +12,7 @@ from typing import NamedTuple
 from apneabench.recordings.cases import Source
 from apneabench.recordings.channels import no_channel
 from apneabench.recordings.edf_file import open_edf, starts_like_edf
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.file_kinds import RECORDING_KINDS, Kind, kind_of, unusable
 from apneabench.recordings.manifest import Entry, is_named_manifest, read_manifest
 from apneabench.recordings.naming import bare_name, record_names
@@ -250,4 +249,4 @@ def _main_file(found: _Found) -> Path:
 def _warn_of(paths: Sequence[Path], fault: str) -> None:
     if paths:
         more = f", as are {len(paths) - 1} more such files" if len(paths) > 1 else ""
-        warnings.warn(f"{paths[0]} {fault}. It is left out{more}.", InputWarning, stacklevel=2)
+        warn(f"{paths[0]} {fault}. It is left out{more}.")

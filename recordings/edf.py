@@ -1,7 +1,6 @@
 """Recordings and annotations from EDF and EDF+ files."""
 
 import re
-import warnings
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from apneabench.recordings.channels import (
 )
 from apneabench.recordings.clocks import NO_CLOCK
 from apneabench.recordings.edf_file import EdfFile, decode_label, is_calibrated, open_edf
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASSES
 from apneabench.recordings.limits import check_length
 from apneabench.recordings.marks import GAP_LABEL, Mark, interpret_marks
@@ -145,7 +144,7 @@ def warn_of_wrong_length(file: EdfFile) -> None:
         return
     seconds = len(file.records) * file.record_seconds
     message = f"{file.path} {fault}. The {seconds:g} s in its whole data records are used."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
 
 
 def _choose(file: EdfFile, options: ReadOptions) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """What is raised, and what is warned, about a user's input."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -10,6 +11,11 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """Input that was used only in part. The message says what was left out, and why."""
+
+
+def warn(message: str) -> None:
+    """Say that input was used only in part, or in the likelier of two ways."""
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:

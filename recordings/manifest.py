@@ -1,11 +1,10 @@
 """A table that lists recordings, each with its annotation files and its person."""
 
 import difflib
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.labels import compact
 from apneabench.recordings.tables import TABLE_SUFFIXES, read_rows
 from apneabench.recordings.wfdb_header import record_file
@@ -84,7 +83,7 @@ def _warn_of_misspelt(header: list[str], columns: dict[str, int], path: Path) ->
         nearest = difflib.get_close_matches(compact(text), lacking, n=1, cutoff=0.8)
         if nearest and index not in columns.values():
             message = f"{path} has the column {text!r}, which is not used. Is it {nearest[0]!r}?"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            warn(message)
 
 
 def _entry(cells: dict[str, str], folder: Path, where: str) -> Entry:

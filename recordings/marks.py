@@ -1,7 +1,6 @@
 """From labelled times, as any annotation file holds them, to events, arousals and sleep."""
 
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
@@ -11,7 +10,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from apneabench.recordings.cases import Annotations
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASSES, Event
 from apneabench.recordings.labels import (
     event_type,
@@ -76,11 +75,9 @@ def interpret_marks(
         elif not (is_housekeeping(label) or (style == "own" and label.startswith(GAP_LABEL))):
             unrecognised[label] += 1
     if codes := ", ".join(map(repr, filter(event_type, unrecognised))):
-        warnings.warn(
+        warn(
             f"{path} has notes that are too short to be sure of ({codes}), which are not scored. "
-            "If they are respiratory events, give the truth as an events table.",
-            InputWarning,
-            stacklevel=2,
+            "If they are respiratory events, give the truth as an events table."
         )
     classes: tuple[str, ...] = CLASSES
     if style in ("laboratory", "notes") and not any(event.type == "rera" for event in events):

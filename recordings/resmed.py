@@ -18,7 +18,7 @@ from apneabench.recordings.channels import choose_channels, no_channel, to_signa
 from apneabench.recordings.clocks import moved
 from apneabench.recordings.edf import warn_of_wrong_length
 from apneabench.recordings.edf_file import EdfFile, open_edf
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.labels import compact
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.recording import Recording
@@ -28,7 +28,6 @@ from apneabench.recordings.resmed_files import (
     damaged_records,
     open_all,
     skipping_damage,
-    warn,
 )
 from apneabench.recordings.resmed_flags import read_flags
 from apneabench.recordings.signals import Signal

@@ -11,10 +11,11 @@ from functools import partial
 from pathlib import Path
 
 from apneabench.recordings.cases import Source
+from apneabench.recordings.errors import warn
 from apneabench.recordings.naming import unique_names
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.resmed import read_night, read_session
-from apneabench.recordings.resmed_files import SESSION_LAG, CardFile, card_file, warn
+from apneabench.recordings.resmed_files import SESSION_LAG, CardFile, card_file
 
 _READ_KINDS = ("BRP", "PLD", "SAD", "SA2", "EVE", "CSL")
 _FULL_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")

@@ -3,7 +3,6 @@
 import binascii
 import re
 import statistics
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime, timedelta
@@ -14,7 +13,7 @@ import numpy as np
 
 from apneabench.recordings.arrays import Bools
 from apneabench.recordings.edf_file import EdfFile, open_edf
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 
 #: The files of one session are all begun within this time.
 SESSION_LAG = timedelta(seconds=60)
@@ -45,11 +44,6 @@ def card_file(path: Path) -> CardFile | None:
     except ValueError:
         return None
     return CardFile(time, match[2].upper(), path) if match and time and time.year > 1 else None
-
-
-def warn(message: str) -> None:
-    """Say that a part of a card is left out."""
-    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from apneabench.recordings.clocks import moved
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import Event
 from apneabench.recordings.marks import interpret_marks
 from apneabench.recordings.resmed_files import (
@@ -17,7 +17,6 @@ from apneabench.recordings.resmed_files import (
     Opened,
     damaged_records,
     skipping_damage,
-    warn,
 )
 from apneabench.recordings.spans import Spans, merge_spans
 

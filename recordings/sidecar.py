@@ -5,7 +5,6 @@ be edited where they are.
 """
 
 import json
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from apneabench.recordings.cases import Case, CleanCurve, Minutes
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASSES
 from apneabench.recordings.limits import MAX_ANNOTATION_FILE_BYTES, check_length, check_size
 from apneabench.recordings.recording import ROLES
@@ -146,11 +145,9 @@ def read_sidecar(main: Path) -> Sidecar | None:
 def warn_if_needed(stamp: Stamp | None, main: Path) -> None:
     """Warn if a file has been parted from a sidecar that limits what is scored."""
     if stamp and stamp.needs_sidecar and not sidecar_path(main).is_file():
-        warnings.warn(
+        warn(
             f"{main} was written with {sidecar_path(main).name}, which says what time to score. "
-            "Without it, all of the recording is scored.",
-            InputWarning,
-            stacklevel=2,
+            "Without it, all of the recording is scored."
         )
 
 

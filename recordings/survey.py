@@ -1,13 +1,12 @@
 """Sorting the files of a folder into recordings, annotations and the rest."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from apneabench.recordings.edf_file import EDF_SUFFIXES
-from apneabench.recordings.errors import InputWarning
+from apneabench.recordings.errors import warn
 from apneabench.recordings.file_kinds import RECORDING_KINDS, Kind, has_known_suffix, kind_of
 from apneabench.recordings.manifest import is_named_manifest
 from apneabench.recordings.options import ReadOptions
@@ -63,7 +62,7 @@ def _is_hidden(name: str) -> bool:
 
 def _warn_unreadable(error: OSError) -> None:
     message = f"Cannot read {error.filename}: {error.strerror}. It is left out."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
 
 
 def survey(paths: Iterable[Path], options: ReadOptions) -> Survey:

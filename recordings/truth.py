@@ -1,6 +1,5 @@
 """Joining a recording with the annotation files that were paired with it."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +10,7 @@ import numpy as np
 from apneabench.recordings.annotation_files import read_by_record
 from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.clocks import UNDATED, aligned, could_be_of_day
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import Event
 from apneabench.recordings.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.options import ReadOptions
@@ -69,19 +68,15 @@ def read_paired(pairing: Pairing) -> Case:
     case = _joined(case, found, pairing) if found else case
     for name, each in found.items():
         if not each.classes and each.arousals is None and each.staged is None:
-            _warn(f"{name} has no respiratory events, arousals or sleep stages. It is not used.")
+            warn(f"{name} has no respiratory events, arousals or sleep stages. It is not used.")
     for path in pairing.doubtful:
         fault = f"{path} is of no known kind."
         try:
             read_by_record(path, pairing.options)
         except InputError as error:
             fault = str(error)
-        _warn(f"{fault} It is not used for {pairing.name}.")
+        warn(f"{fault} It is not used for {pairing.name}.")
     return replace(case, name=pairing.name, person=pairing.person or case.person)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _read_once(path: Path, options: ReadOptions) -> dict[str, Annotations]:
@@ -120,7 +115,7 @@ def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
         return whole
     if chosen:
         raise InputError(f"{path} {fault}. Correct the table or the manifest.")
-    _warn(f"{path} {fault}. It is not used as that record's truth.")
+    warn(f"{path} {fault}. It is not used as that record's truth.")
     return None
 
 
@@ -137,7 +132,7 @@ def on_clock_of(found: Annotations, path: Path, case: Case, options: ReadOptions
     found = aligned(found, path, case.clock, duration)
     late = sum(event.start > duration + _OVERHANG_SECONDS for event in found.events)
     if late and case.origin != "resmed":
-        _warn(
+        warn(
             f"{path} has {late} of its {len(found.events)} events after the end of {case.name}, "
             f"at {duration:.0f} s. Check that they belong together, and the unit of its times."
         )
@@ -158,7 +153,7 @@ def _check_start(found: Annotations, path: Path, case: Case) -> None:
         )
         if early == len(found.events):
             raise InputError(message)
-        _warn(message)
+        warn(message)
 
 
 def _joined(case: Case, found: dict[str, Annotations], pairing: Pairing) -> Case:

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 from apneabench.recordings.channels import choose_channels, to_signal
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.limits import check_length
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.signals import Signal
@@ -70,5 +70,5 @@ def _frames_if_cut(header: Header, files: set[Path]) -> int | None:
     if not held[shortest]:
         raise InputError(f"{shortest} holds no samples. Copy it again.")
     message = f"{shortest} is cut off. Its first {held[shortest] / header.rate:g} s are used."
-    warnings.warn(message, InputWarning, stacklevel=2)
+    warn(message)
     return held[shortest]

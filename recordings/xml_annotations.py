@@ -1,13 +1,12 @@
 """Annotations in the XML of the National Sleep Research Resource and of Compumedics Profusion."""
 
 import re
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError
 
 from apneabench.recordings.cases import Annotations
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.labels import compact
 from apneabench.recordings.limits import MAX_ANNOTATION_FILE_BYTES, check_length, check_size
 from apneabench.recordings.marks import LABORATORY_CLASSES, Mark, interpret_marks
@@ -32,7 +31,7 @@ def read_xml(path: Path) -> Annotations:
     found = interpret_marks(marks, path)
     if not found.events:
         message = f"{path} has no respiratory event. It is taken as a scored night without any."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(message)
     found = _with_listed_stages(found, root, path) if found.sleep is None else found
     return replace(found, classes=found.classes or LABORATORY_CLASSES)
 

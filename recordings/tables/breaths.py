@@ -7,12 +7,11 @@ import numpy as np
 
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.breaths import usable_breaths
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.signals import Breaths
 from apneabench.recordings.tables.dates import DAY
 from apneabench.recordings.tables.headings import LITRES_PER_MINUTE, fold
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.numbers import read_numbers
 from apneabench.recordings.tables.table import Table, read_table
 from apneabench.recordings.tables.times import Times, doubt_unit, from_start, read_series_times

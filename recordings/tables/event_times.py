@@ -7,11 +7,10 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.tables import limits
 from apneabench.recordings.tables.dates import ANY_MIDNIGHT, DAY
 from apneabench.recordings.tables.headings import SECONDS_PER, fold
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.table import Table
 from apneabench.recordings.tables.times import (
     BEYOND_LIMIT,

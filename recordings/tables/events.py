@@ -8,7 +8,7 @@ import numpy as np
 
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.cases import Annotations
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.labels import event_type
 from apneabench.recordings.marks import Mark, interpret_marks
@@ -17,7 +17,6 @@ from apneabench.recordings.tables.cells import listed
 from apneabench.recordings.tables.event_times import EventTimes, read_event_times
 from apneabench.recordings.tables.headings import parse_heading
 from apneabench.recordings.tables.kinds import STAGE_NAMES
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.numbers import read_numbers
 from apneabench.recordings.tables.table import Table, read_table
 

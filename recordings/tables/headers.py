@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 
-from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.errors import InputError, unknown_name, warn
 from apneabench.recordings.options import ReadOptions
 from apneabench.recordings.tables import kinds
 from apneabench.recordings.tables.cells import Cell, is_value, listed
 from apneabench.recordings.tables.headings import Heading, parse_heading
 from apneabench.recordings.tables.kinds import Kind
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.sheets import Sheet
 
 #: A table of breaths this many times longer than any other is the data, and they are summaries.

@@ -7,9 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats
-from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.errors import InputError, unknown_name, warn
 from apneabench.recordings.tables.cells import is_missing
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.table import Table
 
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from apneabench.recordings.arrays import Bools, Ints
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.labels import event_type
 from apneabench.recordings.tables.cells import is_missing, is_value
 from apneabench.recordings.tables.headers import Header
 from apneabench.recordings.tables.headings import fold
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.sheets import Body, Column
 
 _SUMMARY = re.compile(r"(grand ?)?(totals?|sum|summe|mean|average|avg|median|sd|count|max|min)")

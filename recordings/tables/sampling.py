@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from apneabench.recordings.arrays import Floats, Ints
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.tables import limits
 from apneabench.recordings.tables.grid import Grid, fit_grid, usual_step
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.table import Table
 
 #: In usual steps: where the clock wanders, a longer step is a gap and a shorter one a fault.

@@ -4,9 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.tables.limits import read_bytes
-from apneabench.recordings.tables.notices import warn
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (

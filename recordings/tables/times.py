@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from apneabench.recordings.arrays import Floats, Ints
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.tables import limits
 from apneabench.recordings.tables.dates import (
     ANY_MIDNIGHT,
@@ -19,7 +19,6 @@ from apneabench.recordings.tables.dates import (
     split_seconds,
 )
 from apneabench.recordings.tables.headings import SECONDS_PER, clock_format, fold
-from apneabench.recordings.tables.notices import warn
 from apneabench.recordings.tables.numbers import read_numbers, report_unread
 from apneabench.recordings.tables.table import Table
 
