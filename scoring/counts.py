@@ -9,6 +9,11 @@ def ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole else None
 
 
+def cohens_kappa(tp: float, fp: float, fn: float, tn: float) -> float | None:
+    """Return the agreement beyond chance of a two-by-two table."""
+    return ratio(2 * (tp * tn - fp * fn), (tp + fp) * (fp + tn) + (tp + fn) * (fn + tn))
+
+
 @dataclass(frozen=True)
 class Counts:
     """Matched pairs (`tp`), false alarms (`fp`) and misses (`fn`). Add counts to pool them."""

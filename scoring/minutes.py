@@ -13,6 +13,7 @@ import numpy as np
 from apneabench.recordings.cases import Minutes
 from apneabench.recordings.events import Event
 from apneabench.recordings.spans import Spans, merge_spans, within
+from apneabench.scoring.counts import cohens_kappa, ratio
 
 #: The Challenge's classes: A has at least 100 apnea minutes, C fewer than 5, B lies between.
 CLASS_A_MINUTES = 100
@@ -25,10 +26,6 @@ SHORTEST_NIGHT_MINUTES = 240
 #: left the rule to each entrant and apdet states none: the value was fitted afterwards, on both
 #: sets of the Apnea-ECG Database, to reproduce apdet's published subject counts.
 SUBJECT_CUTOFF = 0.105
-
-
-def _ratio(part: float, whole: float) -> float | None:
-    return part / whole if whole else None
 
 
 @dataclass(frozen=True)
@@ -71,33 +68,32 @@ class MinuteCounts:
     @property
     def accuracy(self) -> float | None:
         """The share of all minutes that is right."""
-        return _ratio(self.right, self.total)
+        return ratio(self.right, self.total)
 
     @property
     def sensitivity(self) -> float | None:
         """The share of the apnea minutes that is detected."""
-        return _ratio(self.tp, self.tp + self.fn)
+        return ratio(self.tp, self.tp + self.fn)
 
     @property
     def specificity(self) -> float | None:
         """The share of the other minutes that is not detected."""
-        return _ratio(self.tn, self.tn + self.fp)
+        return ratio(self.tn, self.tn + self.fp)
 
     @property
     def precision(self) -> float | None:
         """The share of the detected minutes that is apnea."""
-        return _ratio(self.tp, self.tp + self.fp)
+        return ratio(self.tp, self.tp + self.fp)
 
     @property
     def f1(self) -> float | None:
         """The harmonic mean of sensitivity and precision."""
-        return _ratio(2 * self.tp, 2 * self.tp + self.fp + self.fn)
+        return ratio(2 * self.tp, 2 * self.tp + self.fp + self.fn)
 
     @property
     def kappa(self) -> float | None:
         """Cohen's kappa: agreement beyond chance."""
-        tp, fp, fn, tn = self.tp, self.fp, self.fn, self.tn
-        return _ratio(2 * (tp * tn - fp * fn), (tp + fp) * (fp + tn) + (tp + fn) * (fn + tn))
+        return cohens_kappa(self.tp, self.fp, self.fn, self.tn)
 
     def to_dict(self) -> dict[str, float | None]:
         """Return the counts and ratios as plain JSON values."""
@@ -166,6 +162,12 @@ def minutes_from_events(
     edges = np.ceil(spans / 60).astype(np.int64)
     index = np.array([m for first, stop in edges for m in range(first, stop)], dtype=np.int64)
     return Minutes(index, within(episodes, 60.0 * index))
+
+
+def minutes_within(labels: Minutes, spans: Spans) -> Minutes:
+    """Keep the labels of the minutes that start within `spans`."""
+    kept = within(spans, 60.0 * labels.index)
+    return Minutes(labels.index[kept], labels.apnea[kept])
 
 
 def score_minutes(truth: Minutes, detected: Sequence[Event] | None) -> MinuteCounts:

@@ -8,7 +8,7 @@ import numpy as np
 
 from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, total_seconds
 from apneabench.scoring.columns import EventColumns
-from apneabench.scoring.counts import ratio
+from apneabench.scoring.counts import cohens_kappa, ratio
 from apneabench.scoring.events import EventScore, scored_classes
 
 
@@ -71,7 +71,7 @@ def _agreement(scores: Sequence[EventScore], name: str) -> SecondAgreement:
         max(0.0, round(seconds, 6))
         for seconds in (both, found - both, true - both, total - true - found + both)
     )
-    kappa = ratio(2 * (tp * tn - fp * fn), (tp + fp) * (fp + tn) + (tp + fn) * (fn + tn))
+    kappa = cohens_kappa(tp, fp, fn, tn)
     return SecondAgreement(tp, fp, fn, tn, ratio(tp + tn, tp + fp + fn + tn), kappa)
 
 

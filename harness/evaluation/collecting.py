@@ -12,11 +12,11 @@ from apneabench.evaluation.results import DetectorScore, ScoreResult
 from apneabench.recordings.cases import CleanCurve, Minutes, Source
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF
-from apneabench.recordings.spans import intersect_spans, total_seconds, within
+from apneabench.recordings.spans import intersect_spans, total_seconds
 from apneabench.running.plan import Identity, code_entry
 from apneabench.running.runs import Outcome, RecordRun
 from apneabench.scoring import Rule, score_events
-from apneabench.scoring.minutes import minutes_from_events, score_minutes
+from apneabench.scoring.minutes import minutes_from_events, minutes_within, score_minutes
 from apneabench.scoring.ventilation import score_filter
 from apneabench.version import VERSION
 
@@ -141,8 +141,7 @@ class Collector:
         spans = run.spans if run.sleep is None else intersect_spans(run.spans, run.sleep)
         minutes, left_out = None, 0
         if isinstance(run.truth, Minutes):
-            kept = within(spans, 60.0 * run.truth.index)
-            minutes = Minutes(run.truth.index[kept], run.truth.apnea[kept])
+            minutes = minutes_within(run.truth, spans)
             left_out = len(run.truth) - len(minutes)
         elif isinstance(run.truth, tuple):
             minutes = minutes_from_events(run.truth, spans, episode_gap=self._setup.episode_gap)
