@@ -8,6 +8,7 @@ import numpy as np
 
 from apneabench.candidates.flow_ensemble.model import Model
 from apneabench.candidates.flow_ensemble.proposals import COLUMNS, Proposals, propose
+from apneabench.candidates.folds import folds_by_person
 from apneabench.candidates.personal import compare_counts, is_annotated_flow, score_case
 from apneabench.candidates.protocol import Detector
 from apneabench.candidates.trees import export_trees
@@ -17,8 +18,6 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF, CLASSES
 from apneabench.recordings.recording import Recording
 from apneabench.scoring import Counts, pool_counts
-
-_FOLDS = 5
 
 #: Training needs this many true proposals, and as many false ones.
 _FEWEST = 10
@@ -101,9 +100,9 @@ def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
             f"{false} are wrong, and training needs {_FEWEST} of each. Give more nights."
         )
     by_rules = [score_case(night.case, night.proposals.by_rules(0)) for night in nights]
-    people = sorted({night.person for night in nights})
+    people = [night.person for night in nights]
     held_out = _cross_validate(nights, people, seed)
-    return Training(len(nights), len(people), pool_counts(by_rules), held_out, model)
+    return Training(len(nights), len(set(people)), pool_counts(by_rules), held_out, model)
 
 
 def _label(case: Case) -> _Night:
@@ -149,15 +148,12 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
 def _cross_validate(
     nights: Sequence[_Night], people: Sequence[str], seed: int
 ) -> dict[str, Counts] | None:
-    if len(people) < 2:
+    if len(set(people)) < 2:
         return None
-    order = np.random.default_rng(seed).permutation(len(people)) % _FOLDS
-    fold_of = dict(zip(people, order.tolist(), strict=True))
     scores = []
-    for fold in sorted(set(fold_of.values())):
-        model = _fit([night for night in nights if fold_of[night.person] != fold], seed)
+    for seen, unseen in folds_by_person(nights, people, seed):
+        model = _fit(seen, seed)
         if model is None:
             return None
-        unseen = (night for night in nights if fold_of[night.person] == fold)
         scores += [score_case(night.case, model.decide(night.proposals)) for night in unseen]
     return pool_counts(scores)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from apneabench.candidates.folds import folds_by_person
 from apneabench.candidates.protocol import Detector
 from apneabench.candidates.rr_model.features import Table, names
 from apneabench.candidates.rr_model.model import NAME, Line, Model, table_of
@@ -14,15 +15,14 @@ from apneabench.candidates.trees import export_trees
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Case, Minutes
 from apneabench.recordings.errors import InputError, InputWarning
-from apneabench.recordings.spans import Spans, within
+from apneabench.recordings.spans import Spans
 from apneabench.scoring.minutes import (
     MinuteCounts,
     minutes_from_events,
+    minutes_within,
     score_minutes,
     score_subjects,
 )
-
-_FOLDS = 5
 
 #: Training needs this many minutes of apnea, and as many without.
 _FEWEST = 20
@@ -104,8 +104,8 @@ def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
             f"There is too little to train on. Give annotated nights with beats or an ECG that "
             f"hold at least {_FEWEST} minutes of apnea and {_FEWEST} without."
         )
-    people = sorted({night.person for night in nights})
-    return Training(len(nights), len(people), _cross_validate(nights, people, seed), model)
+    people = [night.person for night in nights]
+    return Training(len(nights), len(set(people)), _cross_validate(nights, people, seed), model)
 
 
 def _nights(cases: Iterable[Case]) -> Iterator[_Night]:
@@ -120,8 +120,7 @@ def _nights(cases: Iterable[Case]) -> Iterator[_Night]:
 
 def _labels(case: Case) -> Minutes:
     if isinstance(case.truth, Minutes):
-        kept = within(case.scored_spans, 60.0 * case.truth.index)
-        return Minutes(case.truth.index[kept], case.truth.apnea[kept])
+        return minutes_within(case.truth, case.scored_spans)
     if isinstance(case.truth, tuple):
         return minutes_from_events(case.truth, case.scored_spans, episode_gap=_EPISODE_GAP)
     raise InputError("It has neither minute labels nor annotated events.")
@@ -164,13 +163,11 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
 def _cross_validate(
     nights: Sequence[_Night], people: Sequence[str], seed: int
 ) -> dict[str, MinuteCounts] | None:
-    order = np.random.default_rng(seed).permutation(len(people)) % _FOLDS
-    fold_of = dict(zip(people, order.tolist(), strict=True))
     counts = {}
-    for fold in sorted(set(fold_of.values())):
-        model = _fit([night for night in nights if fold_of[night.person] != fold], seed)
+    for seen, unseen in folds_by_person(nights, people, seed):
+        model = _fit(seen, seed)
         if model is None:
             return None
-        for night in (night for night in nights if fold_of[night.person] == fold):
+        for night in unseen:
             counts[night.name] = score_minutes(night.truth, model.decide(night.table, night.spans))
     return counts
