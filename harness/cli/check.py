@@ -1,6 +1,5 @@
 """``apneabench check``."""
 
-import json
 import re
 import shlex
 import sys
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from apneabench.cli import declaring, flags
+from apneabench.cli import declaring, flags, scoring_flags
 from apneabench.cli.flags import assignments
 from apneabench.layout import counted, printable
 from apneabench.version import VERSION
@@ -35,7 +34,7 @@ def command(
     implements: Annotated[
         str | None, typer.Option(metavar="REFERENCE", help="apdet or three-stage, to agree with.")
     ] = None,
-    settings: declaring.Set = None,
+    settings: scoring_flags.Set = None,
     timeout: declaring.Timeout = 60.0,
     as_json: flags.Json = False,
     junit: Annotated[
@@ -84,7 +83,7 @@ def command(
     if as_json:
         by_name = {result.detector: result.to_dict() for result in results}
         document = {"schema": 1, "version": VERSION, "passed": all(results), "detectors": by_name}
-        print(json.dumps(document, indent=2))
+        scoring_flags.print_json(document)
     elif len(results) > 1:
         failing = ", ".join(result.detector for result in results if not result)
         print(printable(f"\nFailing: {failing}." if failing else f"\nAll {len(results)} pass."))

@@ -18,10 +18,6 @@ Rates = Annotated[
     str | None,
     typer.Option("--rates", metavar="LOW,HIGH", help="The sampling rates that it accepts, in Hz."),
 ]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Change a reference's setting. Repeatable."),
-]
 Timeout = Annotated[
     float, typer.Option("--timeout", metavar="S", help="Stop a call that takes longer.")
 ]

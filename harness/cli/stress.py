@@ -1,13 +1,12 @@
 """``apneabench stress``."""
 
-import json
 import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from apneabench.cli import declaring, flags
+from apneabench.cli import declaring, flags, scoring_flags
 from apneabench.cli.flags import assignments
 from apneabench.layout import printable
 
@@ -38,7 +37,7 @@ def command(
     types: declaring.Types = None,
     hypopnea_rule: declaring.HypopneaRule = None,
     rates: declaring.Rates = None,
-    settings: declaring.Set = None,
+    settings: scoring_flags.Set = None,
     timeout: declaring.Timeout = 60.0,
     as_json: flags.Json = False,
     overwrite: flags.Overwrite = False,
@@ -98,7 +97,10 @@ def command(
         again = shlex.join(["apneabench", "stress", *words])
         document["fault"] |= {"files": {k: str(v) for k, v in files.items()}, "replay": again}
         text += printable(f"\n\nSaved {', '.join(map(str, files.values()))}. To replay:\n  {again}")
-    print(json.dumps(document, indent=2) if as_json else text)
+    if as_json:
+        scoring_flags.print_json(document)
+    else:
+        print(text)
     if plot is not None:
         save_figure(plot_stress(result), plot, overwrite=overwrite)
     failed = result.fault is not None or any(
