@@ -57,7 +57,7 @@ class Store:
             _write(described, {"setup": setup, "records": checksums})
             return cls(folder)
         store = cls(folder)
-        if (change := store._change(setup, checksums, sources)) is not None:
+        if change := store._change_of_setup(setup) or store._change_of_data(checksums, sources):
             raise InputError(
                 f"Cannot resume {folder}: {change} has changed since the run began. "
                 "Undo the change, or start again in another folder."
@@ -85,9 +85,7 @@ class Store:
     def _file(self, name: str) -> Path:
         return self._folder / "records" / f"{self._numbers[name]:06}.json"
 
-    def _change(
-        self, setup: Json, checksums: Mapping[str, str | None], sources: Sequence[Source]
-    ) -> str | None:
+    def _change_of_setup(self, setup: Json) -> str | None:
         now = json.loads(json.dumps(setup))
         for key, what in _CHANGES.items():
             if now[key] != self.setup[key]:
@@ -96,11 +94,18 @@ class Store:
         for key, value in after.items():
             if key != "rule" and value != before[key]:
                 return f"the setting {'rule' if key == 'name' else key} (it was {before[key]})"
+        return None
+
+    def _change_of_data(
+        self, checksums: Mapping[str, str | None], sources: Sequence[Source]
+    ) -> str | None:
         if list(checksums) != self.names:
             return "the list of records in the data"
         for name, checksum in self._checksums.items():
             if checksum is not None and checksum != checksums[name]:
                 return f"the data of {name}"
+        if None not in self._checksums.values():
+            return None
         by_name = {source.name: source for source in sources}
         for run in self.runs():
             source = by_name[run.name]
