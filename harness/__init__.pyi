@@ -19,8 +19,8 @@ from .evaluation.matches import match as match
 from .evaluation.results import ScoreResult as ScoreResult
 from .evaluation.scores import load_result as load_result, score as score
 from .evaluation.views import view as view
-from .inspecting.results import Inspection as Inspection
-from .inspecting.running import inspect as inspect
+from .inspecting import Inspection as Inspection
+from .inspecting import inspect as inspect
 from .pytest_plugin import parametrize_with_checks as parametrize_with_checks
 from .recordings import (
     Case as Case,

@@ -11,9 +11,8 @@ from pathlib import Path
 from apneabench.candidates.kinds import KINDS, Kind, describe
 from apneabench.recordings.cases import Case, Cases, Source
 from apneabench.recordings.errors import InputError, warn
-from apneabench.recordings.finding.copies import find_copies
+from apneabench.recordings.finding.copies import find_copies, name_people
 from apneabench.recordings.finding.discovery import find_sources
-from apneabench.recordings.finding.people import name_people
 from apneabench.recordings.formats.common.given_labels import warn_of_unused
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.known import cards

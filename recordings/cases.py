@@ -10,11 +10,10 @@ from typing import overload
 import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints, read_only
-from apneabench.recordings.display import short_repr
+from apneabench.recordings.display import counted, short_repr
 from apneabench.recordings.events import CLASSES, Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.spans import Spans, intersect_spans
-from apneabench.recordings.wording import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,7 @@
-"""The series that a recording holds: sampled signals, heart beats and breaths."""
+"""The series that a recording holds: sampled signals, heart beats and breaths.
+
+Which breaths can be used, and in which order.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -8,7 +11,7 @@ import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints, read_only
 from apneabench.recordings.display import short_repr
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.spans import Spans, true_runs
 
 #: A sample this close to an edge, as a share of the sampling interval, lies on it.
@@ -130,3 +133,17 @@ class Breaths:
         """Return the breaths in ``[start, end)``, on a clock that reads 0 at `start`."""
         kept = (self.times >= start) & (self.times < end)
         return Breaths(self.times[kept] - start, self.ve[kept])
+
+
+def usable_breaths(breaths: Breaths, source: str = "The input") -> Breaths:
+    """Drop breaths without a time or a VE, with a warning, and sort the others stably by time."""
+    usable = np.flatnonzero(np.isfinite(breaths.times) & np.isfinite(breaths.ve))
+    if not len(usable):
+        raise InputError(f"{source} has no breath with both a time and a VE.")
+    if dropped := len(breaths.times) - len(usable):
+        warn(
+            f"{source}: dropped {dropped} of {len(breaths.times)} breaths that have no time or "
+            "no VE."
+        )
+    order = usable[np.argsort(breaths.times[usable], kind="stable")]
+    return Breaths(breaths.times[order], breaths.ve[order])

@@ -15,10 +15,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from apneabench.recordings.arrays import Floats, Ints
-from apneabench.recordings.breaths import usable_breaths
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.signals import Breaths
+from apneabench.recordings.signals import Breaths, usable_breaths
 
 __all__ = [
     "CleanVentilation",

@@ -80,8 +80,12 @@ def _read(record: str, annotator: str | None, options: "ReadOptions", *, labels:
     from apneabench.fixtures import apnea_ecg
     from apneabench.recordings.cases import Case
     from apneabench.recordings.errors import InputError
-    from apneabench.recordings.formats.wfdb.header import record_file, record_path
-    from apneabench.recordings.formats.wfdb.records import read_beats, read_minutes
+    from apneabench.recordings.formats.wfdb import (
+        read_beats,
+        read_minutes,
+        record_file,
+        record_path,
+    )
     from apneabench.recordings.recording import Recording
 
     path = Path(record).expanduser()

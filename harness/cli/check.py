@@ -99,7 +99,7 @@ def command(
 
 
 def _save(result: "CheckResult", folder: Path, overwrite: bool, settings: list[str]) -> None:
-    from apneabench.recordings.wording import counted
+    from apneabench.recordings.display import counted
 
     if saved := result.save_failures(folder, overwrite=overwrite):
         words = ["apneabench", "score", result.detector, f"--data={next(iter(saved.values()))}"]

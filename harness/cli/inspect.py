@@ -27,7 +27,7 @@ def command(
       apneabench inspect nights
       apneabench inspect night.edf --channel flow="Nasal P" --label Pause=apnea --json
     """
-    from apneabench.inspecting.running import inspect
+    from apneabench.inspecting import inspect
 
     reading = flags.reading(channel, column, unit, label)
     found = inspect(paths, records=records or None, progress=True, **reading)

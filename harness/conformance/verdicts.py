@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from apneabench.recordings.cases import Case
+from apneabench.recordings.display import first_few
 from apneabench.recordings.events import Event
-from apneabench.recordings.wording import first_few
 
 _EVENTS_SHOWN = 3
 

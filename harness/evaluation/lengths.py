@@ -8,8 +8,7 @@ import numpy as np
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
-from apneabench.recordings.finding.annotations import with_sleep_settled
-from apneabench.recordings.finding.scorings import Scoring
+from apneabench.recordings.finding.annotations import Scoring, with_sleep_settled
 from apneabench.recordings.formats.common.clocks import (
     OVERHANG_SECONDS,
     aligned_with,

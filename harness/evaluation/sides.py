@@ -19,8 +19,7 @@ from apneabench.candidates.plugging.tables import (
 from apneabench.candidates.plugging.windows import to_windows
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
-from apneabench.recordings.finding.annotations import read_file_by_record
-from apneabench.recordings.finding.scorings import Scoring, read_scorings
+from apneabench.recordings.finding.annotations import Scoring, read_file_by_record, read_scorings
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.recordings.probabilities import RatedWindows

@@ -16,8 +16,8 @@ from apneabench.evaluation.collecting import NothingScoredError
 from apneabench.evaluation.preparing import prepare
 from apneabench.evaluation.scores import score
 from apneabench.recordings.cases import Source
+from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.wording import counted
 from apneabench.results.failures import Failure, first_of
 from apneabench.running.checksums import read_again
 from apneabench.running.plan import Detectors, Plan

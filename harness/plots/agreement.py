@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from apneabench.plots.selection import by_events, colour_of, pick_detector, titled
 from apneabench.plots.style import COLOURS, INK, MUTED, label, literal, panels
 from apneabench.recordings.arrays import Floats
+from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.wording import counted
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.scoring.ahi import SEVERITIES, SEVERITY_LIMITS, bland_altman

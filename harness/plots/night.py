@@ -7,12 +7,12 @@ from matplotlib.patches import Patch
 
 from apneabench.plots.style import DETECTOR_COLOURS, INK, MUTED, label, legend, literal, panels
 from apneabench.recordings.cases import Case, CleanCurve
+from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import EVENT_TYPES, Event
 from apneabench.recordings.recording import POSITIONS, SENSORS, Recording
 from apneabench.recordings.signals import Breaths
 from apneabench.recordings.spans import merge_spans, subtract_spans
-from apneabench.recordings.wording import counted
 
 _COLOURS = {
     kind: DETECTOR_COLOURS[i] for kind, i in zip(EVENT_TYPES, (0, 1, 2, 4, 3, 5), strict=True)

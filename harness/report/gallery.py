@@ -13,8 +13,8 @@ from apneabench.plots.selection import by_events
 from apneabench.plots.style import PHONE_WIDTH, clock_time
 from apneabench.plots.timeline import outcome_lane
 from apneabench.recordings.arrays import Floats
+from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.wording import counted
 from apneabench.report.images import Picture, picture
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore

@@ -21,7 +21,7 @@ from apneabench.plots.mistakes import plot_confusion, plot_timing
 from apneabench.plots.style import COLOURS, WIDTH, clock_time
 from apneabench.plots.timeline import extent, night_lanes
 from apneabench.recordings.atomic import refuse_existing, staged_file
-from apneabench.recordings.wording import counted
+from apneabench.recordings.display import counted
 from apneabench.report import images
 from apneabench.report.gallery import MOST_RECORDS, build_gallery
 from apneabench.results.caveats import ahi_caveats, caveats, remarks

@@ -5,7 +5,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
-from apneabench.recordings.wording import counted, cut_label
+from apneabench.recordings.display import counted, cut_label
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.failures import failure_messages, names_of

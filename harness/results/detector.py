@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from apneabench.layout import figure, printable
-from apneabench.recordings.display import html_lines, html_table
-from apneabench.recordings.wording import counted
+from apneabench.recordings.display import counted, html_lines, html_table
 from apneabench.results.diagnosis import Diagnosis, Examined
 from apneabench.results.figures import is_complete, rows_of, sheets
 from apneabench.results.pooled import PooledScore

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from apneabench.recordings.display import counted
 from apneabench.recordings.spans import merge_spans, total_seconds
-from apneabench.recordings.wording import counted
 from apneabench.results.episodes import LONGEST_COUNTABLE_WINDOW
 from apneabench.results.pooled import PooledScore
 from apneabench.results.records import RecordScore

@@ -8,8 +8,8 @@ import numpy as np
 
 from apneabench.layout import figure
 from apneabench.recordings.arrays import Floats
+from apneabench.recordings.display import counted
 from apneabench.recordings.events import CLASS_OF, EVENT_TYPES
-from apneabench.recordings.wording import counted
 from apneabench.results.diagnosis import Diagnosis, Side
 from apneabench.scoring.causes import CAUSES, Causes, in_classes
 from apneabench.scoring.columns import EventColumns

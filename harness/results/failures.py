@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from apneabench.recordings.wording import counted, first_few
+from apneabench.recordings.display import counted, first_few
 
 #: A detector that fails on a whole cohort mostly does so for one reason.
 _MESSAGES_SHOWN, _NAMES_SHOWN = 3, 8

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from apneabench.recordings.wording import first_few
+from apneabench.recordings.display import first_few
 from apneabench.results.pooled import PooledScore
 
 

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from apneabench.layout import printable
+from apneabench.recordings.display import counted
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
-from apneabench.recordings.wording import counted
 from apneabench.results.data import ResultData
 from apneabench.results.epoch_text import epoch_rule
 from apneabench.results.figures import rows_of

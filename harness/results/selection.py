@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from apneabench.layout import figure, table
-from apneabench.recordings.display import short_repr
-from apneabench.recordings.wording import counted
+from apneabench.recordings.display import counted, short_repr
 
 Settings = Mapping[str, Any]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from apneabench.layout import UNDEFINED, figure, printable, table
-from apneabench.recordings.wording import counted
+from apneabench.recordings.display import counted
 from apneabench.results.caveats import caveats
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore

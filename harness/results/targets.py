@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.events import CLASSES
-from apneabench.recordings.wording import counted
 from apneabench.results.pooled import PooledScore
 from apneabench.scoring.columns import AHI_CLASSES, POOLED
 from apneabench.scoring.plain import Plain

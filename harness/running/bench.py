@@ -16,7 +16,7 @@ from apneabench.candidates.protocol import Detector, declaration_of
 from apneabench.recordings.cases import Case, Minutes, Source
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.finding.discovery import missing_channel
-from apneabench.recordings.formats.common.trail import following
+from apneabench.recordings.formats.common.read_log import logged_reading
 from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
 from apneabench.recordings.recording import Recording
@@ -46,7 +46,7 @@ class Bench:
             warnings.simplefilter("always", InputWarning)
             try:
                 # Without files, the checksum is that of the whole content.
-                with following(unneeded=self._unneeded if source.files else ()):
+                with logged_reading(unneeded=self._unneeded if source.files else ()):
                     case = source.read()
             except InputError as error:
                 return RecordRun(name=source.name, unusable=str(error))

@@ -9,9 +9,8 @@ from typing import Any
 from apneabench.layout import figure, printable, table
 from apneabench.recordings.atomic import staged_folder
 from apneabench.recordings.cases import Case
-from apneabench.recordings.display import html_lines, html_table, short_repr
+from apneabench.recordings.display import counted, html_lines, html_table, short_repr
 from apneabench.recordings.events import Event
-from apneabench.recordings.wording import counted
 from apneabench.synthetic import Scenario
 from apneabench.synthetic.storage import to_toml
 from apneabench.version import VERSION

@@ -6,8 +6,8 @@ from apneabench.data import pick_names
 from apneabench.plots.selection import by_events
 from apneabench.plots.timeline import outcome_lane
 from apneabench.recordings.cases import Case
+from apneabench.recordings.display import counted
 from apneabench.recordings.recording import Recording
-from apneabench.recordings.wording import counted
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.diagnosis import Examined

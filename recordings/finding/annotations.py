@@ -1,13 +1,23 @@
-"""The annotations at a path, whatever holds them."""
+"""The annotations at a path, whatever holds them.
 
-from dataclasses import replace
+The annotations of many records in one folder, whether or not their recordings are there.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from apneabench.recordings.cases import Annotations
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.cases import Annotations, Source
+from apneabench.recordings.errors import InputError, warn
+from apneabench.recordings.finding.copies import name_people
 from apneabench.recordings.finding.discovery import find_sources
+from apneabench.recordings.finding.manifest import Facts, is_named_manifest, read_facts
+from apneabench.recordings.finding.pairing import is_nameless, record_in_name, survey, walk
 from apneabench.recordings.finding.truth import own_annotations
 from apneabench.recordings.formats import known
+from apneabench.recordings.formats.common.clocks import aligned_with
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.stages import EPOCH_SECONDS, sleep_within
 from apneabench.recordings.formats.known import cards
@@ -70,3 +80,124 @@ def _truth_of_recording(path: Path, options: ReadOptions) -> Annotations:
     if not isinstance(case.truth, tuple):
         raise InputError(f"{path} has no annotated events. Name an annotation file.")
     return own_annotations(case)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """One record's annotations, from `files` of which the first has the events.
+
+    `spans` is the annotated time of its recording, and `duration` what a manifest says.
+    """
+
+    annotations: Annotations
+    files: tuple[Path, ...]
+    person: str | None = None
+    spans: Spans | None = None
+    duration: float | None = None
+
+
+@dataclass
+class Scorings:
+    """By record: those that could be read, and the `faults` of the others."""
+
+    records: dict[str, Scoring] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
+    #: Why each file of no known kind is not read, by the record that its name would suggest.
+    strangers: dict[str, str] = field(default_factory=dict)
+
+
+def read_scorings(folder: Path, options: ReadOptions) -> Scorings:
+    """Read the truth of a folder's recordings or, if it has none, its annotation files."""
+    paths = list(walk(folder))
+    found = survey(paths, options)
+    if found.recordings or any(file.is_flow for file in found.on_cards):
+        return _of_recordings(find_sources(folder, options))
+    scorings = Scorings()
+    parts: dict[str, dict[Path, Annotations]] = defaultdict(dict)
+    for path, refusal in found.refused.items():
+        scorings.strangers[_name_of(path, folder)] = f"{path} {refusal}"
+    for path, row in found.annotations.items():
+        name = _name_of(path, folder)
+        try:
+            for own, each in (read_file_by_record(path, options) or {"": Annotations()}).items():
+                parts[own or name][path] = each
+        except InputError as error:
+            (scorings.faults if row else scorings.strangers)[name] = str(error)
+    facts = {
+        _key(text): each
+        for manifest in filter(is_named_manifest, paths)
+        for text, each in read_facts(manifest).items()
+    }
+    for name in sorted(parts.keys() - scorings.faults.keys()):
+        try:
+            scoring = _joined(name, parts[name])
+        except InputError as error:
+            scorings.faults[name] = str(error)
+            continue
+        keys = map(_key, (name, scoring.files[0].relative_to(folder).as_posix()))
+        own_facts = next((facts[key] for key in keys if key in facts), None)
+        if facts and own_facts is None:
+            warn(f"The manifest in {folder} has no row for {name}.")
+        scorings.records[name] = replace(scoring, **(own_facts or Facts())._asdict())
+    if not scorings.records and not scorings.faults:
+        cause = next(
+            iter(scorings.strangers.values()), "Name a folder with a file for each record."
+        )
+        raise InputError(f"{folder} holds no annotation files. {cause}")
+    return scorings
+
+
+def _of_recordings(sources: Sequence[Source]) -> Scorings:
+    scorings = Scorings()
+    people = name_people(sources, range(len(sources)), ())
+    for k, source in enumerate(sources):
+        try:
+            case = source.read()
+        except InputError as error:
+            scorings.faults[source.name] = str(error)
+            continue
+        if isinstance(case.truth, tuple):
+            person = people.get(k, case.person)
+            scoring = Scoring(own_annotations(case), source.files, person, case.scored_spans)
+            scorings.records[source.name] = scoring
+        else:
+            scorings.faults[source.name] = f"{source.files[0]} has no annotated events."
+    return scorings
+
+
+def _name_of(path: Path, folder: Path) -> str:
+    """A file such as ``p1/events.csv`` is named after its folder."""
+    within, own = path.parent.relative_to(folder).parts, record_in_name(path)
+    if within and (is_nameless(path) or own in ("", within[-1])):
+        return "/".join(within)
+    return "/".join((*within, own or "events"))
+
+
+def _key(text: str) -> str:
+    return re.sub(r"^\./", "", text.replace("\\", "/"))
+
+
+def _joined(name: str, files: dict[Path, Annotations]) -> Scoring:
+    """Put a record's events together with its stages."""
+    scored = [path for path, each in files.items() if each.events]
+    scored = scored or [path for path, each in files.items() if each.classes][:1]
+    if not scored:
+        raise InputError(f"{next(iter(files))} holds no scoring of breathing. Add {name}'s events.")
+    main, events = scored[0], files[scored[0]]
+    staged = [path for path, each in files.items() if each.sleep is not None]
+    for what, paths in (("events", scored), ("sleep stages", staged)):
+        if len(paths) > 1:
+            raise InputError(f"Both {paths[0]} and {paths[1]} have {what} of {name}. Keep one.")
+    if not staged or staged == [main]:
+        return Scoring(events, (main,))
+    if not events.events:
+        return Scoring(replace(files[staged[0]], classes=events.classes), (main, staged[0]))
+    try:
+        stages = aligned_with(files[staged[0]], staged[0], events, main)
+    except InputError:
+        warn(
+            f"Only one of {main} and {staged[0].name} has clock times, so the stages are not used. "
+            "Put the recording beside them."
+        )
+        return Scoring(events, (main,))
+    return Scoring(replace(events, sleep=stages.sleep, staged=stages.staged), (main, staged[0]))

@@ -1,24 +1,36 @@
 """Finding the sources that are one night, which must count once.
 
 Only sources whose files begin alike are read and compared, so a cohort without copies is not read.
+
+Telling from the first bytes of its files whether a recording could be a copy of another.
+
+Settling who is who among the sources that are loaded together.
+
+A card's folder is a person, and so is an id among the manifests of one folder. Two of these that
+hold the same night are one person. Two that merely have the same name are not.
 """
 
+import gzip
 import hashlib
 import warnings
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+import zlib
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from datetime import datetime
 from functools import cached_property
+from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from apneabench.recordings.cases import Case, Source
 from apneabench.recordings.errors import InputError, warn
-from apneabench.recordings.finding.fingerprints import fingerprints
 from apneabench.recordings.formats import known
+from apneabench.recordings.formats.common.channels import role_of
 from apneabench.recordings.formats.common.clocks import NO_DATES
+from apneabench.recordings.formats.common.format import unique_names
 from apneabench.recordings.formats.known import cards
 
 _SKETCH_SAMPLES = 2000
@@ -247,3 +259,123 @@ def _parts(value: object) -> Iterator[bytes]:
             yield from _parts(item)
     else:
         yield value.tobytes() if isinstance(value, np.ndarray) else f"{value};".encode()
+
+
+_HEAD_BYTES = 2**15
+_MAX_RECORD_BYTES = 2**24
+_OPENING_BYTES, _FEWEST_VALUES = 2**11, 32
+_NO_START = b"01.01.8500.00.00"
+
+
+def fingerprints(main: Path) -> set[bytes]:
+    """Return a value for each file of a recording's signals or beats, which its copies share.
+
+    Names, line ends, packing and an EDF's patient, date and annotations do not count. Different
+    recordings may share one too, so it only says which are worth comparing.
+    """
+    found: set[bytes] = set()
+    header = known.header_format(main)
+    for file in header.data_files(main) if header and header.data_files else [main]:
+        with suppress(OSError, EOFError, zlib.error):
+            opened = gzip.open if file.suffix.lower() == ".gz" else open
+            with opened(file, "rb") as stream:
+                heads = _first_samples(stream)  # type: ignore[arg-type]
+                if heads is None:
+                    stream.seek(0)
+                    heads = [stream.read(2 * _HEAD_BYTES).replace(b"\r", b"")[:_HEAD_BYTES]]
+            size = file.stat().st_size if header else 0
+            found.update(hashlib.sha256(b"%d %b" % (size, head)).digest() for head in heads)
+    return found
+
+
+def _first_samples(stream: IO[bytes]) -> list[bytes] | None:
+    """Return an EDF or BDF file's length with its first samples; ``None`` for any other file.
+
+    Then comes its start with how each flow or ECG begins, which other exports of the night share.
+    """
+    head = stream.read(256)
+    if not (head[:1] in (b"0", b"\xff") and head[252:].strip(b" \0").isdigit()):
+        return None
+    count, width = int(head[252:].strip(b" \0")), 2 if head[:1] == b"0" else 3
+    fields = stream.read(256 * count)
+    lengths = [fields[216 * count + 8 * k :][:8].strip(b" \0") for k in range(count)]
+    if not all(map(bytes.isdigit, lengths)):
+        return None
+    sizes = [width * int(length) for length in lengths]
+    is_signal = [b"DF Annotations" not in fields[16 * k : 16 * k + 16] for k in range(count)]
+    labels = [fields[16 * k : 16 * k + 16].decode("latin-1") for k in range(count)]
+    openings = {
+        k: bytearray() for k in range(count) if sizes[k] and role_of(labels[k]) in ("flow", "ecg")
+    }
+    samples = bytearray(head[236:244])
+    while sum(sizes) < _MAX_RECORD_BYTES and len(samples) < _MAX_RECORD_BYTES:
+        if len(samples) >= _HEAD_BYTES and all(len(o) >= _OPENING_BYTES for o in openings.values()):
+            break
+        record = [stream.read(size) for size in sizes]
+        if not (new := b"".join(part for part, ok in zip(record, is_signal, strict=True) if ok)):
+            break
+        samples += new
+        for k, opening in openings.items():
+            opening += record[k]
+    begins = (bytes(opening[:_OPENING_BYTES]) for opening in openings.values())
+    # Many nights begin with a flat line or a calibration.
+    start = head[168:184]
+    telling = [start + b for b in begins if len(set(b)) > _FEWEST_VALUES and start != _NO_START]
+    return [bytes(samples[:_HEAD_BYTES]), *telling]
+
+
+class _Who(NamedTuple):
+    """An id in a folder's manifests, or a card's folder if the id is empty."""
+
+    id: str
+    folder: Path
+
+
+def name_people(
+    sources: Sequence[Source], kept: Iterable[int], same: Iterable[tuple[int, int]]
+) -> dict[int, str]:
+    """Name the person of each of the `kept` sources that is on a card or has one in a manifest.
+
+    Sources go by their positions; `same` holds the pairs that are one night.
+    """
+    own = {k: who for k, source in enumerate(sources) if (who := _who(source))}
+    groups = {who: {who} for who in own.values()}
+    for pair in same:
+        known = [own[k] for k in pair if k in own]
+        own |= {k: who for who in known for k in pair if k not in own}
+        joined = {member for who in known for member in groups[who]}
+        # Whom one folder's manifests tell apart stay apart, even on one card.
+        folders = [who.folder for who in joined if who.id]
+        if len(folders) == len(set(folders)):
+            groups |= dict.fromkeys(joined, joined)
+    used = {k: own[k] for k in kept if k in own}
+    in_use = set(used.values())
+    first = {
+        who: min(groups[who], key=lambda each: (not each.id, each not in in_use, each))
+        for who in in_use
+    }
+    names = _names(set(first.values()))
+    return {k: names[first[who]] for k, who in used.items()}
+
+
+def _who(source: Source) -> _Who | None:
+    if source.listing and source.listing.person:
+        return _Who(source.listing.person, source.listing.folder)
+    return _Who("", source.card) if source.card else None
+
+
+def _names(people: set[_Who]) -> dict[_Who, str]:
+    cards = unique_names([who.folder for who in people if not who.id])
+    uses = Counter(who.id for who in people if who.id)
+    clashing = sorted(who for who in people if uses[who.id] > 1)
+    folders = unique_names(list({who.folder for who in clashing}))
+    if clashing:
+        a, b = clashing[:2]
+        warn(
+            f"The manifests in {a.folder} and {b.folder} both have a person {a.id!r}. Such ids are "
+            "taken for different people. If they are the same, put the manifests in one folder."
+        )
+    return {
+        who: f"{folders[who.folder]}/{who.id}" if uses[who.id] > 1 else who.id or cards[who.folder]
+        for who in people
+    }

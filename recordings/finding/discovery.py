@@ -1,31 +1,111 @@
-"""Finding the recordings at a path and their truth, without reading the signals."""
+"""A recording that has been found, with the annotation files that lie beside it.
+
+Finding the recordings at a path and their truth, without reading the signals.
+
+The files at a path that no record reads.
+"""
 
 import difflib
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from apneabench.recordings.cases import Source
+from apneabench.recordings.cases import Listing, Source
 from apneabench.recordings.errors import SEE_INSPECT, InputError, warn
-from apneabench.recordings.finding.found import (
-    Folders,
-    Found,
-    in_file,
-    main_file,
-    of_card,
-    pair_all,
-)
 from apneabench.recordings.finding.manifest import Entry, is_named_manifest, read_manifest
-from apneabench.recordings.finding.survey import Survey, survey, walk
-from apneabench.recordings.finding.truth import read_paired
+from apneabench.recordings.finding.pairing import (
+    Survey,
+    files_in,
+    is_nameless,
+    is_plain,
+    pair,
+    recording_keys,
+    survey,
+    truth_keys,
+    walk,
+)
+from apneabench.recordings.finding.truth import Pairing, read_paired
 from apneabench.recordings.formats import known
-from apneabench.recordings.formats.common.naming import record_names
+from apneabench.recordings.formats.common.format import Format, bare_name, record_names
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.known import cards
+
+#: More files than this with a recording's extension are taken for other recordings.
+_MOST_OF_ONE_STUDY = 20
+
+
+class Found(NamedTuple):
+    """A recording's own files, and what it is to be joined with."""
+
+    files: tuple[Path, ...]
+    pairing: Pairing
+    listing: Listing | None = None
+    #: The record's name, if it is not the one that its rows in an events table go by.
+    name: str | None = None
+    card: Path | None = None
+
+
+#: The recordings of each folder that has been looked through, so that none is twice.
+Folders = dict[Path, dict[Path, Found]]
+
+
+def of_card(source: Source, options: ReadOptions) -> Found:
+    """Take a night or a session of a card, whose truth is on the card."""
+    return Found(source.files, Pairing(source.name, source.read, options), card=source.card)
+
+
+def in_file(path: Path, row: Format, options: ReadOptions, folders: Folders | None) -> Found:
+    """Pair one recording with the files beside it."""
+    if folders is not None and path.parent not in folders:
+        folders[path.parent] = pair_all(survey(files_in(path.parent), options), options)[0]
+    paired = (folders or {}).get(path.parent, {})
+    if path not in paired:
+        keys, beside = recording_keys(path), files_in(path.parent)
+        # A file called just "events.csv" is this recording's only if there is no other.
+        is_cohort = sum(each.suffix == path.suffix for each in beside) > _MOST_OF_ONE_STUDY
+        exports = (not is_cohort and known.has_own_name(each, options) for each in beside)
+        if not (any(map(is_nameless, beside)) or any(exports)):
+            beside = [each for each in beside if keys & {*truth_keys(each), *recording_keys(each)}]
+        found, own = survey(beside, options), known.files_of(path, row)
+        found.recordings[path] = row, own
+        found.annotations = {p: k for p, k in found.annotations.items() if p not in own}
+        paired = pair_all(found, options)[0]
+    files, pairing, *_ = paired[path]
+    read = known.reader_of(path, row, options)
+    return Found(files, replace(pairing, name=bare_name(path), read=read))
+
+
+def pair_all(found: Survey, options: ReadOptions) -> tuple[dict[Path, Found], list[Path]]:
+    """Return each recording with its annotation files, and those that belong to none."""
+    rows = found.annotations
+    pairs = pair(list(found.recordings), rows)
+    # A table called "truth.csv" beside many recordings says in a column whose each row is.
+    shared = [path for path in pairs.orphans if is_plain(rows[path]) and is_nameless(path)]
+    paired = {}
+    for path, name in record_names(list(found.recordings)).items():
+        row, files = found.recordings[path]
+        own = pairs.files[path]
+        pairing = Pairing(
+            name,
+            known.reader_of(path, row, options),
+            options,
+            files=tuple(file for file in own if rows[file]),
+            doubtful=tuple(file for file in own if not rows[file]),
+            shared=tuple(file for file in shared if file.parent in path.parents),
+        )
+        paired[path] = Found((*files, *pairing.shared), pairing)
+    used = {file for _, pairing, *_ in paired.values() for file in pairing.shared}
+    return paired, [path for path in pairs.orphans if path not in used]
+
+
+def main_file(files: tuple[Path, ...]) -> Path:
+    """Return the file by which a recording is known; on a card, its first flow file."""
+    return next((flow.path for flow in cards.flow_files(files)), files[0])
 
 
 def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[Source]:
@@ -215,3 +295,36 @@ def _warn_of(paths: Sequence[Path], fault: str, advice: str = "") -> None:
     if paths:
         more = f", as are {len(paths) - 1} more such files" if len(paths) > 1 else ""
         warn(f"{paths[0]} {fault}. It is left out{more}.{advice}")
+
+
+_UNPAIRED = "has annotations that belong to no recording by its name and folder."
+
+
+def stray_files(path: Path, read: Collection[Path], options: ReadOptions) -> dict[Path, str]:
+    """Say of each file that looks like data, and is not among those `read`, why it is left out.
+
+    `read` holds resolved paths. Beside a single file, only unpaired annotations are looked for.
+    """
+    if path.is_dir():
+        found = survey(walk(path), options)
+        reasons = dict.fromkeys(found.recordings, "is a recording that is unlisted, or a copy.")
+        for file, row in found.annotations.items():
+            reasons[file] = _UNPAIRED if row else "is of no known kind. Inspect it to see why."
+        reasons |= found.refused
+    else:
+        beside = survey(files_in(path.parent), options)
+        orphans = pair_all(beside, options)[1]
+        reasons = {file: _UNPAIRED for file in orphans if beside.annotations.get(file)}
+    return {file: reasons[file] for file in sorted(reasons) if file.resolve() not in read}
+
+
+def annotation_files(path: Path, options: ReadOptions) -> list[Path]:
+    """Return the annotation files that a path stands for, if it leads to no recording."""
+    if path.is_dir():
+        found = survey(walk(path), options)
+        if found.recordings or any(file.is_flow for file in found.on_cards):
+            return []
+        flags = [file.path for file in found.on_cards if file.is_flags]
+        return [*flags, *(file for file, row in found.annotations.items() if row)]
+    row = known.format_of(path, options, named=True) if path.is_file() else None
+    return [path] if row and row.read_annotations and not row.read_case else []

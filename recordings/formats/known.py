@@ -10,12 +10,12 @@ from pathlib import Path
 
 from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.formats import oscar, ucddb, xml_annotations
+from apneabench.recordings.formats import edf, oscar, stored, ucddb, wfdb, xml_annotations
+from apneabench.recordings.formats import resmed as cards
 from apneabench.recordings.formats.common.format import Format, Probe
 from apneabench.recordings.formats.common.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.edf import reading as edf
-from apneabench.recordings.formats.edf.file import open_edf
+from apneabench.recordings.formats.edf import open_edf
 from apneabench.recordings.formats.exports import (
     domino,
     foreign,
@@ -25,9 +25,7 @@ from apneabench.recordings.formats.exports import (
     remlogic,
     sleepware,
 )
-from apneabench.recordings.formats.resmed import card as cards
-from apneabench.recordings.formats.stored import reading as stored
-from apneabench.recordings.formats.stored.sidecar import read_sidecar
+from apneabench.recordings.formats.stored import read_sidecar
 from apneabench.recordings.formats.tables import recognising as tables
 from apneabench.recordings.formats.tables.breaths import read_breaths_case
 from apneabench.recordings.formats.tables.events import read_events_by_record
@@ -36,9 +34,7 @@ from apneabench.recordings.formats.tables.kinds import check_fields
 from apneabench.recordings.formats.tables.recognising import TABLE_SUFFIXES
 from apneabench.recordings.formats.tables.sheets import read_rows
 from apneabench.recordings.formats.tables.signals import read_signal_case
-from apneabench.recordings.formats.wfdb import files as wfdb_files
-from apneabench.recordings.formats.wfdb import records as wfdb
-from apneabench.recordings.formats.wfdb.header import record_file
+from apneabench.recordings.formats.wfdb import record_file
 
 #: Used by `finding` as they are: for cards, manifests and copies, and to check the user's fields.
 __all__ = ["TABLE_SUFFIXES", "cards", "check_fields", "read_rows", "read_sidecar"]
@@ -46,20 +42,20 @@ __all__ = ["TABLE_SUFFIXES", "cards", "check_fields", "read_rows", "read_sidecar
 #: The first row that recognises a file has it, so exports come before the plain tables.
 FORMATS = (
     Format(
-        wfdb_files.is_annotation_file,
+        wfdb.is_annotation_file,
         read_annotations=wfdb.read_wfdb_annotations,
         only_when_named=True,
     ),
     Format(
-        wfdb_files.is_header,
+        wfdb.is_header,
         (".hea",),
         read_case=wfdb.read_wfdb,
         is_annotated_apart=lambda _: True,
-        no_channel=wfdb_files.missing_channel,
+        no_channel=wfdb.missing_channel,
         parts=wfdb.record_files,
-        data_files=wfdb_files.data_files,
+        data_files=wfdb.data_files,
         header_named=partial(record_file, extension="hea"),
-        header_of=wfdb_files.header_of,
+        header_of=wfdb.header_of,
     ),
     Format(edf.holds_only_annotations, edf.SUFFIXES, read_annotations=edf.read_edf_annotations),
     Format(

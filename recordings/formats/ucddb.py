@@ -13,8 +13,7 @@ from apneabench.recordings.formats.common.marks import LABORATORY_CLASSES, Mark,
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.stages import with_epochs
 from apneabench.recordings.formats.common.text import decode_text
-from apneabench.recordings.formats.edf.file import open_edf
-from apneabench.recordings.formats.edf.reading import edf_clock
+from apneabench.recordings.formats.edf import edf_clock, open_edf
 
 #: The line above the events.
 _HEADER = re.compile(r"^\s*Time\s+Type\s+PB/CS\s+Duration\b", re.IGNORECASE | re.MULTILINE)

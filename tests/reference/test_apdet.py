@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from apneabench.fixtures import apnea_ecg
 from apneabench.recordings import Beats, InputError, Recording
-from apneabench.recordings.formats.wfdb.records import read_beats
+from apneabench.recordings.formats.wfdb import read_beats
 from apneabench.reference import apdet
 from apneabench.reference.apdet import Oscillation, Series, Settings, Windows
 from apneabench.scoring.minutes import (

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from apneabench.recordings import Beats, InputError, Recording, Signal
-from apneabench.recordings.formats.edf.reading import read_edf
-from apneabench.recordings.formats.wfdb.records import read_beats
+from apneabench.recordings.formats.edf import read_edf
+from apneabench.recordings.formats.wfdb import read_beats
 from apneabench.reference.beats import beats_of, find_beats
 from tests.reference.hearts import beat_times, ecg_of
 

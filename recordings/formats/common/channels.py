@@ -1,21 +1,82 @@
-"""Which channel of a file plays which role, and in which unit."""
+"""Which of a file's airflow channels is the thermal sensor, and which nasal pressure.
+
+Which channel of a file plays which role, and in which unit.
+
+Channels that have a role and cannot play it.
+"""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from apneabench.recordings.arrays import Floats
+from apneabench.recordings.display import legible
 from apneabench.recordings.errors import InputError, unknown_name, warn
-from apneabench.recordings.formats.common import airflow
 from apneabench.recordings.formats.common.labels import compact
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.common.trail import unneeded_roles
+from apneabench.recordings.formats.common.read_log import unneeded_roles
 from apneabench.recordings.recording import ROLES, SENSORS
 from apneabench.recordings.signals import Signal
-from apneabench.recordings.wording import legible
+
+# Patterns of compacted labels.
+NASAL_PRESSURE = (
+    r"nasal(pres|press|pressure|flow|airflow|cannula)|(flow)?(cannula|nasal)|cannulaflow"
+    r"|ptaf|npress?|pflow|pressureflow|pressionnasale|presionnasal|nasendruck|neusdruk"
+    r"|(pres|pressione|pressao|cann?ul[ae]|lunettes?|flux|debit|flujo|flusso|fluxo)nasal(es?)?"
+    r"|canul[ae]|nasenkanule|nasenbrille|neuscanule|staudruck|druckflow|flowdruck"
+)
+THERMAL = (
+    r"(nasal|oronasal|flow)?therm(istor|istance|ocouple|al)?(flow)?|tflow|flowth"
+    r"|termo(par|coppia)|thermo(element|koppel)"
+)
+AIRFLOW = r"airflow|newair|(oronasal|nasaloral|oralnasal|nasooral)(flow|airflow)?"
+#: Longer names of the two, which are taken for flow only where nothing else is.
+NASAL_IN_FULL = r"(air)?flow(nasal)?(pressure|cannula)|(nasal)?(pressure|cannula)(air)?flow"
+THERMAL_IN_FULL = (
+    r"(oronasal|nasaloral|oralnasal|(air)?flow)?"
+    r"(therm(o|istor|istance|ocouple|al)?|termistor(e)?)(sensor|(air)?flow)?"
+)
+
+
+def forms_of(label: str) -> list[str]:
+    """Return the compacted label, with and without the ``Resp`` that EDF+ puts first."""
+    text = compact(label)
+    # One letter alone says too little.
+    return [text, re.sub("^resp(iration)?", "", text)] if len(text) > 1 else []
+
+
+def choose_sensors(
+    labels: Sequence[str], chosen: Mapping[str, int], named: Collection[str]
+) -> dict[str, int]:
+    """Return the channels of the sensors, and of flow if only a sensor was found for it.
+
+    A flow that the user `named` is scored alone, unless a sensor is named too. A sensor that is
+    the file's only airflow is just `flow`.
+    """
+    found = {role: chosen[role] for role in SENSORS if role in named}
+    if "flow" in named:
+        return found
+    taken = {index for role, index in chosen.items() if role != "flow"}
+
+    def look_for(role: str, *patterns: str) -> None:
+        for pattern in patterns:
+            for index, label in enumerate(labels):
+                if index not in taken and any(re.fullmatch(pattern, f) for f in forms_of(label)):
+                    taken.add(found.setdefault(role, index))
+
+    look_for("nasal_pressure", NASAL_PRESSURE, NASAL_IN_FULL)
+    look_for("thermal", THERMAL, THERMAL_IN_FULL)
+    if "nasal_pressure" in found:  # Beside it, "Airflow" is the other sensor.
+        look_for("thermal", AIRFLOW)
+    flow = chosen.get("flow", found.get("nasal_pressure", found.get("thermal")))
+    if flow is None:
+        return {}
+    return {"flow": flow} | ({} if set(found.values()) == {flow} else found)
+
 
 # For each role, patterns of compacted labels, the preferred one first.
 _BELT = "(res|resp|effort|belt|band|rip|mov|movement|excursion)?"
@@ -24,13 +85,13 @@ _LABELS = {
     "flow": (
         r"flow(40ms|rate)?|(patient|respiratory)flow|flowpatient|pneumotach(ograph)?"
         r"|flux|debit|(atem)?fluss|flujo|flusso|fluxo",
-        airflow.NASAL_PRESSURE,
-        rf"{airflow.AIRFLOW}|n|flow[12]",
-        airflow.THERMAL,
+        NASAL_PRESSURE,
+        rf"{AIRFLOW}|n|flow[12]",
+        THERMAL,
         r"(c|x|cpap|pap|mask)flow|flowcpap",
         r"oral(flow|airflow)?",
-        airflow.NASAL_IN_FULL,
-        airflow.THERMAL_IN_FULL,
+        NASAL_IN_FULL,
+        THERMAL_IN_FULL,
     ),
     "pressure": (
         r"press40ms|maskpress?(ure|2s)?",
@@ -93,7 +154,7 @@ _LOWEST_SPO2 = 20.0
 
 def _rank(label: str) -> int | None:
     """Return the index of the first pattern that a label fits."""
-    forms = airflow.forms_of(label)
+    forms = forms_of(label)
     fits = (i for i, (_, pattern) in enumerate(_PATTERNS) if any(map(pattern.fullmatch, forms)))
     return next(fits, None)
 
@@ -133,7 +194,7 @@ def choose_channels(
         chosen.pop("position", None)
     left_out = (*SENSORS, *(unneeded_roles() if "flow" in chosen else ()))
     others = {role: index for role, index in chosen.items() if role not in left_out}
-    return others | airflow.choose_sensors(labels, chosen, named)
+    return others | choose_sensors(labels, chosen, named)
 
 
 def _matters(role: str, chosen: Collection[str]) -> bool:
@@ -215,3 +276,58 @@ def _saturation(values: Floats) -> Floats:
     # A 16-bit scale seldom has a step at exactly 100.
     possible = (values >= _LOWEST_SPO2) & (values <= 100.5)
     return np.where(possible, np.minimum(values, 100.0), np.nan)
+
+
+_WAVEFORMS = ("flow", *SENSORS, "ecg", "thorax", "abdomen")
+
+
+class Channel(NamedTuple):
+    """A signal that was read, with its label and unit in the file."""
+
+    signal: Signal
+    label: str
+    unit: str
+
+
+def fault_of(role: str, signal: Signal) -> str | None:
+    """Say why a signal tells nothing, or return ``None``."""
+    known = np.isfinite(signal.samples)
+    if not known.any():
+        return "has no value from 20 to 100%" if role == "spo2" else "is empty"
+    if role in _WAVEFORMS and np.nanmin(signal.samples) == np.nanmax(signal.samples):
+        return "is flat"
+    return None
+
+
+def warn_unused(source: object, role: str, label: str, fault: str) -> None:
+    """Say that a channel is passed over, and why."""
+    warn(f"{source}: the {ROLE_NAMES.get(role, role)} channel {label!r} {fault}. It is not used.")
+
+
+def usable_signals(channels: Mapping[str, Channel], source: object) -> dict[str, Signal]:
+    """Leave out, with a warning, what would mislead a detector, as a flat belt means no effort."""
+    kept = {}
+    for role, (signal, label, unit) in channels.items():
+        fault = fault_of(role, signal)
+        if fault and role != "flow" and (role != "ecg" or fault == "is empty"):
+            warn_unused(source, role, label, fault)
+            continue
+        kept[role] = signal
+        if role == "spo2" and (valid := np.isfinite(signal.samples).mean()) < 0.5 * _filled(
+            channels
+        ):
+            warn(
+                f"{source}: the SpO2 channel {label!r} has a value from 20 to 100% for only "
+                f"{valid:.0%} of its time. No desaturation is seen in the rest."
+            )
+        if role in ("pressure", "leak") and unit.strip() and not signal.unit:
+            warn(
+                f"{source}: the {role} channel {label!r} is in {unit!r}, which cannot be converted "
+                f"to {'cmH2O' if role == 'pressure' else 'L/min'}. Its values are used as they are."
+            )
+    return kept
+
+
+def _filled(channels: Mapping[str, Channel]) -> float:
+    """Return the share of the time in which there is flow, so that gaps do not count as faults."""
+    return float(np.isfinite(channels["flow"].signal.samples).mean()) if "flow" in channels else 1.0

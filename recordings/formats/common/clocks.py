@@ -11,7 +11,7 @@ from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import Event
-from apneabench.recordings.formats.common.edf_start import starts_like_edf
+from apneabench.recordings.formats.common.format import starts_like_edf
 from apneabench.recordings.spans import merge_spans, within
 
 #: The date of a clock of which only the time of day is known. EDF+ uses it to hide a date.

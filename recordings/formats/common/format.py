@@ -1,6 +1,12 @@
-"""What a row in the table of formats says, and the file that it is asked about."""
+"""What a row in the table of formats says, and the file that it is asked about.
 
-from collections.abc import Callable, Iterable
+Telling EDF, whose clock is always a recording's start, by its first bytes.
+
+Short names for paths, unique among those that are loaded together.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -75,3 +81,47 @@ class Format:
     header_named: Callable[[Path], Path] | None = None
     #: For one of the `parts`, its header and the reader that it asks for.
     header_of: Callable[[Path], tuple[Path, ReadCase] | None] | None = None
+
+
+BDF_START = b"\xffBIOSEMI"
+
+
+def starts_like_edf(path: Path) -> bool:
+    """Tell whether a file begins with an EDF header, whatever its name."""
+    try:
+        with path.open("rb") as file:
+            return has_edf_start(file.read(256))
+    except OSError:
+        return False
+
+
+def has_edf_start(head: bytes) -> bool:
+    """Tell whether these bytes begin like an EDF or BDF header."""
+    return head[:8].strip(b" \0") in (b"0", BDF_START) and head[252:256].strip(b" \0").isdigit()
+
+
+def bare_name(path: Path) -> str:
+    """Return a file's name without its extension, and without ``.gz``."""
+    return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).stem
+
+
+def unique_names(paths: Sequence[Path]) -> dict[Path, str]:
+    """Name each absolute path by its last part, with as many parents as tell it from the rest."""
+    depth = dict.fromkeys(sorted(paths), 1)
+    while True:
+        names = {path: "/".join(path.parts[1:][-n:]) or "root" for path, n in depth.items()}
+        uses = Counter(names.values())
+        clashing = [p for p in depth if uses[names[p]] > 1 and depth[p] < len(p.parts)]
+        if not clashing:
+            return names
+        for path in clashing:
+            depth[path] += 1
+
+
+def record_names(files: Sequence[Path]) -> dict[Path, str]:
+    """Name each file without its extension, unless another beside it would have that name too."""
+    bare = {file: file.absolute().with_name(bare_name(file)) for file in files}
+    uses = Counter(bare.values())
+    bare = {file: path if uses[path] == 1 else file.absolute() for file, path in bare.items()}
+    names = unique_names(list(bare.values()))
+    return {file: names[path] for file, path in bare.items()}

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.display import first_few
 from apneabench.recordings.errors import SEE_INSPECT, InputError, warn
 from apneabench.recordings.formats.common.given_labels import printable
 from apneabench.recordings.formats.common.label_words import UNKNOWN, plain, roles_of
 from apneabench.recordings.formats.common.labels import denies_event, event_type, stem
-from apneabench.recordings.wording import first_few
 
 #: A record is not scored if more than this percentage of its events have such labels.
 MOST_UNKNOWN_PERCENT = 5

@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from apneabench.recordings.arrays import Floats
-from apneabench.recordings.breaths import usable_breaths
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.clocks import DAY
-from apneabench.recordings.formats.common.naming import bare_name
+from apneabench.recordings.formats.common.format import bare_name
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.gas import condition_in, condition_noted
 from apneabench.recordings.formats.tables.headings import LITRES_PER_MINUTE, fold
@@ -23,7 +22,7 @@ from apneabench.recordings.formats.tables.times import (
     read_series_times,
 )
 from apneabench.recordings.recording import Recording
-from apneabench.recordings.signals import Breaths
+from apneabench.recordings.signals import Breaths, usable_breaths
 
 #: Seconds from row to row, from the fastest breathing to means over the stages of a test.
 _USUAL_STEP, _POSSIBLE_STEP = 0.6, (0.25, 300.0)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from apneabench.recordings.display import legible
 from apneabench.recordings.recording import POSITIONS
-from apneabench.recordings.wording import legible
 
 #: A workbook's numbers are floats; all else, and every cell of a text file, is text.
 Cell = str | float

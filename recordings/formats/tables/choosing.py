@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF
-from apneabench.recordings.formats.common.airflow import choose_sensors
-from apneabench.recordings.formats.common.channels import choose_channels
+from apneabench.recordings.formats.common.channels import choose_channels, choose_sensors
 from apneabench.recordings.formats.common.labels import event_type, is_subtype
 from apneabench.recordings.formats.common.marks import meaning_of
 from apneabench.recordings.formats.common.options import ReadOptions

@@ -11,7 +11,7 @@ from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common import limits
-from apneabench.recordings.formats.common.naming import bare_name
+from apneabench.recordings.formats.common.format import bare_name
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.cells import is_value
 from apneabench.recordings.formats.tables.headers import Header

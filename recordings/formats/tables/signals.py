@@ -7,8 +7,12 @@ import numpy as np
 
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case
-from apneabench.recordings.formats.common.channel_faults import Channel, usable_signals
-from apneabench.recordings.formats.common.channels import to_signal, warn_of_lookalikes
+from apneabench.recordings.formats.common.channels import (
+    Channel,
+    to_signal,
+    usable_signals,
+    warn_of_lookalikes,
+)
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.kinds import named_columns
 from apneabench.recordings.formats.tables.numbers import read_numbers

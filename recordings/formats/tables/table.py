@@ -9,7 +9,7 @@ import numpy as np
 from apneabench.recordings.arrays import Bools, Ints
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.common.trail import note_channels
+from apneabench.recordings.formats.common.read_log import note_channels
 from apneabench.recordings.formats.tables.cells import WITH_UNIT, is_missing, is_value
 from apneabench.recordings.formats.tables.choosing import choose_columns
 from apneabench.recordings.formats.tables.headers import Header, find_header, no_header

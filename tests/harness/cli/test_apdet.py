@@ -7,7 +7,7 @@ import pytest
 
 from apneabench.plots.apdet import plot_apdet
 from apneabench.recordings import Case, Event, Minutes, Recording, Signal
-from apneabench.recordings.formats.wfdb.annotations import encode_annotations
+from apneabench.recordings.formats.wfdb_annotations import encode_annotations
 from apneabench.recordings.formats.writing import write_case
 from apneabench.reference.apdet import analyse
 from tests.reference import apdet_oracle

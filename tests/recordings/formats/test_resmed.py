@@ -1,3 +1,4 @@
+import binascii
 import csv
 import pickle
 import shutil
@@ -10,6 +11,7 @@ import pytest
 
 from apneabench.recordings import InputError, InputWarning
 from apneabench.recordings.finding.discovery import find_sources
+from apneabench.recordings.formats.resmed import crc16
 from apneabench.recordings.spans import total_seconds, within
 from tests.recordings.builders import (
     EVENING,
@@ -243,3 +245,13 @@ def test_real_flow_is_what_edfio_reads_in_litres_a_minute(data):
     path = next(p for p in sorted((data / "cpap").rglob("*BRP.edf")) if p.stat().st_size > 9999)
     expected = 60 * edfio.read_edf(path).get_signal("Flow.40ms").data
     np.testing.assert_allclose(only_case(path).recording.flow.samples, expected)
+
+
+def test_the_checksum_of_the_nine_digits_is_the_standards():
+    assert crc16(np.frombuffer(b"123456789", np.uint8)[None]) == [0x29B1]
+
+
+@pytest.mark.parametrize("width", [0, 1, 2, 127, 128, 129, 540, 4096, 4097, 6000, 20_001])
+def test_the_checksums_are_those_taken_byte_by_byte(width):
+    rows = np.random.default_rng(width).integers(256, size=(5, width), dtype=np.uint8)
+    assert crc16(rows) == [binascii.crc_hqx(row.tobytes(), 0xFFFF) for row in rows]

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from apneabench.recordings import InputError, InputWarning
 from apneabench.recordings.finding.annotations import read_annotations
 from apneabench.recordings.finding.discovery import find_sources, missing_channel
-from apneabench.recordings.formats.wfdb.annotations import decode_annotations, encode_annotations
-from apneabench.recordings.formats.wfdb.records import read_beats
+from apneabench.recordings.formats.wfdb import read_beats
+from apneabench.recordings.formats.wfdb_annotations import decode_annotations, encode_annotations
 from tests.recordings.builders import cases, only_case, put, rows_of
 
 STEPS = st.integers(0, 1100) | st.sampled_from([1023, 1024, 65536, 59 << 10, 63 << 10, 10**7])

@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 @dataclass
-class Trail:
+class ReadLog:
     """One reading of a record.
 
     Attributes
@@ -30,34 +30,34 @@ class Trail:
     files: dict[str, Path] = field(default_factory=dict)
 
 
-_current: ContextVar[Trail | None] = ContextVar("trail", default=None)
+_current: ContextVar[ReadLog | None] = ContextVar("read_log", default=None)
 
 
 @contextmanager
-def following(*, unneeded: Collection[str] = ()) -> Iterator[Trail]:
+def logged_reading(*, unneeded: Collection[str] = ()) -> Iterator[ReadLog]:
     """Follow the readers while one record is read."""
-    trail = Trail(unneeded)
-    token = _current.set(trail)
+    log = ReadLog(unneeded)
+    token = _current.set(log)
     try:
-        yield trail
+        yield log
     finally:
         _current.reset(token)
 
 
 def unneeded_roles() -> Collection[str]:
     """Return the roles that need not be read beside flow."""
-    return trail.unneeded if (trail := _current.get()) else ()
+    return log.unneeded if (log := _current.get()) else ()
 
 
 def note_channels(labels: Iterable[str], chosen: Mapping[str, int]) -> None:
     """Note a file's channels, and the index of the one for each role."""
-    if trail := _current.get():
+    if log := _current.get():
         listed = list(labels)
-        trail.labels += [label for label in listed if label and label not in trail.labels]
-        trail.channels |= {role: listed[index] for role, index in chosen.items()}
+        log.labels += [label for label in listed if label and label not in log.labels]
+        log.channels |= {role: listed[index] for role, index in chosen.items()}
 
 
 def note_file(what: str, path: Path) -> None:
     """Note the file that gave the ``events``, the ``arousals`` or the ``sleep``."""
-    if trail := _current.get():
-        trail.files[what] = path
+    if log := _current.get():
+        log.files[what] = path

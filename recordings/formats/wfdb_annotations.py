@@ -4,19 +4,32 @@ A file is a series of little-endian 16-bit words: a 6-bit code and a 10-bit numb
 annotation is the time since the last. Codes from 59 up are not annotations: 59 precedes a 32-bit
 time step, 60 to 62 set fields that we do not use, and 63 precedes a note. A zero word ends the
 file. ``wfdb.rdann`` loops over the words in Python, which takes longer than detecting apnea.
+
+The ``.st`` files of the MIT-BIH Polysomnographic Database: a note for each 30 s.
+
+A note is a sleep stage and then a code for each thing that happens in the epoch, without an onset.
 """
 
 import re
 import struct
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from apneabench.recordings.arrays import Ints
+from apneabench.recordings.cases import Annotations, Minutes
+from apneabench.recordings.errors import InputError, warn
+from apneabench.recordings.events import CLASS_OF
+from apneabench.recordings.formats.common.given_labels import given_meaning
 from apneabench.recordings.formats.common.limits import MAX_ANNOTATION_FILE_BYTES, check_size
+from apneabench.recordings.formats.common.marks import Mark, interpret_marks, unrecognised_in
+from apneabench.recordings.formats.common.options import ReadOptions
+from apneabench.recordings.formats.common.stages import EPOCH_SECONDS
 from apneabench.recordings.formats.common.text import decode_label
+from apneabench.recordings.formats.common.unknown_labels import warn_of_lookalikes
 
 NORMAL, APNEA_MINUTE, UNCLASSIFIED_BEAT, COMMENT, ONSET, END = 1, 8, 13, 22, 39, 40
 #: The codes of ``(`` and ``[``, and of ``)`` and ``]``.
@@ -134,3 +147,49 @@ def encode_annotations(
         if text := note.encode():
             content += struct.pack("<H", _AUX << 10 | len(text)) + text + bytes(len(text) % 2)
     return bytes(content) + bytes(2)
+
+
+_STAGES = ("W", "1", "2", "3", "4", "R", "MT", "M")
+#: ``X``, and an ``A`` at the end, add an arousal. ``L`` is a leg movement.
+_CODES = {
+    **dict.fromkeys(("H", "HA"), "hypopnea"),
+    **dict.fromkeys(("OA", "X"), "obstructive"),
+    **dict.fromkeys(("CA", "CAA"), "central"),
+    **dict.fromkeys(("A", "L", "LA", "MT", "M"), "ignore"),
+}
+
+
+def read_epoch_notes(
+    file: AnnotationFile, rate: float, path: Path, options: ReadOptions
+) -> tuple[Minutes | None, Annotations]:
+    """Return which epochs hold an apnea or hypopnea, and the stages.
+
+    A night without any respiratory code has no labels, since it may have been staged only.
+    """
+    epochs = file.samples[list(file.notes)] / (rate * EPOCH_SECONDS)
+    index = np.rint(epochs).astype(np.int64)
+    if not len(index) or (np.abs(epochs - index) > 0.1).any() or (np.diff(index) <= 0).any():
+        raise InputError(
+            f"{path} does not hold one note at the start of each 30 s. Check that it belongs to "
+            "this record, and the header's sampling rate."
+        )
+    stages, apnea = [], []
+    counts: Counter[tuple[str, str]] = Counter()
+    for epoch, note in zip(index.tolist(), file.notes.values(), strict=True):
+        codes = note.replace("\0", " ").split()
+        stage = codes.pop(0) if codes and codes[0] in _STAGES else "?"
+        stages.append(Mark(epoch * EPOCH_SECONDS, EPOCH_SECONDS, f"Stage {stage}"))
+        meanings = [
+            given_meaning(code, options.labels) or _CODES.get(code, "unrecognised")
+            for code in codes
+        ]
+        counts.update(zip(codes, meanings, strict=True))
+        apnea.append(any(CLASS_OF.get(meaning) in ("apnea", "hypopnea") for meaning in meanings))
+    found = interpret_marks(stages, path, options)
+    counts.update(found.label_counts)
+    found = replace(found, label_counts=dict(counts), unrecognised=unrecognised_in(counts))
+    warn_of_lookalikes(found.unrecognised, path)
+    if any(apnea):
+        return Minutes(index, np.array(apnea), EPOCH_SECONDS), found
+    warn(f"{path} has no respiratory code, so breathing may not have been scored. It is no truth.")
+    return None, found

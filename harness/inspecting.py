@@ -1,0 +1,387 @@
+"""What `inspect` found, as data and as text.
+
+The public function.
+
+Reading one record as `score` would, and describing it.
+"""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from apneabench.data import Data, gather_sources, patterns_of, pick_records, read_options
+from apneabench.layout import table
+from apneabench.progress import tracked
+from apneabench.recordings.cases import Annotations, Case, Cases, Minutes, Source
+from apneabench.recordings.display import (
+    counted,
+    cut_label,
+    html_lines,
+    html_table,
+    legible,
+    short_repr,
+)
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.events import EVENT_TYPES, Event
+from apneabench.recordings.finding.annotations import read_annotations_by_record
+from apneabench.recordings.finding.discovery import annotation_files, stray_files
+from apneabench.recordings.formats.common.format import record_names
+from apneabench.recordings.formats.common.given_labels import warn_of_unused
+from apneabench.recordings.formats.common.options import ReadOptions
+from apneabench.recordings.formats.common.read_log import ReadLog, logged_reading
+from apneabench.recordings.formats.common.unknown_labels import label_fault
+from apneabench.recordings.formats.known import cards
+from apneabench.recordings.recording import ROLES, Recording
+from apneabench.recordings.spans import intersect_spans, total_seconds
+from apneabench.running.scored_time import annotated_time
+from apneabench.version import VERSION
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectedRecord:
+    """One record. `inspect` describes the fields."""
+
+    person: str | None = None
+    hours: float | None = None
+    scored_hours: float | None = None
+    channels: Mapping[str, str] = field(default_factory=dict)
+    unused_channels: tuple[str, ...] = ()
+    beats: int | None = None
+    files: tuple[str, ...] = ()
+    truth_files: tuple[str, ...] = ()
+    stage_files: tuple[str, ...] = ()
+    arousal_files: tuple[str, ...] = ()
+    events: Mapping[str, int] = field(default_factory=dict)
+    epochs: Mapping[str, float] | None = None
+    labels: tuple[Mapping[str, Any], ...] = ()
+    unrecognised: Mapping[str, int] = field(default_factory=dict)
+    readable: bool = True
+    problem: str | None = None
+    warnings: tuple[str, ...] = ()
+
+    __repr__ = short_repr
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection:
+    """The `records` by name, why each `unpaired` file is left out, and other `warnings`."""
+
+    records: Mapping[str, InspectedRecord]
+    unpaired: Mapping[str, str]
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``--json`` prints."""
+        records = {
+            name: {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(record).items()}
+            for name, record in self.records.items()
+        }
+        others = {"unpaired": dict(self.unpaired), "warnings": list(self.warnings)}
+        return {"schema": 1, "version": VERSION, "records": records, **others}
+
+    def __str__(self) -> str:
+        parts = [_record_text(name, record) for name, record in self.records.items()]
+        if self.unpaired:
+            lines = (f"  {legible(path)} {reason}" for path, reason in self.unpaired.items())
+            parts.append("\n".join(["Left out", *lines]))
+        notes = [f"warning: {note}" for note in self.warnings]
+        return "\n\n".join([*parts, "\n".join([*notes, f"{self._totals()}."])])
+
+    def __repr__(self) -> str:
+        return f"<Inspection: {self._totals()}>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            (
+                name,
+                record.person,
+                ", ".join(f"{role}={label}" for role, label in record.channels.items()),
+                ", ".join(f"{count} {kind}" for kind, count in record.events.items()),
+                ", ".join(f"{cut_label(text)} ({n})" for text, n in record.unrecognised.items()),
+                " ".join([record.problem or "", *record.warnings]),
+                record.hours,
+            )
+            for name, record in self.records.items()
+        ]
+        header = ("record", "person", "channels", "events", "unrecognised", "problems", "hours")
+        notes = [
+            *(f"Left out: {path} {why}" for path, why in self.unpaired.items()),
+            *self.warnings,
+        ]
+        return html_table(header, rows, labels=6) + html_lines([*notes, f"{self._totals()}."])
+
+    def _totals(self) -> str:
+        records = self.records.values()
+        parts = [counted(len(records), "record")]
+        if hours := sum(record.hours or 0.0 for record in records):
+            parts.append(f"{hours:.1f} h")
+        if unscored := sum(record.problem is not None for record in records):
+            parts.append(f"{unscored} would not be scored")
+        if count := len(self.unpaired):
+            parts.append(f"{counted(count, 'file')} left out")
+        return ", ".join(parts)
+
+
+def _record_text(name: str, record: InspectedRecord) -> str:
+    hours = epochs = ""
+    if record.hours is not None:
+        hours = f"{record.hours:.2f}"
+        hours += (
+            "" if record.scored_hours is None else f", of which {record.scored_hours:.2f} scored"
+        )
+    if record.epochs:
+        epochs = "{count} of {seconds:g} s, {positive} positive".format_map(record.epochs)
+    channels = [f"{role}={legible(label)}" for role, label in record.channels.items()]
+    rows = {
+        "Person": legible(record.person or "not stated") * (record.hours is not None),
+        "Hours": hours,
+        "Channels": ", ".join(channels),
+        "Unused": _listed(record.unused_channels),
+        "Beats": "" if record.beats is None else str(record.beats),
+        "Truth": _listed(record.truth_files),
+        "Stages": _listed(record.stage_files),
+        "Arousals": _listed(record.arousal_files),
+        "Events": ", ".join(f"{count} {kind}" for kind, count in record.events.items()),
+        "Epochs": epochs,
+    }
+    lines = [f"{title:<10}{text}" for title, text in rows.items() if text]
+    if record.labels:
+        cells = [
+            (cut_label(legible(each["text"])), each["became"], each["count"])
+            for each in record.labels
+        ]
+        lines += table(("Label", "Became", "Count"), cells, labels=2).splitlines()
+    lines += [f"warning: {note}" for note in record.warnings]
+    if record.problem:
+        lines.append(f"{'Not scored' if record.readable else 'Unreadable'}: {record.problem}")
+    return "\n  ".join([legible(name), *lines])
+
+
+def _listed(texts: Iterable[str]) -> str:
+    return ", ".join(map(legible, texts))
+
+
+def inspect(
+    path: Data,
+    *,
+    records: str | Iterable[str] | None = None,
+    channels: Mapping[str, str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    progress: bool = False,
+) -> Inspection:
+    """Say what `score` would read, before anything is scored. Print the result.
+
+    The arguments are those of `load`; `path` can also lead to annotations alone.
+
+    Returns
+    -------
+    Inspection
+        Each of its `records` has:
+
+        - ``person``; ``hours`` of valid data; ``scored_hours``, with truth and, if staged, asleep;
+        - ``channels``, from role to label; ``unused_channels``; the number of ``beats``;
+        - ``files``, and among them ``truth_files``, ``stage_files`` and ``arousal_files``;
+        - ``events``, from type to count, wake included; or the ``epochs`` that are labelled;
+        - ``labels``, each with its ``text``, ``count`` and what it ``became``; ``unrecognised``;
+        - ``readable``; the ``problem`` for which it would not be scored; ``warnings``.
+
+    Raises
+    ------
+    InputError
+        If there is neither a recording nor an annotation file to be found.
+    """
+    options, patterns = read_options(channels, columns, units, labels), patterns_of(records)
+    items = [path] if isinstance(path, str | os.PathLike | Case | Cases | Recording) else list(path)
+    with kept_warnings():  # The search for recordings repeats them.
+        bare = [_bare_files(item, options) for item in items]
+    alone = list(dict.fromkeys(file for files in bare for file in files))
+    others = [item for item, files in zip(items, bare, strict=True) if not files]
+    with kept_warnings() as notes:
+        sources = gather_sources(others, options, patterns) if others or not alone else []
+    found = _annotations_by_name(alone, sources, options)
+    # Only the names of annotations are needed to pick among them.
+    picked = pick_records([*sources, *(Source(name, _nothing) for name in found)], patterns)
+    described = {
+        source.name: found.get(source.name) or describe_source(source)
+        for source in tracked(picked, len(picked), "Reading", shown=progress)
+    }
+    with kept_warnings() as more:
+        texts = {label["text"] for record in described.values() for label in record.labels}
+        warn_of_unused(options.labels, texts)
+    unpaired = _unpaired(items, [*alone, *(f for each in sources for f in each.files)], options)
+    notes = [note for note in notes if not note.startswith(tuple(f"{p} " for p in unpaired))]
+    return Inspection(described, unpaired, (*notes, *more))
+
+
+def _nothing() -> Case:
+    raise InputError("Annotations alone have no recording to read.")
+
+
+def _on_disk(item: object) -> Path | None:
+    if not isinstance(item, str | os.PathLike) or not os.fspath(item):
+        return None
+    path = Path(item).expanduser()
+    return path if os.path.exists(path) else None  # noqa: PTH110 (never raises)
+
+
+def _bare_files(item: Data, options: ReadOptions) -> list[Path]:
+    """Return the annotation files of an item that leads to no recording."""
+    path = _on_disk(item)
+    if path is None or not (files := annotation_files(path, options)):
+        return []
+    try:  # A manifest, or a part of a WFDB record, still leads to one.
+        gather_sources(path, options)
+    except InputError:
+        return files
+    return []
+
+
+def _annotations_by_name(
+    files: Sequence[Path], sources: Sequence[Source], options: ReadOptions
+) -> dict[str, InspectedRecord]:
+    found: dict[str, InspectedRecord] = {}
+    taken = {source.name for source in sources}
+    for file, short in record_names(files).items():
+        for name, record in describe_annotations(file, options).items():
+            choices = (name or short, f"{file}/{name}" if name else str(file))
+            found[choices[choices[0] in found or choices[0] in taken]] = record
+    return found
+
+
+def _unpaired(
+    items: Sequence[object], read: Sequence[Path], options: ReadOptions
+) -> dict[str, str]:
+    resolved = {file.resolve() for file in read}
+    unpaired: dict[str, str] = {}
+    with kept_warnings():
+        for path in filter(None, map(_on_disk, items)):
+            if path.is_dir() or not annotation_files(path, options):
+                strays = stray_files(path, resolved, options)
+                unpaired |= {str(file): reason for file, reason in strays.items()}
+    return unpaired
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Keep the readers' warnings, each once, in a list that is filled when the block ends."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        yield notes
+    notes += dict.fromkeys(str(each.message) for each in caught if each.category is InputWarning)
+
+
+def describe_source(source: Source) -> InspectedRecord:
+    """Describe a recording with its truth, or as much as was seen before it was refused."""
+    case = problem = None
+    with kept_warnings() as notes, logged_reading() as log:
+        try:
+            case = source.read()
+        except InputError as error:
+            problem = str(error)
+        except Exception as error:  # One odd file must not hide the others.
+            problem = f"{source.name} is unreadable: {type(error).__name__}: {error}"
+    channels = log.channels
+    if case is not None:  # A chosen channel is dropped if it is flat; one in memory has no label.
+        channels = {role: label for role, label in channels.items() if role not in ROLES}
+        for role, signal in case.recording.signals.items():
+            channels |= {role: log.channels.get(role, role)} if len(signal.samples) else {}
+    seen = InspectedRecord(
+        person=source.person,
+        channels=channels,
+        unused_channels=tuple(label for label in log.labels if label not in channels.values()),
+        files=_names(source.files),
+        readable=case is not None,
+        problem=problem,
+        warnings=tuple(notes),
+    )
+    return seen if case is None else _with_case(seen, case, source, log)
+
+
+def describe_annotations(path: Path, options: ReadOptions) -> dict[str, InspectedRecord]:
+    """Describe a file of annotations alone, under ``""`` or by the names of its records."""
+    file = _names([path])
+    try:
+        with kept_warnings() as notes:
+            by_name = read_annotations_by_record(path, options) or {"": Annotations()}
+    except InputError as error:
+        return {"": InspectedRecord(files=file, readable=False, problem=str(error))}
+    return {
+        name: replace(
+            _with_labels(InspectedRecord(files=file, warnings=tuple(notes)), found, found.events),
+            truth_files=file * bool(found.classes),
+            stage_files=file * (found.sleep is not None),
+            arousal_files=file * (found.arousals is not None),
+            problem=label_fault(found, name or path.name),
+        )
+        for name, found in by_name.items()
+    }
+
+
+def _with_case(seen: InspectedRecord, case: Case, source: Source, log: ReadLog) -> InspectedRecord:
+    recording, truth = case.recording, case.truth
+
+    def files(what: str, given: object) -> tuple[str, ...]:
+        if given is None:
+            return ()
+        flags = [f.path for f in map(cards.card_file, source.files) if f and f.is_flags]
+        return _names([log.files[what]] if what in log.files else flags or source.files[:1])
+
+    scored = annotated_time(case)
+    scored = scored if case.sleep is None else intersect_spans(scored, case.sleep)
+    epochs = None
+    if isinstance(truth, Minutes):
+        epochs = {"seconds": truth.seconds, "count": len(truth), "positive": int(truth.apnea.sum())}
+    problem = label_fault(case, case.name) or _want_of_truth(case)
+    seconds = len(truth) * truth.seconds if isinstance(truth, Minutes) else total_seconds(scored)
+    return replace(
+        _with_labels(seen, case, truth if isinstance(truth, tuple) else ()),
+        person=case.person,
+        hours=total_seconds(recording.spans) / 3600,
+        scored_hours=None if problem else seconds / 3600,
+        beats=None if recording.beats is None else len(recording.beats.times),
+        truth_files=files("events", truth),
+        stage_files=files("sleep", case.sleep),
+        arousal_files=files("arousals", recording.arousals),
+        epochs=epochs,
+        problem=problem,
+    )
+
+
+def _with_labels(
+    seen: InspectedRecord, found: Case | Annotations, events: Iterable[Event]
+) -> InspectedRecord:
+    counts = Counter(event.type for event in events)
+    order = (*EVENT_TYPES, "unrecognised", "arousal", "stage")
+    labels = sorted(
+        found.label_counts.items(),
+        key=lambda each: ((*order, each[0][1]).index(each[0][1]), -each[1], each[0][0]),
+    )
+    return replace(
+        seen,
+        events={kind: counts[kind] for kind in EVENT_TYPES if counts[kind]},
+        labels=tuple({"text": text, "became": became, "count": n} for (text, became), n in labels),
+        unrecognised=dict(found.unrecognised),
+    )
+
+
+def _want_of_truth(case: Case) -> str | None:
+    if case.truth is None and case.recording.breaths is None:
+        return (
+            "It has no annotations. Put them beside it under its name, list both in a manifest, "
+            "or take a reference as the truth with --truth."
+        )
+    if case.truth is not None and len(case.recording.spans) and not len(case.scored_spans):
+        return "It has no usable annotations for any of its data."
+    return None
+
+
+def _names(paths: Iterable[Path]) -> tuple[str, ...]:
+    return tuple(map(str, paths))

@@ -1,1 +1,0 @@
-"""What would be read from a path, before anything is scored."""

@@ -1,0 +1,481 @@
+"""What an EDF or BDF header says of each channel, and the samples of one.
+
+One EDF, EDF+ or BDF file, opened: its channels, data records and annotations.
+
+It is parsed here, because edfio does not give the time of each data record, which EDF+D needs,
+stops at decimal commas and at text that is not UTF-8, and loads all channels of a BDF file.
+
+Recordings and annotations from EDF and EDF+ files.
+"""
+
+import contextlib
+import gzip
+import math
+import re
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.errors import InputError, warn
+from apneabench.recordings.formats.common.channels import (
+    Channel,
+    choose_channels,
+    fault_of,
+    no_channel,
+    role_of,
+    to_signal,
+    usable_signals,
+    warn_of_lookalikes,
+    warn_unused,
+)
+from apneabench.recordings.formats.common.clocks import NO_CLOCK
+from apneabench.recordings.formats.common.format import (
+    BDF_START,
+    Probe,
+    bare_name,
+    has_edf_start,
+    starts_like_edf,
+)
+from apneabench.recordings.formats.common.labels import compact
+from apneabench.recordings.formats.common.limits import (
+    MAX_SIGNAL_FILE_BYTES,
+    check_length,
+    check_size,
+)
+from apneabench.recordings.formats.common.marks import (
+    GAP_LABEL,
+    Mark,
+    Style,
+    annotated_case,
+    interpret_marks,
+)
+from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.formats.common.read_log import note_channels, unneeded_roles
+from apneabench.recordings.formats.common.text import decode_label
+from apneabench.recordings.formats.stored import Stamp, find_stamp, warn_if_needed
+from apneabench.recordings.recording import ROLES, Recording
+from apneabench.recordings.signals import Signal
+
+#: The header has one field after another, each for all channels. These are their widths.
+_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+
+
+@dataclass(frozen=True, eq=False)
+class EdfChannel:
+    """One channel. A limit that cannot be read is NaN.
+
+    Attributes
+    ----------
+    columns
+        Where in a data record its bytes lie.
+    """
+
+    label: str
+    physical_dimension: str
+    physical_min: float
+    physical_max: float
+    digital_min: float
+    digital_max: float
+    samples_per_data_record: int
+    columns: slice
+
+    def digital(self, records: NDArray[np.uint8]) -> NDArray[np.int16] | NDArray[np.int32]:
+        """Return the stored numbers, which have two bytes in EDF and three in BDF."""
+        data = np.ascontiguousarray(records[:, self.columns]).ravel()
+        if self.columns.stop - self.columns.start == 2 * self.samples_per_data_record:
+            return data.view("<i2")
+        words: NDArray[np.int32] = np.pad(data.reshape(-1, 3), ((0, 0), (1, 0))).view("<i4")
+        return words.ravel() >> 8
+
+    def physical(self, records: NDArray[np.uint8]) -> Floats:
+        """Return the values in the channel's unit."""
+        gain = (self.physical_max - self.physical_min) / (self.digital_max - self.digital_min)
+        return (self.digital(records) + (self.physical_max / gain - self.digital_max)) * gain
+
+
+def channels_in(header: str, count: int, sample_bytes: int) -> list[EdfChannel]:
+    """Parse the header that follows the first 256 bytes."""
+    starts = (count * np.cumsum([0, *_WIDTHS[:-1]])).tolist()
+    channels, end = [], 0
+    for index in range(count):
+        label, _, unit, *limits, _, samples = (
+            header[start + width * index : start + width * (index + 1)].rstrip(" \0")
+            for start, width in zip(starts, _WIDTHS, strict=True)
+        )
+        if int(samples) < 0:
+            raise ValueError("negative number of samples")
+        low, high, lowest, highest = map(_limit, limits)
+        columns = slice(end, end := end + sample_bytes * int(samples))
+        channels.append(EdfChannel(label, unit, low, high, lowest, highest, int(samples), columns))
+    return channels
+
+
+def decimal(text: str) -> float:
+    """Read a header's number, which programs write with the decimal mark of their country."""
+    return float(text.strip(" \0").replace(",", "."))
+
+
+def _limit(text: str) -> float:
+    try:
+        return decimal(text)
+    except ValueError:
+        return math.nan
+
+
+_MAX_UNPACKED_BYTES = 256 * 2**20
+_ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14(.*)", re.DOTALL)
+_ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
+
+@dataclass(frozen=True, eq=False)
+class EdfFile:
+    """An open file.
+
+    Attributes
+    ----------
+    header
+        The header's first 256 bytes, as text.
+    channels
+        The ordinary signals; their samples are read on demand.
+    records
+        The bytes of each whole data record, one a row.
+    annotation_columns
+        Where in a record each annotation channel lies.
+    declared_records
+        The header's count, which is -1 or 0 in a file that was never closed.
+    spare_bytes
+        What follows the last whole record.
+    """
+
+    path: Path
+    header: str
+    channels: tuple[EdfChannel, ...]
+    records: NDArray[np.uint8]
+    record_seconds: float
+    annotation_columns: tuple[slice, ...]
+    declared_records: int
+    spare_bytes: int
+
+    @property
+    def labels(self) -> list[str]:
+        """The label of each of `channels`."""
+        return [channel.label.strip(" \0") for channel in self.channels]
+
+    @property
+    def recording_field(self) -> str:
+        """The header's free text on the recording and the equipment."""
+        return self.header[88:168]
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether the file ends too early."""
+        return self.spare_bytes > 0 or len(self.records) < self.declared_records
+
+    @property
+    def clocks(self) -> list[datetime]:
+        """The start by each of the header's two dates that is valid, the EDF+ one first."""
+        fields = re.fullmatch(r"\D?".join([r"([ \d]\d|\d )"] * 6), self.header[168:184])
+        if fields is None:
+            return []
+        day, month, year, hour, minute, second = map(int, fields.groups())
+        dates = [(year + (1900 if year >= 85 else 2000), month, day)]
+        full = re.match(r"STARTDATE (\d\d)-(\w{3})-(\d{4})", self.recording_field.upper())
+        if full and full[2] in _MONTHS:
+            dates.insert(0, (int(full[3]), _MONTHS.index(full[2]) + 1, int(full[1])))
+        clocks = []
+        for date in dates:
+            with contextlib.suppress(ValueError):
+                clocks.append(datetime(*date, hour, minute, second))
+        return clocks
+
+    @cached_property
+    def record_onsets(self) -> Floats:
+        """When each data record begins, in seconds after the header's start."""
+        even = np.arange(len(self.records), dtype=np.float64) * self.record_seconds
+        if not (self.annotation_columns and len(self.records) and self.record_seconds):
+            return even
+        discontinuous = self.header[192:197] in ("EDF+D", "BDF+D")
+        rows = self.records[: None if discontinuous else 1, self.annotation_columns[0]]
+        stamps = [_ANNOTATION_LIST.match(row.tobytes()) for row in rows]
+        if not discontinuous:
+            keeps_time = stamps[0] is not None and stamps[0][3].startswith(b"\x14")
+            return even + (float(stamps[0][1]) if stamps[0] and keeps_time else 0.0)
+        onsets = np.array([float(stamp[1]) if stamp else np.nan for stamp in stamps])
+        if not (np.isfinite(onsets).all() and (np.diff(onsets) > self.record_seconds / 2).all()):
+            raise _damaged(self.path, "the times of its data records are missing or out of order")
+        return onsets
+
+    def marks(self) -> list[Mark]:
+        """Return the annotations, in seconds after the header's start."""
+        return [mark for columns in self.annotation_columns for mark in self._marks(columns)]
+
+    def _marks(self, columns: slice) -> Iterator[Mark]:
+        padded = np.pad(self.records[:, columns], ((0, 0), (0, 1)))
+        for entry in re.findall(rb"[^\0]+", padded.tobytes()):
+            match = _ANNOTATION_LIST.fullmatch(entry)
+            if match is None:
+                raise _damaged(self.path, f"the annotation {entry[:40]!r} cannot be read")
+            for text in match[3].split(b"\x14"):
+                if text.strip():
+                    duration = float(match[2]) if match[2] else None
+                    yield Mark(float(match[1]), duration, decode_label(text))
+
+    def samples(self, index: int) -> Floats:
+        """Return a channel's physical values, record after record."""
+        channel = self.channels[index]
+        if not is_calibrated(channel):
+            raise _damaged(self.path, f"the channel {self.labels[index]!r} has no valid range")
+        check_length(self.path, len(self.records) * self.record_seconds, self.rate(index))
+        return channel.physical(self.records)
+
+    def rate(self, index: int) -> float:
+        """Return a channel's samples per second."""
+        if not self.record_seconds:
+            raise _damaged(self.path, "its data records last 0 s")
+        return round(self.channels[index].samples_per_data_record / self.record_seconds, 12)
+
+
+def is_calibrated(channel: EdfChannel) -> bool:
+    """Tell whether a channel has samples and a scale; unused channels often have neither."""
+    ranges = channel.physical_max - channel.physical_min, channel.digital_max - channel.digital_min
+    return all(0 < abs(each) < math.inf for each in ranges) and channel.samples_per_data_record > 0
+
+
+def open_edf(path: Path) -> EdfFile:
+    """Open an EDF file, which may be packed with gzip."""
+    content = _content(path)
+    head = content[:256].tobytes()
+    if not has_edf_start(head):
+        cause = "it does not begin with an EDF header" if head else "it is empty"
+        raise InputError(f"{path} is not an EDF file: {cause}. Export it as EDF or EDF+.")
+    try:
+        return _parse(path, content)
+    except (ValueError, ArithmeticError, LookupError, UnboundLocalError) as error:
+        raise _damaged(path, "its header is cut off or has a field that cannot be read") from error
+
+
+def _content(path: Path) -> NDArray[np.uint8]:
+    check_size(path, MAX_SIGNAL_FILE_BYTES)
+    if path.suffix.lower() != ".gz":
+        return np.memmap(path, mode="r") if path.stat().st_size else np.empty(0, np.uint8)
+    try:
+        with gzip.open(path) as file:
+            unpacked = file.read(_MAX_UNPACKED_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise _damaged(path, "it cannot be unpacked") from error
+    if len(unpacked) > _MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path} unpacks to over {_MAX_UNPACKED_BYTES >> 20} MiB. Unpack it first."
+        )
+    return np.frombuffer(unpacked, np.uint8)
+
+
+def _parse(path: Path, content: NDArray[np.uint8]) -> EdfFile:
+    count = int(content[252:256].tobytes())
+    size = 256 * (count + 1)
+    header = content[:size].tobytes().decode("latin-1")
+    seconds = decimal(header[244:252])
+    if len(header) < size or int(header[184:192]) != size or not 0 <= seconds < math.inf:
+        raise ValueError("wrong header size or record length")
+    is_bdf = content[:8].tobytes() == BDF_START
+    channels = channels_in(header[256:], count, 3 if is_bdf else 2)
+    width = channels[-1].columns.stop
+    whole, spare = divmod(len(content) - size, width)
+    return EdfFile(
+        path=path,
+        header=header[:256],
+        channels=tuple(each for each in channels if each.label not in _ANNOTATION_LABELS),
+        records=np.asarray(content[size : len(content) - spare]).reshape(whole, width),
+        record_seconds=seconds,
+        annotation_columns=tuple(c.columns for c in channels if c.label in _ANNOTATION_LABELS),
+        declared_records=int(header[236:244]),
+        spare_bytes=spare,
+    )
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} is damaged: {cause}. Copy or export it again.")
+
+
+SUFFIXES = (".edf", ".rec", ".bdf", ".edf.gz", ".rec.gz", ".bdf.gz")
+
+
+def is_edf(probe: Probe) -> bool:
+    """Tell an EDF file by its name, or else by its first bytes."""
+    path = probe.path
+    return path.name.lower().endswith(SUFFIXES) or (path.is_file() and starts_like_edf(path))
+
+
+def read_edf(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
+    """Read one EDF file with the annotations that are inside it.
+
+    The truth is ``None`` unless the file has a respiratory event or we wrote it as annotated.
+    """
+    file = open_edf(path)
+    stamp = find_stamp(file.recording_field, path)
+    own = stamp is not None
+    signals = _signals(file, options, own=own)
+    if not own and not (signals.keys() & {"flow", "ecg"} or options.channels):
+        raise no_channel(path, "flow", file.labels)
+    warn_if_needed(stamp, path)
+    found = _annotations(file, stamp, options)
+    recording = Recording(**signals, arousals=found.arousals)  # type: ignore[arg-type]
+    return annotated_case(bare_name(path), recording, found, path, origin="edf", own=own)
+
+
+def read_edf_annotations(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
+    """Read the annotations alone. Their `classes` are empty if breathing was not scored."""
+    file = open_edf(path)
+    if file.is_cut:
+        raise InputError(f"{path} is cut off, so annotations may be missing. Copy it again.")
+    if is_resmed_events(file) and not len(file.records):
+        raise InputError(f"{path} has a header and nothing else. Copy it from the card again.")
+    return _annotations(file, find_stamp(file.recording_field, path), options)
+
+
+def is_resmed_events(file: EdfFile) -> bool:
+    """Tell a ResMed event file, also after it has been renamed."""
+    named = re.search(r"\d{8}_\d{6}_EVE", file.path.name, re.IGNORECASE)
+    return bool(file.annotation_columns and (named or file.labels == ["Crc16"]))
+
+
+def holds_only_annotations(probe: Probe) -> bool:
+    """Tell an EDF+ annotation file from a recording. A damaged file counts as a recording."""
+    try:
+        return is_edf(probe) and _is_without_signals(open_edf(probe.path))
+    except InputError:
+        return False
+
+
+def _is_without_signals(file: EdfFile) -> bool:
+    return bool(file.annotation_columns) and set(file.labels) <= {"Crc16"}
+
+
+def has_no_annotations(path: Path) -> bool:
+    """Tell plain EDF from EDF+."""
+    return not open_edf(path).annotation_columns
+
+
+def missing_channel(path: Path, role: str) -> InputError | None:
+    """Say which channels an EDF file has."""
+    return no_channel(path, role, open_edf(path).labels) if starts_like_edf(path) else None
+
+
+def edf_clock(file: EdfFile) -> datetime | None:
+    """Return the date and time of the first sample."""
+    if not file.clocks or file.clocks[0] == NO_CLOCK or not 1 < file.clocks[0].year < 9999:
+        return None
+    return file.clocks[0] + timedelta(seconds=_first_onset(file))
+
+
+def _first_onset(file: EdfFile) -> float:
+    onset = float(file.record_onsets[0]) if len(file.records) else 0.0
+    check_length(file.path, abs(onset))
+    return onset
+
+
+def _annotations(file: EdfFile, stamp: Stamp | None, options: ReadOptions) -> Annotations:
+    zero, clock = _first_onset(file), edf_clock(file)
+    marks = [mark._replace(onset=round(mark.onset - zero, 9)) for mark in file.marks()]
+    style: Style = "own" if stamp else "resmed" if is_resmed_events(file) else "notes"
+    found = interpret_marks(marks, file.path, options, style=style, clock=clock)
+    return stamp.applied_to(found) if stamp else found
+
+
+def _signals(file: EdfFile, options: ReadOptions, *, own: bool) -> dict[str, Signal]:
+    """Read the channels that play a role, with NaN in the gaps."""
+    if _is_without_signals(file):
+        raise InputError(f"{file.path} holds annotations and no signal. Name its recording.")
+    if not len(file.records):
+        raise InputError(f"{file.path} has a header but no data. Copy or export it again.")
+    warn_of_wrong_length(file)
+    if own:
+        gaps = [mark for mark in file.marks() if mark.label.startswith(GAP_LABEL)]
+        chosen = choose_channels(file.labels, options, file.path, positions=True)
+        note_channels(file.labels, chosen)
+        return {role: _channel(file, role, index, gaps).signal for role, index in chosen.items()}
+    chosen = choose_channels(_offered(file, options), options, file.path)
+    note_channels(file.labels, chosen)
+    others = [label for index, label in enumerate(file.labels) if index not in chosen.values()]
+    warn_of_lookalikes(others, chosen, file.path)
+    channels = {role: _channel(file, role, index) for role, index in chosen.items()}
+    return usable_signals(channels, file.path)
+
+
+def _channel(file: EdfFile, role: str, index: int, gaps: Sequence[Mark] = ()) -> Channel:
+    label, rate = file.labels[index], file.rate(index)
+    unit = decode_label(file.channels[index].physical_dimension.encode("latin-1"))
+    values = _at_true_times(file, file.samples(index), rate)
+    written_as = next((each for each in ROLES if compact(each) == compact(label)), role_of(label))
+    blank = [gap for gap in gaps if gap.label == f"{GAP_LABEL}{written_as}"]
+    return Channel(to_signal(role, _blanked(values, rate, blank), rate, unit), label, unit)
+
+
+def _blanked(values: Floats, rate: float, gaps: list[Mark]) -> Floats:
+    """EDF has no NaN, so the files that we write mark their gaps with annotations."""
+    values = values.copy() if gaps else values
+    for onset, duration, _ in gaps:
+        values[round(onset * rate) : round((onset + (duration or 0.0)) * rate)] = np.nan
+    return values
+
+
+def warn_of_wrong_length(file: EdfFile) -> None:
+    """Warn if the file does not hold the data records that its header counts."""
+    if file.is_cut:
+        fault = "is cut off"
+    elif 0 < file.declared_records < len(file.records):
+        fault = "is longer than its header says"
+    else:
+        return
+    seconds = len(file.records) * file.record_seconds
+    warn(f"{file.path} {fault}. The {seconds:g} s in its whole data records are used.")
+
+
+def _offered(file: EdfFile, options: ReadOptions) -> list[str]:
+    """Return the labels, without those of unusable channels that the user did not name."""
+    named = {compact(label) for label in options.channels.values()}
+    passed = {"position", *map(str.lower, options.channels)}
+    roles = {
+        index: role
+        for index, label in enumerate(file.labels)
+        if (role := role_of(label)) and role not in passed and compact(label) not in named
+    }
+    faults = {i: "has no valid range" for i in roles if not is_calibrated(file.channels[i])}
+    has_flow = "flow" in passed or any(roles[i] == "flow" for i in roles.keys() - faults)
+    for role in set(roles.values()).difference(unneeded_roles() if has_flow else ()):
+        rivals = [i for i in roles if roles[i] == role and i not in faults]
+        if len(rivals) > 1:
+            found = {i: f for i in rivals if (f := fault_of(role, _channel(file, role, i).signal))}
+            faults |= found if len(found) < len(rivals) else {}
+    left = {role for i, role in roles.items() if i not in faults} | passed
+    if not left & {"flow", "ecg"} and {"flow", "ecg"} & set(roles.values()):
+        return file.labels  # Let the unusable channel be read, so that the error names its fault.
+    for index, fault in sorted(faults.items()):
+        warn_unused(file.path, roles[index], file.labels[index], fault)
+    return ["" if index in faults else label for index, label in enumerate(file.labels)]
+
+
+def _at_true_times(file: EdfFile, values: Floats, rate: float) -> Floats:
+    """Spread the data records of a discontinuous file over its whole length."""
+    onsets = file.record_onsets - file.record_onsets[0]
+    check_length(file.path, onsets[-1] + file.record_seconds, rate)
+    rows = values.reshape(len(onsets), -1)
+    # Stamps are rounded, so a record within half a sample of the last one's end follows it.
+    breaks = np.flatnonzero(np.abs(np.diff(onsets) - file.record_seconds) * rate >= 0.5) + 1
+    if not len(breaks):
+        return values
+    runs = np.split(rows, breaks)
+    firsts = np.rint(onsets[np.append(0, breaks)] * rate).astype(np.int64)
+    spread = np.full(max(first + run.size for first, run in zip(firsts, runs, strict=True)), np.nan)
+    for first, run in zip(firsts, runs, strict=True):
+        spread[first : first + run.size] = run.ravel()
+    return spread

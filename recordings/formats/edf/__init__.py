@@ -1,1 +1,0 @@
-"""EDF and EDF+ files."""

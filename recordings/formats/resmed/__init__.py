@@ -1,1 +1,0 @@
-"""ResMed SD cards."""

@@ -1,0 +1,387 @@
+"""The mark in the header of a file that we wrote: the format's version, and what was scored.
+
+It reads like ``apneabench-1-ahr-sj``: the version; the initials of the event classes that the
+truth covers; ``s`` if arousals were scored, and ``j`` if scoring needs the JSON file beside it.
+An empty field is ``x``. It lets an EDF or WFDB file without events say that it is annotated.
+
+The JSON file beside a case that we wrote, with what its format has no place for.
+
+It is named after the main file, as ``night.edf.json``. Events are never in it, so that they can
+be edited where they are.
+
+Reading back a case that we wrote. Its sidecar leaves nothing to be inferred.
+"""
+
+import csv
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from apneabench.recordings.cases import Annotations, Case, CleanCurve, Minutes
+from apneabench.recordings.errors import InputError, warn
+from apneabench.recordings.events import CLASSES
+from apneabench.recordings.formats.common.format import Probe, ReadCase
+from apneabench.recordings.formats.common.limits import (
+    MAX_ANNOTATION_FILE_BYTES,
+    check_length,
+    check_size,
+)
+from apneabench.recordings.formats.common.options import ReadOptions
+from apneabench.recordings.formats.common.read_log import note_file
+from apneabench.recordings.formats.tables.events import read_events_table
+from apneabench.recordings.formats.tables.signals import read_signal_case
+from apneabench.recordings.recording import ROLES, SENSORS, Recording
+from apneabench.recordings.signals import Beats, Breaths, Signal
+from apneabench.recordings.spans import Spans, merge_spans
+
+#: Version 2 added the two airflow sensors. A case without them is still written as version 1.
+FORMAT_VERSION = 2
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """The event `classes` that were scored, whether `arousals` were, and if a sidecar matters."""
+
+    classes: tuple[str, ...]
+    arousals: bool
+    needs_sidecar: bool
+    version: int = 1
+
+    @classmethod
+    def of(cls, case: Case) -> "Stamp":
+        """Return the stamp for a case."""
+        classes = case.classes if isinstance(case.truth, tuple) else ()
+        limits = (case.sleep, case.annotated, case.recording.valid)
+        limited = any(spans is not None for spans in limits)
+        version = 2 if case.recording.signals.keys() & SENSORS else 1
+        return cls(classes, case.recording.arousals is not None, limited, version)
+
+    def __str__(self) -> str:
+        initials = "".join(name[0] for name in self.classes) or "x"
+        flags = "s" * self.arousals + "j" * self.needs_sidecar or "x"
+        return f"apneabench-{self.version}-{initials}-{flags}"
+
+    def applied_to(self, found: Annotations) -> Annotations:
+        """Return the annotations with what the stamp adds to them."""
+        none_found = self.arousals and found.arousals is None
+        arousals = np.empty((0, 2)) if none_found else found.arousals
+        return replace(found, classes=self.classes, arousals=arousals)
+
+
+def find_stamp(text: str, path: Path) -> Stamp | None:
+    """Return the stamp in a header's text, if there is one."""
+    match = re.search(r"\bapneabench-(\d+)-(\w+)-(\w+)", text)
+    if match is None:
+        return None
+    check_version(int(match[1]), path)
+    classes = tuple(name for name in CLASSES if name[0] in match[2])
+    return Stamp(classes, "s" in match[3], "j" in match[3], int(match[1]))
+
+
+def check_version(version: int, path: Path) -> None:
+    """Refuse a file in a newer format than this version of the package writes."""
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} is in format {version}, and this apneabench reads up to format "
+            f"{FORMAT_VERSION}. Upgrade apneabench."
+        )
+
+
+_FORMAT = "apneabench-case"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """When a signal was sampled, and in which unit."""
+
+    rate: float
+    start: float
+    length: int
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Sidecar:
+    """What a sidecar holds.
+
+    Attributes
+    ----------
+    files
+        The case's other files, the main one first.
+    tables
+        The table of ``beats`` and of ``breaths``, where there is one.
+    truth
+        Minute labels or a clean curve.
+    """
+
+    files: tuple[Path, ...]
+    tables: dict[str, Path]
+    grids: dict[str, Grid]
+    beat_rate: float | None
+    valid: Spans | None
+    arousals: Spans | None
+    truth: Minutes | CleanCurve | None
+    classes: tuple[str, ...]
+    annotated: Spans | None
+    sleep: Spans | None
+    person: str | None
+    clock: datetime | None
+    origin: str
+
+    def applied_to(self, case: Case) -> Case:
+        """Return the case with what the sidecar adds to it, but for the signals and tables."""
+        arousals = case.recording.arousals if self.arousals is None else self.arousals
+        return replace(
+            case,
+            recording=replace(case.recording, valid=self.valid, arousals=arousals),
+            truth=case.truth if self.truth is None else self.truth,
+            classes=self.classes,
+            annotated=self.annotated,
+            sleep=self.sleep,
+            person=self.person,
+            clock=self.clock,
+            origin=self.origin or case.origin,
+        )
+
+
+def sidecar_path(main: Path) -> Path:
+    """Return where a file's sidecar would be."""
+    return main.with_name(f"{main.name}.json")
+
+
+def write_sidecar(case: Case, files: Sequence[Path]) -> Path:
+    """Write the sidecar of a case that has been written to these files."""
+    recording, truth, main = case.recording, case.truth, files[0]
+    stored_minutes = isinstance(truth, Minutes) and (main.suffix != ".hea" or truth.seconds != 60)
+    content = {
+        "format": _FORMAT,
+        "version": Stamp.of(case).version,
+        "files": [file.name.removeprefix(main.stem) for file in files],
+        "person": case.person,
+        "clock": case.clock and case.clock.isoformat(),
+        "origin": case.origin,
+        "classes": case.classes,
+        "signals": {
+            role: asdict(Grid(signal.rate, signal.start, len(signal.samples), signal.unit))
+            for role, signal in recording.signals.items()
+        },
+        "beats": recording.beats and {"rate": recording.beats.rate},
+        "breaths": recording.breaths is not None,
+        "valid": recording.valid,
+        "annotated": case.annotated,
+        "sleep": case.sleep,
+        "arousals": recording.arousals if main.suffix == ".csv" else None,
+        "minutes": vars(truth) if stored_minutes else None,
+        "clean_curve": vars(truth) if isinstance(truth, CleanCurve) else None,
+    }
+    lines = (
+        f' "{key}": {json.dumps(value, default=lambda array: array.tolist())}'
+        for key, value in content.items()
+    )
+    path = sidecar_path(main)
+    path.write_bytes(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    return path
+
+
+def is_sidecar(path: Path) -> bool:
+    """Tell our sidecar from a JSON file of another program, or none."""
+    try:
+        with path.open("rb") as file:
+            return _FORMAT.encode() in file.read(1000).replace(b"\0", b"")
+    except OSError:
+        return False
+
+
+def read_sidecar(main: Path) -> Sidecar | None:
+    """Read the sidecar of a file, if it has one."""
+    path = sidecar_path(main)
+    if not is_sidecar(path):
+        return None
+    check_size(path, MAX_ANNOTATION_FILE_BYTES)
+    try:
+        content = json.loads(path.read_bytes())
+        check_version(content["version"], path)
+        return _parse(content, main)
+    except InputError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Write the case again.") from error
+
+
+def warn_if_needed(stamp: Stamp | None, main: Path) -> None:
+    """Warn if a file has been parted from a sidecar that limits what is scored."""
+    if stamp and stamp.needs_sidecar and not sidecar_path(main).is_file():
+        warn(
+            f"{main} was written with {sidecar_path(main).name}, which says what time to score. "
+            "Without it, all of the recording is scored."
+        )
+
+
+def _parse(content: dict[str, Any], main: Path) -> Sidecar:
+    files = [main, *(main.with_name(main.stem + ending) for ending in content["files"][1:])]
+    grids = {role: Grid(**grid) for role, grid in content["signals"].items()}
+    for role, grid in grids.items():
+        if role not in ROLES or not grid.rate > 0 or not isinstance(grid.length, int):
+            raise ValueError(f"the signal {role}")
+        check_length(main, abs(grid.start) + abs(grid.length) / grid.rate, grid.rate)
+    if not set(content["classes"]) <= set(CLASSES):
+        raise ValueError("the classes")
+    tables = {}
+    for kind in ("breaths", "beats"):
+        if (beside := main.with_name(f"{main.stem}.{kind}.csv")) in files:
+            tables[kind] = beside
+        elif content[kind] and main.suffix == ".csv":
+            tables[kind] = main
+    truth: Minutes | CleanCurve | None = content["minutes"] and Minutes(**content["minutes"])
+    if curve := content["clean_curve"]:
+        truth = CleanCurve(**{key: np.array(values, float) for key, values in curve.items()})
+    valid, annotated, sleep = (
+        None if content[key] is None else merge_spans(content[key])
+        for key in ("valid", "annotated", "sleep")
+    )
+    arousals = content["arousals"]
+    return Sidecar(
+        files=tuple(files),
+        tables=tables,
+        grids=grids,
+        beat_rate=content["beats"] and content["beats"]["rate"],
+        valid=valid,
+        arousals=None if arousals is None else np.array(arousals, float).reshape(-1, 2),
+        truth=truth,
+        classes=tuple(content["classes"]),
+        annotated=annotated,
+        sleep=sleep,
+        person=content["person"] and str(content["person"]),
+        clock=content["clock"] and datetime.fromisoformat(content["clock"]),
+        origin=str(content["origin"]),
+    )
+
+
+_TRUTH_ENDINGS = (".events.csv", ".apn")
+
+
+def is_stored(probe: Probe) -> bool:
+    """Tell a file that has our sidecar."""
+    return probe.path.is_file() and is_sidecar(sidecar_path(probe.path))
+
+
+def files_beside(path: Path) -> list[Path]:
+    """Return the files that we wrote with this one, if any."""
+    try:
+        sidecar = read_sidecar(path)
+        return [*filter(Path.is_file, sidecar.files), sidecar_path(path)] if sidecar else []
+    except InputError:  # Reading the recording reports it. Till then, its tables are not strays.
+        beside = (path.with_suffix(f".{each}.csv") for each in ("beats", "breaths", "events"))
+        return [*filter(Path.is_file, beside), sidecar_path(path)]
+
+
+def read_restored(read: ReadCase, path: Path, options: ReadOptions) -> Case:
+    """Read the main file of a recording in any format, and its sidecar if we wrote it."""
+    sidecar = read_sidecar(path)
+    if sidecar and _renames_signals(options):  # It describes them in the roles that they had.
+        sidecar = replace(sidecar, grids={})
+    case = read(path, options)
+    if sidecar and sidecar.sleep is not None:
+        note_file("sleep", sidecar_path(path))
+    return _restore(case, sidecar) if sidecar else case
+
+
+def read_stored(path: Path, options: ReadOptions) -> Case:
+    """Read a main file that is a table, and the events that were written with it."""
+    sidecar = read_sidecar(path)
+    if sidecar is None:
+        return read_signal_case(path, options)
+    renamed = sidecar.grids and _renames_signals(options)
+    case = read_signal_case(path, options) if renamed else _read_signals(sidecar)
+    for file in sidecar.files:
+        if file.name.endswith(".events.csv") and file.is_file():
+            note_file("events", file)
+            found = read_events_table(file, ReadOptions(labels=options.labels))
+            case = replace(
+                case,
+                truth=found.events,
+                unrecognised=found.unrecognised,
+                label_counts=found.label_counts,
+            )
+    return case
+
+
+def _renames_signals(options: ReadOptions) -> bool:
+    return any(role.lower() in ROLES for role in (*options.channels, *options.columns))
+
+
+def _restore(case: Case, sidecar: Sidecar) -> Case:
+    """Complete a case that was read from its main file."""
+    main, recording = sidecar.files[0], case.recording
+    # A case may be handed on without its truth, but not without a part of its recording.
+    needed = [file for file in sidecar.files if not file.name.endswith(_TRUTH_ENDINGS)]
+    if missing := [file.name for file in needed if not file.is_file()]:
+        raise InputError(f"{main} was written with {missing[0]}, which is missing. Put it back.")
+    signals = {
+        role: _on_grid(recording.signals.get(role), grid, main)
+        for role, grid in sidecar.grids.items()
+        if role in recording.signals or not grid.length
+    }
+    beats, breaths = recording.beats, recording.breaths
+    try:
+        if table := sidecar.tables.get("beats"):
+            times, labels = _two_columns(table)
+            beats = Beats(np.array(times, float), np.array(labels, str) == "N", sidecar.beat_rate)
+        if table := sidecar.tables.get("breaths"):
+            times, ve = ([cell or "nan" for cell in column] for column in _two_columns(table))
+            breaths = Breaths(np.array(times, float), np.array(ve, float))
+    except (ValueError, IndexError, csv.Error) as error:
+        raise _changed(table or main, main) from error
+    recording = replace(recording, **signals, beats=beats, breaths=breaths)  # type: ignore[arg-type]
+    return sidecar.applied_to(replace(case, recording=recording))
+
+
+def _read_signals(sidecar: Sidecar) -> Case:
+    """Read the signals in a main file that is a table."""
+    main = sidecar.files[0]
+    grids = {role: grid for role, grid in sidecar.grids.items() if grid.length}
+    signals = {}
+    if grids:
+        import pandas as pd
+
+        try:
+            table = pd.read_csv(main, dtype=np.float64, index_col=False)
+            columns = {str(name).partition(" ")[0]: table[name].to_numpy() for name in table}
+            for role, grid in grids.items():
+                wanted = grid.start + np.arange(grid.length) / grid.rate
+                rows = np.searchsorted(columns["time"], wanted - 1e-7)
+                if not np.allclose(columns["time"][rows], wanted, rtol=0, atol=1e-7):
+                    raise ValueError("other times")
+                signals[role] = Signal(columns[role][rows], grid.rate, grid.unit, grid.start)
+        except (ValueError, LookupError) as error:
+            raise _changed(main, main) from error
+    return Case(main.stem, Recording(**signals), origin="table")  # type: ignore[arg-type]
+
+
+def _on_grid(signal: Signal | None, grid: Grid, main: Path) -> Signal:
+    """Take off what was added to fill the file's blocks."""
+    if signal is None:
+        return Signal(np.empty(0), grid.rate, grid.unit, grid.start)
+    if not np.isclose(signal.rate, grid.rate, rtol=1e-9, atol=0):
+        raise _changed(main, main)
+    first = round((grid.start - signal.start) * grid.rate)
+    return Signal(signal.samples[first : first + grid.length], grid.rate, grid.unit, grid.start)
+
+
+def _two_columns(path: Path) -> tuple[list[str], list[str]]:
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        rows = [row for row in csv.reader(stream) if row][1:]
+    return [first for first, _ in rows], [second for _, second in rows]
+
+
+def _changed(path: Path, main: Path) -> InputError:
+    return InputError(
+        f"{path} is no longer as it was written. Write the case again, or remove "
+        f"{sidecar_path(main).name} to have it read like any other file."
+    )

@@ -1,1 +1,0 @@
-"""WFDB records, as on PhysioNet."""
