@@ -11,7 +11,7 @@ Kind = Literal["flow", "ecg", "oximetry", "ventilation"]
 
 @dataclass(frozen=True, kw_only=True)
 class Description:
-    """One kind. Its checks and dials are in the module of its `name` in ``conformance``.
+    """One kind. Its checks are in the module of its `name` in ``conformance``.
 
     Attributes
     ----------

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 if TYPE_CHECKING:
     from apneabench.candidates.kinds import Kind
     from apneabench.conformance.checks import Check
-    from apneabench.conformance.subject import Subject
+    from apneabench.conformance.under_test import DetectorUnderTest
     from apneabench.running.plan import OneDetector
 
 _Test = TypeVar("_Test", bound=Callable[..., object])
@@ -39,28 +39,28 @@ def parametrize_with_checks(
 
     from apneabench.candidates.protocol import Declaration
     from apneabench.conformance.running import checks_for
-    from apneabench.conformance.subject import Subject
+    from apneabench.conformance.under_test import DetectorUnderTest
 
     declared = Declaration.of(kind, types, hypopnea_rule, rates, implements, expected_failures)
-    with Subject(detector, declared, timeout=timeout) as subject:
-        checks = checks_for(subject)
+    with DetectorUnderTest(detector, declared, timeout=timeout) as tested:
+        checks = checks_for(tested)
     tests = []
     for each in checks:
-        reason = None if each.essential else subject.declared.expected_failures.get(each.name)
+        reason = None if each.essential else tested.declared.expected_failures.get(each.name)
         marks = [pytest.mark.xfail(reason=reason, raises=pytest.fail.Exception)] if reason else []
-        tests.append(pytest.param(_as_test(subject, each), id=each.name, marks=marks))
+        tests.append(pytest.param(_as_test(tested, each), id=each.name, marks=marks))
     return cast(Callable[[_Test], _Test], pytest.mark.parametrize("check", tests))
 
 
-def _as_test(subject: "Subject", check: "Check") -> Callable[[], None]:
+def _as_test(tested: "DetectorUnderTest", check: "Check") -> Callable[[], None]:
     import pytest
 
     from apneabench.conformance.running import run_checks
 
     def run() -> None:
         __tracebackhide__ = True
-        with subject:
-            result = run_checks(subject, (check,), progress=False)
+        with tested:
+            result = run_checks(tested, (check,), progress=False)
         outcome = result.checks[check.name]
         if outcome.status == "not-applicable":
             pytest.skip(f"{check.name} is not applicable: {outcome.reason}")

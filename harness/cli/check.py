@@ -59,7 +59,7 @@ def command(
     from apneabench.candidates.protocol import Declaration
     from apneabench.conformance.junit import to_junit
     from apneabench.conformance.running import checks_for, run_checks
-    from apneabench.conformance.subject import Subject
+    from apneabench.conformance.under_test import DetectorUnderTest
     from apneabench.recordings.atomic import refuse_existing, staged_file
 
     declared = Declaration.of(
@@ -72,13 +72,15 @@ def command(
     results = []
     with ExitStack() as stack:
         # All are loaded first, so that a misspelt name costs no run.
-        subjects = [
-            stack.enter_context(Subject(name, declared, timeout=timeout, settings=changes))
+        loaded = [
+            stack.enter_context(
+                DetectorUnderTest(name, declared, timeout=timeout, settings=changes)
+            )
             for name in dict.fromkeys(detectors)
         ]
-        for subject, checks in [(each, checks_for(each, only or None)) for each in subjects]:
-            with subject:
-                results.append(run_checks(subject, checks, progress=True))
+        for tested, checks in [(each, checks_for(each, only or None)) for each in loaded]:
+            with tested:
+                results.append(run_checks(tested, checks, progress=True))
             if not as_json:
                 print("\n" * (len(results) > 1) + str(results[-1]), flush=True)
     if as_json:

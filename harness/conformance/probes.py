@@ -6,8 +6,14 @@ from functools import lru_cache
 from typing import Any
 
 from apneabench.candidates.protocol import Declaration
-from apneabench.conformance.subject import Subject
-from apneabench.conformance.verdicts import CheckError, NotApplicableError, listed, span
+from apneabench.conformance.checks import (
+    differences,
+    listed,
+    nearest_rate,
+    span,
+    truth_of,
+)
+from apneabench.conformance.under_test import CheckError, DetectorUnderTest
 from apneabench.recordings.cases import Case
 from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.synthetic import Breathing, Episode, Nuisances, Rates, Scenario, generate
@@ -79,18 +85,6 @@ def placed(
     return replace(STEADY, hours=-(-(end + lead_out) // 1) / 3600, episodes=tuple(episodes))
 
 
-def nearest_rate(declared: Declaration, usual: float, limits: tuple[float, float]) -> float:
-    """Return the rate nearest to `usual` that the detector accepts and `limits` allow."""
-    low, high = declared.rates or limits
-    rate = min(max(usual, low), high)
-    if not limits[0] <= rate <= limits[1]:
-        raise NotApplicableError(
-            f"it accepts {low:g} to {high:g} Hz, and its signal can be generated at "
-            f"{limits[0]:g} to {limits[1]:g} Hz"
-        )
-    return rate
-
-
 def flow_rate(declared: Declaration) -> float:
     """Return the rate at which to generate flow for the detector."""
     return nearest_rate(declared, _USUAL_RATE, _RATES)
@@ -122,28 +116,6 @@ def fitted(scenario: Scenario, declared: Declaration) -> Scenario:
 def of_kind(events: Iterable[Event], name: str) -> list[Event]:
     """Return the events of a class, or of one type of apnea."""
     return [event for event in events if name in (event.type, CLASS_OF[event.type])]
-
-
-def truth_of(case: Case) -> tuple[Event, ...]:
-    """Return the true events of a generated night."""
-    assert isinstance(case.truth, tuple)
-    return case.truth
-
-
-def differences(
-    wanted: Sequence[Event], found: Sequence[Event], slack: float
-) -> tuple[list[Event], list[Event]]:
-    """Pair events whose edges are both within `slack`; return the missed and the extra ones."""
-    missed, extra = [], list(found)
-    for event in wanted:
-        near = (
-            f for f in extra if max(abs(f.start - event.start), abs(f.end - event.end)) <= slack
-        )
-        if (partner := next(near, None)) is None:
-            missed.append(event)
-        else:
-            extra.remove(partner)
-    return missed, extra
 
 
 @dataclass(frozen=True)
@@ -207,9 +179,9 @@ class Probe:
         return ", ".join(words)
 
 
-def probe_for(subject: Subject, scenario: Scenario) -> Probe:
+def probe_for(tested: DetectorUnderTest, scenario: Scenario) -> Probe:
     """Generate a scenario, `fitted` to the detector."""
-    declared = subject.declared
+    declared = tested.declared
     return _probe(scenario, declared.types, declared.hypopnea_rule == "cms", flow_rate(declared))
 
 
@@ -219,12 +191,14 @@ def _probe(scenario: Scenario, types: tuple[str, ...] | None, cms: bool, rate: f
     return Probe.of(fitted(scenario, declared), declared)
 
 
-def expect_truth(subject: Subject, scenario: Scenario, *names: str, **judging: Any) -> None:
+def expect_truth(
+    tested: DetectorUnderTest, scenario: Scenario, *names: str, **judging: Any
+) -> None:
     """Run the detector, and judge those of the named classes that it reports."""
-    probe = probe_for(subject, scenario)
-    found = subject.events(probe.case)
+    probe = probe_for(tested, scenario)
+    found = tested.events(probe.case)
     for name in names:
-        if name in subject.declared.classes:
+        if name in tested.declared.classes:
             probe.judge(found, name, **judging)
 
 

@@ -3,10 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apneabench.conformance.checks import Check, implementing
-from apneabench.conformance.contract import contract_checks
-from apneabench.conformance.subject import Subject
-from apneabench.conformance.verdicts import CheckError
+from apneabench.conformance.checks import Check, contract_checks, implementing
+from apneabench.conformance.under_test import CheckError, DetectorUnderTest
 from apneabench.fixtures.ventilation import WORKED
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case, CleanCurve
@@ -33,7 +31,7 @@ def _breaths(case: Case) -> Breaths:
     return case.recording.breaths
 
 
-def _sample(_: Subject, seed: int = 0) -> Case:
+def _sample(_: DetectorUnderTest, seed: int = 0) -> Case:
     return generate_exercise(Exercise(), seed)
 
 
@@ -43,35 +41,37 @@ def _steady(per_minute: float = 50) -> tuple[Floats, Floats]:
     return (index + 0.3 * np.sin(1.7 * index)) * 60 / per_minute, 60 + 1.8 * np.sin(2.4 * index)
 
 
-def _expect_between(subject: Subject, case: Case, low: float, high: float, what: str) -> None:
+def _expect_between(
+    tested: DetectorUnderTest, case: Case, low: float, high: float, what: str
+) -> None:
     expected = f"every bin from {low:g} to {high:g} L/min for {what}"
-    times, ve = subject.curve(case, expected)
+    times, ve = tested.curve(case, expected)
     worst = np.argmax(beyond := np.maximum(low - ve, ve - high))
     if beyond[worst] > _AGREEMENT:
         raise CheckError(expected, f"{ve[worst]:.4g} L/min at {times[worst]:.4g} s", case)
 
 
-def _short(subject: Subject) -> None:
+def _short(tested: DetectorUnderTest) -> None:
     for count in (1, 2, 5):
         case = _case(np.arange(count) * 1.3, [40, 44, 42, 41, 43][:count])
-        if not subject.answer(case).refused:
-            _expect_between(subject, case, 38, 46, f"{count} breaths of about 42 L/min")
+        if not tested.answer(case).refused:
+            _expect_between(tested, case, 38, 46, f"{count} breaths of about 42 L/min")
 
 
-def _flat(subject: Subject) -> None:
+def _flat(tested: DetectorUnderTest) -> None:
     times, _ = _steady()
-    _expect_between(subject, _case(times, np.full(len(times), 50)), 50, 50, "a constant VE")
+    _expect_between(tested, _case(times, np.full(len(times), 50)), 50, 50, "a constant VE")
 
 
-def _gapped(subject: Subject) -> None:
+def _gapped(tested: DetectorUnderTest) -> None:
     times, ve = _steady()
     kept = (times < 150) | (times > 210)
-    _expect_between(subject, _case(times[kept], ve[kept]), 55, 65, "60 L/min with a 60 s gap")
+    _expect_between(tested, _case(times[kept], ve[kept]), 55, 65, "60 L/min with a 60 s gap")
 
 
-def _follows(subject: Subject) -> None:
-    case = _sample(subject)
-    breaths, (times, ve) = _breaths(case), subject.curve(case)
+def _follows(tested: DetectorUnderTest) -> None:
+    case = _sample(tested)
+    breaths, (times, ve) = _breaths(case), tested.curve(case)
     first, last = breaths.times[[0, -1]]
     if max(abs(times[0] - first), abs(times[-1] - last)) > _UNCOVERED:
         expected = f"bins from about {first:.0f} to {last:.0f} s"
@@ -86,33 +86,33 @@ def _follows(subject: Subject) -> None:
         raise CheckError(expected, f"{filtered:.1f} L/min", case)
 
 
-def _even(subject: Subject) -> None:
-    case = _sample(subject)
-    steps = np.diff(subject.curve(case)[0])
+def _even(tested: DetectorUnderTest) -> None:
+    case = _sample(tested)
+    steps = np.diff(tested.curve(case)[0])
     if not len(steps) or np.ptp(steps) > 2 * _AGREEMENT:
         got = f"steps from {steps.min():.3g} to {steps.max():.3g} s" if len(steps) else "one bin"
         raise CheckError("evenly spaced bins, also across dropouts", got, case)
 
 
-def _single_outliers(subject: Subject) -> None:
+def _single_outliers(tested: DetectorUnderTest) -> None:
     times, ve = _steady()
     ve[20::40], ve[41::40] = 180, 10
-    _expect_between(subject, _case(times, ve), 57, 63, "60 L/min with coughs and swallows")
+    _expect_between(tested, _case(times, ve), 57, 63, "60 L/min with coughs and swallows")
 
 
-def _cluster(subject: Subject) -> None:
+def _cluster(tested: DetectorUnderTest) -> None:
     times, ve = _steady()
     ve[150:156] = 150
     ve += (times - 180) / 60  # On a level curve, the spread that judges an outlier can be 0.
-    _expect_between(subject, _case(times, ve), 52, 68, "about 60 L/min with six breaths at 150")
+    _expect_between(tested, _case(times, ve), 52, 68, "about 60 L/min with six breaths at 150")
 
 
-def _step(subject: Subject) -> None:
+def _step(tested: DetectorUnderTest) -> None:
     times, ve = _steady()
     case = _case(times, ve + 40 * (times >= 180))
     at = np.arange(30.0, 330.0)
     at = at[np.abs(at - 180) >= _LAG]
-    got = np.interp(at, *subject.curve(case))
+    got = np.interp(at, *tested.curve(case))
     worst = np.argmax(off := np.abs(got - np.where(at < 180, 60, 100)))
     if off[worst] > 8:
         expected = f"a step from 60 to 100 L/min at 180 s, four fifths done within {_LAG:g} s"
@@ -120,9 +120,13 @@ def _step(subject: Subject) -> None:
 
 
 def _expect_curve(
-    subject: Subject, case: Case, wanted: tuple[Floats, Floats], expected: str, slack: float
+    tested: DetectorUnderTest,
+    case: Case,
+    wanted: tuple[Floats, Floats],
+    expected: str,
+    slack: float,
 ) -> None:
-    times, ve = subject.curve(case)
+    times, ve = tested.curve(case)
     if len(times) != len(wanted[0]):
         raise CheckError(f"{expected}: {len(wanted[0])} bins", f"{len(times)} bins", case)
     wrong = (np.abs(times - wanted[0]) > _AGREEMENT) | (np.abs(ve - wanted[1]) > slack)
@@ -135,38 +139,38 @@ def _expect_curve(
         )
 
 
-def _gain(subject: Subject) -> None:
-    case = _sample(subject)
-    breaths, (times, ve) = _breaths(case), subject.curve(case)
+def _gain(tested: DetectorUnderTest) -> None:
+    case = _sample(tested)
+    breaths, (times, ve) = _breaths(case), tested.curve(case)
     halved = _case(breaths.times, breaths.ve / 2)
-    _expect_curve(subject, halved, (times, ve / 2), "half the output for half the VE", 0.1)
+    _expect_curve(tested, halved, (times, ve / 2), "half the output for half the VE", 0.1)
 
 
-def _time_shift(subject: Subject) -> None:
+def _time_shift(tested: DetectorUnderTest) -> None:
     """Shift by an hour, which keeps bins that are aligned to the clock on the same breaths."""
-    breaths = _breaths(_sample(subject))
+    breaths = _breaths(_sample(tested))
     exact = np.round(breaths.times * 64) / 64  # so that adding an hour rounds nothing
-    times, ve = subject.curve(_case(exact, breaths.ve))
+    times, ve = tested.curve(_case(exact, breaths.ve))
     later = _case(exact + 3600, breaths.ve)
-    _expect_curve(subject, later, (times + 3600, ve), "the same output an hour later", 0.1)
+    _expect_curve(tested, later, (times + 3600, ve), "the same output an hour later", 0.1)
 
 
-def _breath_rate(subject: Subject) -> None:
+def _breath_rate(tested: DetectorUnderTest) -> None:
     for per_minute in (15, 70):
         case = _case(*_steady(per_minute))
-        _expect_between(subject, case, 57, 63, f"60 L/min at {per_minute} breaths a minute")
+        _expect_between(tested, case, 57, 63, f"60 L/min at {per_minute} breaths a minute")
 
 
-def _agreement(subject: Subject) -> None:
+def _agreement(tested: DetectorUnderTest) -> None:
     for worked in WORKED.values():
         wanted = np.array(worked.bin_times, dtype=float), np.array(worked.ve_binned, dtype=float)
         case = _case(worked.times, worked.ve)
-        _expect_curve(subject, case, wanted, f'"{worked.tests}"', _AGREEMENT)
+        _expect_curve(tested, case, wanted, f'"{worked.tests}"', _AGREEMENT)
     for seed in range(3):
-        case = _sample(subject, seed)
+        case = _sample(tested, seed)
         clean = clean_ventilation(_breaths(case))
         wanted = clean.bin_times, clean.ve_binned
-        _expect_curve(subject, case, wanted, "the reference's output", _AGREEMENT)
+        _expect_curve(tested, case, wanted, "the reference's output", _AGREEMENT)
 
 
 CHECKS = (

@@ -1,20 +1,29 @@
-"""The public `stress`."""
+"""The public `stress`, and F1 at each value of a dial."""
 
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
+
+import numpy as np
 
 from apneabench.candidates.kinds import FLOW, Kind
 from apneabench.candidates.protocol import Declaration
+from apneabench.conformance.bouts import apnea_minutes
+from apneabench.conformance.checks import NotApplicableError, truth_of
 from apneabench.conformance.probes import fitted
-from apneabench.conformance.running import SWEEPS
-from apneabench.conformance.subject import PATIENCE, Subject
-from apneabench.conformance.verdicts import NotApplicableError
+from apneabench.conformance.under_test import PATIENCE, DetectorUnderTest
 from apneabench.progress import tracked
+from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.events import Event
+from apneabench.recordings.spans import within
+from apneabench.results.targets import TARGETS
 from apneabench.running.plan import OneDetector
-from apneabench.stressing.results import Dial, StressResult
-from apneabench.stressing.sweep import scored_names, sweep
-from apneabench.synthetic import load_scenario
+from apneabench.scoring import Counts, score_events
+from apneabench.stressing.dials import SWEEPS, Range
+from apneabench.stressing.results import Curve, Dial, StressResult
+from apneabench.synthetic import generate, load_scenario
 from apneabench.synthetic.storage import ScenarioLike
 
 
@@ -67,54 +76,56 @@ def stress(
         raise InputError(f"The scenario {scenario.name} has no flow to replay.")
     searching = shrink or scenario is not None
     declared = Declaration.of(kind, types, hypopnea_rule, rates)
-    with Subject(detector, declared, timeout=timeout, settings=settings) as subject:
-        _refuse_unfit(subject, searching)
-        cms = subject.declared.hypopnea_rule == "cms" and SWEEPS[subject.kind.name].cms_reference
-        reference = cms or subject.kind.reference
+    with DetectorUnderTest(detector, declared, timeout=timeout, settings=settings) as tested:
+        _refuse_unfit(tested, searching)
+        cms = tested.declared.hypopnea_rule == "cms" and SWEEPS[tested.kind.name].cms_reference
+        reference = cms or tested.kind.reference
         turned = {}
         if dials is not None or not searching:
-            turned = _turn(subject, reference, dials, range(seed, seed + nights), progress)
-        result = StressResult(subject.name, reference, subject.kind.name, seed, nights, turned)
+            turned = _turn(tested, reference, dials, range(seed, seed + nights), progress)
+        result = StressResult(tested.name, reference, tested.kind.name, seed, nights, turned)
         if not searching:
             return result
-        if subject.given_up:
-            raise InputError(
-                f"{subject.name} timed out {PATIENCE} times in a row. Raise --timeout."
-            )
+        if tested.given_up:
+            raise InputError(f"{tested.name} timed out {PATIENCE} times in a row. Raise --timeout.")
         # Hypothesis is slow to import.
-        from apneabench.stressing import clear_cut, shrinking
+        from apneabench.stressing import shrinking
 
         if scenario is not None:
-            scenario = replace(fitted(scenario, subject.declared), rates=scenario.rates)
-            return replace(result, scenarios_tried=1, fault=clear_cut.fault_on(subject, scenario))
-        fault, tried = shrinking.shrink(subject, examples, seed)
+            scenario = replace(fitted(scenario, tested.declared), rates=scenario.rates)
+            return replace(result, scenarios_tried=1, fault=shrinking.fault_on(tested, scenario))
+        fault, tried = shrinking.shrink(tested, examples, seed)
         return replace(result, scenarios_tried=tried, fault=fault)
 
 
-def _refuse_unfit(subject: Subject, searching: bool) -> None:
-    if subject.kind.is_filter:
+def _refuse_unfit(tested: DetectorUnderTest, searching: bool) -> None:
+    if tested.kind.is_filter:
         raise InputError(
-            f"{subject.name} is a ventilation filter, which has no F1. Use check or score."
+            f"{tested.name} is a ventilation filter, which has no F1. Use check or score."
         )
-    if searching and subject.kind is not FLOW:
+    if searching and tested.kind is not FLOW:
         raise InputError(
-            f"{subject.name} reads {subject.kind.in_words}, which makes no single event "
+            f"{tested.name} reads {tested.kind.in_words}, which makes no single event "
             "clear-cut. --shrink and --replay are for flow detectors."
         )
-    if not subject.kind.by_minutes and subject.declared.classes == ("rera",):
-        raise InputError(f"{subject.name} declares only RERAs; stress scores apneas and hypopneas.")
-    own = SWEEPS[subject.kind.name]
+    if not tested.kind.by_minutes and tested.declared.classes == ("rera",):
+        raise InputError(f"{tested.name} declares only RERAs; stress scores apneas and hypopneas.")
+    own = SWEEPS[tested.kind.name]
     try:
-        own.fit(own.night, subject.declared)
+        own.fit(own.night, tested.declared)
     except NotApplicableError as why:
-        raise InputError(f"{subject.name} cannot be stressed: {why}.") from None
+        raise InputError(f"{tested.name} cannot be stressed: {why}.") from None
 
 
 def _turn(
-    subject: Subject, reference: str, names: str | Iterable[str] | None, seeds: range, shown: bool
+    tested: DetectorUnderTest,
+    reference: str,
+    names: str | Iterable[str] | None,
+    seeds: range,
+    shown: bool,
 ) -> dict[str, Dial]:
-    every = SWEEPS[subject.kind.name].dials
-    known = {n: dial for n, dial in every.items() if scored_names(subject, dial)}
+    every = SWEEPS[tested.kind.name].dials
+    known = {n: dial for n, dial in every.items() if _scored_names(tested, dial)}
     if names is None:
         names = [name for name, dial in known.items() if dial.by_default]
     named = [names] if isinstance(names, str) else names
@@ -122,8 +133,77 @@ def _turn(
     for name in wanted:
         if name not in known:
             if name in every:
-                raise InputError(f"The dial {name} concerns events that {subject.name} omits.")
+                raise InputError(f"The dial {name} concerns events that {tested.name} omits.")
             raise unknown_name("dial", name, [*known, "all"])
-    with Subject(reference, timeout=None) as beside:
+    with DetectorUnderTest(reference, timeout=None) as beside:
         turning = tracked(dict.fromkeys(wanted), len(set(wanted)), "Stressing", shown=shown)
-        return {name: sweep(subject, beside, known[name], seeds) for name in turning}
+        return {name: _sweep(tested, beside, known[name], seeds) for name in turning}
+
+
+#: There is no customary target for minutes, so they are held to that for apneas.
+_TARGETS = {
+    "apnea": TARGETS["apnea.f1"],
+    "hypopnea": TARGETS["hypopnea.f1"],
+    "minutes": TARGETS["apnea.f1"],
+}
+
+
+def _scored_names(tested: DetectorUnderTest, dial: Range) -> list[str]:
+    """Return what is scored of this detector on this dial: classes of event, or minutes."""
+    if tested.kind is not FLOW:
+        return ["minutes"]
+    names = (name for name in tested.declared.classes if name in _TARGETS)
+    return [name for name in names if dial.only in (None, name)]
+
+
+def _sweep(
+    tested: DetectorUnderTest, reference: DetectorUnderTest, dial: Range, seeds: Sequence[int]
+) -> Dial:
+    """Score both on the same nights. A night on which one fails counts as all missed."""
+    values = _values(tested, dial)
+    names = _scored_names(tested, dial)
+    counts: dict[tuple[DetectorUnderTest, str, float], Counts] = defaultdict(Counts)
+    errors: dict[float, str] = {}
+    for value in values:
+        for seed in seeds:
+            case = _night(tested, dial, value, seed)
+            for each in (tested, reference):
+                answer = each.answer(case)
+                if each is tested and answer.error is not None:
+                    errors.setdefault(value, answer.error)
+                for name in names:
+                    counts[each, name, value] += _count(case, answer.events, name)
+
+    def f1(each: DetectorUnderTest, name: str) -> tuple[float | None, ...]:
+        return tuple(counts[each, name, value].f1 for value in values)
+
+    curves = {name: Curve(f1(tested, name), f1(reference, name), _TARGETS[name]) for name in names}
+    easiest = min(values, key=lambda value: abs(value - dial.easiest))
+    return Dial(dial.label, dial.setting, values, easiest, curves, errors)
+
+
+def _values(tested: DetectorUnderTest, dial: Range) -> tuple[float, ...]:
+    if dial.setting != "rates.flow" or tested.declared.rates is None:
+        return dial.values
+    low, high = tested.declared.rates
+    return tuple(sorted({min(max(value, low), high) for value in dial.values}))
+
+
+def _night(tested: DetectorUnderTest, dial: Range, value: float, seed: int) -> Case:
+    own = SWEEPS[tested.kind.name]
+    scenario = dial.scenario(own.night, value, seed)
+    suited = own.fit(scenario, tested.declared)
+    return generate(
+        replace(suited, rates=scenario.rates) if dial.setting == "rates.flow" else suited
+    )
+
+
+def _count(case: Case, found: tuple[Event, ...], name: str) -> Counts:
+    if case.sleep is not None:  # Nothing is scored in wake.
+        found = tuple(compress(found, within(case.sleep, [event.start for event in found])))
+    if name != "minutes":
+        return score_events(truth_of(case), found, classes=[name]).counts[name]
+    minutes = int(case.recording.duration // 60)
+    true, called = apnea_minutes(truth_of(case), minutes), apnea_minutes(found, minutes)
+    _, fp, fn, tp = np.bincount(2 * true + called, minlength=4).tolist()
+    return Counts(tp, fp, fn)

@@ -4,9 +4,10 @@ import pytest
 from apneabench.candidates.kinds import ECG, FLOW, KINDS, VENTILATION, kind_of_data
 from apneabench.candidates.plugging.loading import load_detector
 from apneabench.candidates.protocol import declaration_of
-from apneabench.conformance.running import SUITES, SWEEPS
+from apneabench.conformance.running import SUITES
 from apneabench.fixtures.named import fixture_sources
 from apneabench.recordings import Beats, Breaths, Recording, Signal
+from apneabench.stressing.dials import SWEEPS
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -9,9 +9,9 @@ import pytest
 from apneabench import load_detector, stress
 from apneabench.candidates.protocol import Declaration
 from apneabench.conformance.probes import fitted
-from apneabench.conformance.running import SWEEPS
 from apneabench.recordings.events import Event
 from apneabench.recordings.spans import subtract_spans
+from apneabench.stressing.dials import SWEEPS
 from apneabench.synthetic import generate
 from apneabench.synthetic.schedule import plan_episodes
 

@@ -10,7 +10,6 @@ from typing import Any, Self
 from apneabench.candidates.kinds import FLOW, KINDS, Description
 from apneabench.candidates.protocol import Declaration
 from apneabench.conformance.hosted import Answer, Hosted
-from apneabench.conformance.verdicts import CheckError
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, unknown_name
@@ -28,7 +27,15 @@ PATIENCE = 3
 _LEAST_IMPORT_TIME = 60.0
 
 
-class Subject:
+class CheckError(Exception):
+    """The detector broke a rule: what was expected, what happened, and on which recording."""
+
+    def __init__(self, expected: str, happened: str, case: Case | None = None) -> None:
+        super().__init__(f"Expected {expected}; got {happened}")
+        self.expected, self.happened, self.case = expected, happened, case
+
+
+class DetectorUnderTest:
     """A detector in a child process or, without a `timeout`, in this one.
 
     `declared` holds what the caller declares for it, over what it declares itself. Its kind is

@@ -1,11 +1,56 @@
-"""The dials of flow detectors: those of a perfect sensor, and what real nights add."""
+"""The dials of the generator that `stress` turns one by one, for each kind of detector."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from apneabench.conformance.dials import Range
-from apneabench.conformance.probes import CHANNELS
+from apneabench.candidates.kinds import Kind
+from apneabench.candidates.protocol import Declaration
+from apneabench.conformance import bouts, ecg, flow, oximetry
+from apneabench.conformance.probes import CHANNELS, fitted
 from apneabench.synthetic import Events, Scenario
 from apneabench.synthetic.schedule import plan_episodes
+
+
+@dataclass(frozen=True)
+class Range:
+    """The values that one setting of a scenario takes.
+
+    Attributes
+    ----------
+    setting, label
+        Its dotted name in a scenario, and its meaning with its unit.
+    values, easiest
+        In rising order, and the one from which to look outwards for a break.
+    only
+        The one class of event that it concerns, if it does not concern all.
+    held
+        Other settings that are fixed meanwhile.
+    by_default
+        Whether it is turned when no dial is named.
+    """
+
+    setting: str
+    label: str
+    values: tuple[float, ...]
+    easiest: float
+    only: str | None = None
+    held: Mapping[str, Any] = field(default_factory=dict)
+    by_default: bool = True
+
+    def scenario(self, base: Scenario, value: float, seed: int) -> Scenario:
+        """Return the night with this dial at a value."""
+        return replace(base.with_settings({**self.held, self.setting: value}), seed=seed)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A kind's `night` and `dials`, how to `fit` a night to a detector, and any CMS reference."""
+
+    night: Scenario
+    dials: Mapping[str, Range]
+    fit: Callable[[Scenario, Declaration], Scenario]
+    cms_reference: str | None = None
 
 
 @dataclass(frozen=True)
@@ -121,4 +166,42 @@ _LIFELIKE = {
         held={"sleep.stages": True},
     ),
 }
-DIALS = _USUAL | {name: replace(dial, by_default=False) for name, dial in _LIFELIKE.items()}
+_FLOW = _USUAL | {name: replace(dial, by_default=False) for name, dial in _LIFELIKE.items()}
+
+_ECG = {
+    "response": Range(
+        "heart.response", "heart's response / usual", (0.1, 0.2, 0.35, 0.5, 0.75, 1, 2), 1
+    ),
+    "heart-rate": Range("heart.rate", "beats a minute", (40, 50, 66, 80, 100, 130), 66),
+    "ectopic-beats": Range(
+        "nuisances.ectopic_beats", "share of beats premature", (0, 0.01, 0.03, 0.1, 0.2, 0.3), 0
+    ),
+    "missed-beats": Range(
+        "nuisances.missed_beats", "share of beats missed", (0, 0.01, 0.03, 0.1, 0.3, 0.5), 0
+    ),
+}
+
+
+@dataclass(frozen=True)
+class _OfApneas(Range):
+    """A dial that changes every apnea of the bouts; its setting ends in the field's name."""
+
+    def scenario(self, base: Scenario, value: float, seed: int) -> Scenario:
+        """Return the night with this dial at a value."""
+        change: dict[str, Any] = {self.setting.removeprefix("episodes."): value}
+        return replace(base, episodes=bouts.apneas(**change), seed=seed)
+
+
+_OXIMETRY = {
+    "dip": _OfApneas("episodes.dip", "dip in SpO2 (points)", (1, 2, 3, 4, 6, 10, 20), 6),
+    "length": _OfApneas("episodes.duration", "apnea length (s)", (10, 15, 28, 45, 70, 100), 28),
+    "dropouts": Range("nuisances.oximeter_dropouts", "dropouts an hour", (0, 3, 10, 20, 40, 80), 0),
+    "averaging": Range("sensors.oximeter_averaging", "averaging time (s)", (0, 3, 8, 16, 30), 0),
+}
+
+#: For each kind of detector that can be stressed.
+SWEEPS: dict[Kind, Sweep] = {
+    "flow": Sweep(flow.NIGHT, _FLOW, fitted, cms_reference="cms"),
+    "ecg": Sweep(ecg.NIGHTS.scenario, _ECG, ecg.NIGHTS.fitted),
+    "oximetry": Sweep(oximetry.NIGHTS.scenario, _OXIMETRY, oximetry.NIGHTS.fitted),
+}

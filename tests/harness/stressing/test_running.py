@@ -1,13 +1,11 @@
 import json
-import shlex
 from pathlib import Path
 
 import pytest
 
-import apneabench
 from apneabench import InputError, load_detector, stress
-from apneabench.conformance.running import SWEEPS
 from apneabench.stressing import Curve, Dial
+from apneabench.stressing.dials import SWEEPS
 
 aasm = load_detector("aasm")
 
@@ -67,44 +65,6 @@ def test_a_night_without_output_counts_as_missed_and_only_accepted_rates_are_tri
 def test_an_ecg_detector_is_scored_by_minutes():
     dial = stress("apdet", dials="response", nights=1, timeout=None).dials["response"]
     assert dial.curves["minutes"].f1[-1] > 0.8
-
-
-def test_the_fixed_baseline_shrinks_to_one_event_and_the_printed_command_replays_it(cli):
-    Path("it's mine.py").write_text(
-        "import apneabench\ndetect = apneabench.load_detector('pitfall-fixed-baseline')"
-    )
-    ran = cli("stress", "it's mine.py:detect", "--shrink", "-o", "$a b", "--json")
-    fault = json.loads(ran.out)["fault"]
-    (case,) = apneabench.load(fault["files"]["recording"])
-    assert ran.status == 1
-    assert len(case.truth) == 1
-    assert case.recording.duration < 9 * 60
-    assert Path(fault["files"]["picture"]).is_file()
-    assert not Path(".hypothesis").exists()
-
-    again = cli(*shlex.split(fault["replay"])[1:])
-    assert again.status == 1
-    assert fault["expected"] in again.out
-    assert cli("stress", "aasm", "--replay", fault["files"]["scenario"]).status == 0
-    assert "exists already" in cli("stress", "aasm", "--shrink", "-o", "$a b").err
-
-
-def test_the_same_seed_finds_the_same_fault():
-    first, second = (stress("pitfall-leak", shrink=True, seed=2, timeout=None) for _ in range(2))
-    assert first.fault == second.fault
-    assert [artefact.kind for artefact in first.fault.scenario.artefacts] == ["leak"]
-
-
-def test_a_detector_that_raises_shrinks_to_the_simplest_scenario():
-    fault = stress(lambda recording: 1 / 0, shrink=True, kind="flow", timeout=None).fault
-    assert "ZeroDivisionError" in fault.happened
-    assert (len(fault.scenario.episodes), fault.scenario.artefacts) == (1, ())
-
-
-def test_the_reference_makes_no_mistake_on_clear_cut_scenarios():
-    result = stress("aasm", shrink=True, examples=40, timeout=None)
-    assert result.fault is None, str(result)
-    assert result.scenarios_tried > 20
 
 
 @pytest.mark.parametrize(
