@@ -13,8 +13,8 @@ from apneabench.recordings.cases import Case, Cases, Source
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.finding.copies import find_copies, name_people
 from apneabench.recordings.finding.discovery import find_sources
-from apneabench.recordings.formats.common.given_labels import warn_of_unused
 from apneabench.recordings.formats.common.options import ReadOptions
+from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.formats.known import cards
 from apneabench.recordings.recording import Recording
 

@@ -31,10 +31,9 @@ from apneabench.recordings.events import EVENT_TYPES, Event
 from apneabench.recordings.finding.annotations import read_annotations_by_record
 from apneabench.recordings.finding.discovery import annotation_files, stray_files
 from apneabench.recordings.formats.common.format import record_names
-from apneabench.recordings.formats.common.given_labels import warn_of_unused
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import ReadLog, logged_reading
-from apneabench.recordings.formats.common.unknown_labels import label_fault
+from apneabench.recordings.formats.common.unknown_labels import label_fault, warn_of_unused
 from apneabench.recordings.formats.known import cards
 from apneabench.recordings.recording import ROLES, Recording
 from apneabench.recordings.spans import intersect_spans, total_seconds

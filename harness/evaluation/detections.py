@@ -16,7 +16,7 @@ from apneabench.progress import tracked
 from apneabench.recordings.display import counted, html_lines, html_table
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
-from apneabench.recordings.formats.common.given_labels import warn_of_unused
+from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows, check_threshold
 from apneabench.results.episodes import are_coarse, marks_episodes
 from apneabench.results.failures import Failure, first_of

@@ -13,7 +13,7 @@ from apneabench.evaluation.results import ScoreResult
 from apneabench.evaluation.sides import Side, one_sided, pair_records, read_side, unscorable
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
-from apneabench.recordings.formats.common.given_labels import warn_of_unused
+from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
 from apneabench.recordings.spans import Spans, merge_spans
 from apneabench.results.detector import DetectorScore

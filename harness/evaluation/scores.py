@@ -18,7 +18,7 @@ from apneabench.evaluation.searching import Search, Workers
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.formats.common.given_labels import unused_labels, warn_of_unused
+from apneabench.recordings.formats.common.unknown_labels import unused_labels, warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
 from apneabench.results.options import ScoringOptions
 from apneabench.results.selection import Selection

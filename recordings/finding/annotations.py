@@ -18,8 +18,8 @@ from apneabench.recordings.finding.pairing import is_nameless, record_in_name, s
 from apneabench.recordings.finding.truth import own_annotations
 from apneabench.recordings.formats import known
 from apneabench.recordings.formats.common.clocks import aligned_with
+from apneabench.recordings.formats.common.marks import EPOCH_SECONDS, sleep_within
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.stages import EPOCH_SECONDS, sleep_within
 from apneabench.recordings.formats.known import cards
 from apneabench.recordings.spans import Spans, merge_spans
 

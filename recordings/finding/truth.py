@@ -21,9 +21,9 @@ from apneabench.recordings.formats.common.clocks import (
     warn_if_outside,
 )
 from apneabench.recordings.formats.common.limits import MAX_SIGNAL_FILE_BYTES, check_size
+from apneabench.recordings.formats.common.marks import sleep_within
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import note_file
-from apneabench.recordings.formats.common.stages import sleep_within
 from apneabench.recordings.spans import Spans
 
 #: Formats round times differently; two files that differ by less than this say the same.

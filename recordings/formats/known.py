@@ -10,7 +10,7 @@ from pathlib import Path
 
 from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.formats import edf, oscar, stored, ucddb, wfdb, xml_annotations
+from apneabench.recordings.formats import edf, stored, wfdb
 from apneabench.recordings.formats import resmed as cards
 from apneabench.recordings.formats.common.format import Format, Probe
 from apneabench.recordings.formats.common.limits import MAX_SIGNAL_FILE_BYTES, check_size
@@ -22,15 +22,18 @@ from apneabench.recordings.formats.exports import (
     hypnogram,
     luna,
     noxturnal,
+    nsrr,
+    oscar,
     remlogic,
     sleepware,
+    ucddb,
 )
 from apneabench.recordings.formats.stored import read_sidecar
 from apneabench.recordings.formats.tables import recognising as tables
 from apneabench.recordings.formats.tables.breaths import read_breaths_case
+from apneabench.recordings.formats.tables.columns import check_fields
 from apneabench.recordings.formats.tables.events import read_events_by_record
 from apneabench.recordings.formats.tables.intervals import read_rr_case
-from apneabench.recordings.formats.tables.kinds import check_fields
 from apneabench.recordings.formats.tables.recognising import TABLE_SUFFIXES
 from apneabench.recordings.formats.tables.sheets import read_rows
 from apneabench.recordings.formats.tables.signals import read_signal_case
@@ -82,7 +85,7 @@ FORMATS = (
     Format(luna.is_eannot, (".eannot",), read_annotations=luna.read_eannot),
     Format(ucddb.is_stages, (".txt",), read_annotations=ucddb.read_ucddb_stages),
     Format(hypnogram.is_hypnogram, TABLE_SUFFIXES, read_annotations=hypnogram.read_hypnogram),
-    Format(xml_annotations.is_xml, (".xml",), read_annotations=xml_annotations.read_xml),
+    Format(nsrr.is_xml, (".xml",), read_annotations=nsrr.read_xml),
     Format(
         ucddb.is_events,
         (".txt",),
@@ -176,7 +179,7 @@ def read_by_record(path: Path, options: ReadOptions) -> dict[str, Annotations]:
     if row and row.refusal:
         raise InputError(f"{path} {row.refusal}")
     # Of a file that nothing recognises, the likeliest reader says best what is wrong.
-    likeliest = xml_annotations.read_xml if tables.is_other_xml(path) else read_events_by_record
+    likeliest = nsrr.read_xml if tables.is_other_xml(path) else read_events_by_record
     found = ((row and row.read_annotations) or likeliest)(path, options)
     return {"": found} if isinstance(found, Annotations) else found
 

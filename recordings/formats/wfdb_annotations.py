@@ -23,13 +23,16 @@ from apneabench.recordings.arrays import Ints
 from apneabench.recordings.cases import Annotations, Minutes
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASS_OF
-from apneabench.recordings.formats.common.given_labels import given_meaning
 from apneabench.recordings.formats.common.limits import MAX_ANNOTATION_FILE_BYTES, check_size
-from apneabench.recordings.formats.common.marks import Mark, interpret_marks, unrecognised_in
+from apneabench.recordings.formats.common.marks import (
+    EPOCH_SECONDS,
+    Mark,
+    interpret_marks,
+    unrecognised_in,
+)
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.common.stages import EPOCH_SECONDS
 from apneabench.recordings.formats.common.text import decode_label
-from apneabench.recordings.formats.common.unknown_labels import warn_of_lookalikes
+from apneabench.recordings.formats.common.unknown_labels import given_meaning, warn_of_lookalikes
 
 NORMAL, APNEA_MINUTE, UNCLASSIFIED_BEAT, COMMENT, ONSET, END = 1, 8, 13, 22, 39, 40
 #: The codes of ``(`` and ``[``, and of ``)`` and ``]``.

@@ -2,8 +2,8 @@ import pytest
 
 import apneabench
 from apneabench.recordings.cases import hypnogram
-from apneabench.recordings.formats.common.stage_labels import stage_name
-from apneabench.recordings.formats.ucddb import read_ucddb_stages
+from apneabench.recordings.formats.common.labels import stage_name
+from apneabench.recordings.formats.exports.ucddb import read_ucddb_stages
 from tests.nights import night
 
 

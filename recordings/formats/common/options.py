@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from apneabench.recordings.formats.common.given_labels import checked_labels
+from apneabench.recordings.formats.common.unknown_labels import checked_labels
 
 
 @dataclass(frozen=True, kw_only=True)

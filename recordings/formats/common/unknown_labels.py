@@ -1,8 +1,13 @@
-"""Labels that are not understood and look like breathing events, so that truth may be missing."""
+"""Labels that are not understood, and what a user says that they mean with ``--label``.
+
+An unknown label that looks like a breathing event may be truth that is missing from the score. Such
+labels get a warning, and a record with too many of them is not scored.
+"""
 
 import re
 import shlex
 import sys
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,13 +15,19 @@ from pathlib import Path
 from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.display import first_few
 from apneabench.recordings.errors import SEE_INSPECT, InputError, warn
-from apneabench.recordings.formats.common.given_labels import printable
-from apneabench.recordings.formats.common.label_words import UNKNOWN, plain, roles_of
-from apneabench.recordings.formats.common.labels import denies_event, event_type, stem
+from apneabench.recordings.events import EVENT_TYPES
+from apneabench.recordings.formats.common.labels import (
+    UNKNOWN,
+    denies_event,
+    event_type,
+    plain,
+    roles_of,
+    stem,
+)
 
+MEANINGS = (*EVENT_TYPES, "arousal", "ignore")
 #: A record is not scored if more than this percentage of its events have such labels.
 MOST_UNKNOWN_PERCENT = 5
-
 _SHOWN = 12
 #: A sentence that comes more often than this is a program's label, and not a typed note.
 _MOST_USES_OF_NOTE = 2
@@ -48,6 +59,69 @@ _PROSE = re.compile(
     r"|has|had|having|seen|noted|observed|due|because|for|the|still|increased?)\b"
     r"|pn(?:o?eas|eus|ees|eias|oen)\b"
 )
+
+
+def checked_labels(given: Mapping[str, str]) -> dict[str, str]:
+    """Return a user's labels with each meaning in our spelling, or say what is wrong."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"labels is a dict such as {{'Pause': 'apnea'}}, not {given!r}.")
+    checked: dict[str, str] = {}
+    for key, said in given.items():
+        text, meaning = str(key).strip(), str(said).strip().lower()
+        if meaning not in MEANINGS:
+            raise InputError(
+                f"The label {text!r} cannot mean {said!r}. Choose from: {', '.join(MEANINGS)}."
+            )
+        if not text:
+            raise InputError("A label's text cannot be empty. Write --label 'TEXT=TYPE'.")
+        if checked.setdefault(text, meaning) != meaning:
+            raise InputError(f"The label {text!r} is given twice, with different types.")
+    return checked
+
+
+def given_meaning(label: str, given: Mapping[str, str]) -> str | None:
+    """Return what the user said that a label means.
+
+    The closest text wins. Case and spacing do not matter, and a text may be the label's `stem`.
+    """
+    key = _fitting_key(label, given)
+    return None if key is None else given[key]
+
+
+def unused_labels(given: Mapping[str, str], seen: Iterable[str]) -> list[str]:
+    """Return the user's texts that decide none of the labels in the data."""
+    used = {_fitting_key(label, given) for label in set(seen)}
+    return [text for text in given if text not in used]
+
+
+def warn_of_unused(given: Mapping[str, str], seen: Iterable[str]) -> None:
+    """Point out a text that is probably mistyped."""
+    from difflib import get_close_matches
+
+    labels = set(seen)
+    for text in unused_labels(given, labels):
+        nearest = get_close_matches(text, set(map(stem, labels)), n=1)
+        hint = f"Did you mean {nearest[0]!r}?" if nearest else "Check its spelling."
+        warn(f"--label {text!r} fits no annotation that was read, and changes nothing. {hint}")
+
+
+def printable(text: str) -> str:
+    """Put a text on one line, without the characters that would steer a terminal."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def _fitting_key(label: str, given: Mapping[str, str]) -> str | None:
+    if not given:
+        return None
+    if label in given:
+        return label
+    keys = {_folded(text): text for text in given}
+    forms = map(_folded, (label, label.partition("@@")[0], stem(label)))
+    return next((keys[form] for form in forms if form in keys), None)
+
+
+def _folded(text: str) -> str:
+    return printable(unicodedata.normalize("NFKC", text).casefold())
 
 
 def likely_type(label: str) -> str | None:

@@ -12,15 +12,14 @@ from pathlib import Path
 
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.formats.common.format import Probe
-from apneabench.recordings.formats.common.labels import compact, event_type
+from apneabench.recordings.formats.common.labels import compact, event_type, sleep_stage
 from apneabench.recordings.formats.common.marks import (
+    EPOCH_SECONDS,
     LABORATORY_CLASSES,
     interpret_marks,
     meaning_of,
 )
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.stage_labels import sleep_stage
-from apneabench.recordings.formats.common.stages import EPOCH_SECONDS
 from apneabench.recordings.formats.common.unknown_labels import likely_type
 from apneabench.recordings.formats.exports.rows import (
     STAMP,

@@ -8,12 +8,16 @@ from pathlib import Path
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.format import Probe
-from apneabench.recordings.formats.common.marks import Mark, interpret_marks
+from apneabench.recordings.formats.common.labels import sleep_stage
+from apneabench.recordings.formats.common.marks import (
+    EPOCH_SECONDS,
+    Mark,
+    interpret_marks,
+    warn_if_never_awake,
+)
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.stage_labels import sleep_stage
-from apneabench.recordings.formats.common.stages import EPOCH_SECONDS, warn_if_never_awake
 from apneabench.recordings.formats.exports.rows import Line, lines_of, rows_of
-from apneabench.recordings.formats.tables.kinds import may_name_a_field
+from apneabench.recordings.formats.tables.columns import may_name_a_field
 
 _EPOCH = re.compile(r"(?i)(?:epoch[ea]?|[eé]poca|[eé]poque)(?:[\W_]*(?:no|nr|number))?\W*")
 _STAGE = re.compile(

@@ -11,12 +11,15 @@ from apneabench.recordings.cases import Annotations
 from apneabench.recordings.events import CLASS_OF
 from apneabench.recordings.formats.common.clocks import DAY
 from apneabench.recordings.formats.common.format import Probe
-from apneabench.recordings.formats.common.given_labels import given_meaning
-from apneabench.recordings.formats.common.labels import compact, event_type
-from apneabench.recordings.formats.common.marks import Mark, interpret_marks, meaning_of
+from apneabench.recordings.formats.common.labels import compact, event_type, sleep_stage
+from apneabench.recordings.formats.common.marks import (
+    EPOCH_SECONDS,
+    Mark,
+    interpret_marks,
+    meaning_of,
+)
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.stage_labels import sleep_stage
-from apneabench.recordings.formats.common.stages import EPOCH_SECONDS
+from apneabench.recordings.formats.common.unknown_labels import given_meaning
 from apneabench.recordings.formats.exports.rows import (
     Line,
     Stamp,

@@ -25,7 +25,7 @@ from apneabench.recordings.formats.exports.rows import (
     stamp,
     stated_nights,
 )
-from apneabench.recordings.formats.tables.origins import titled_nights
+from apneabench.recordings.formats.tables.times import titled_nights
 
 _TITLE = re.compile(
     r"^.{0,40}(export.{0,30}(remlogic|somnologica)|(remlogic|somnologica).{0,30}export)",

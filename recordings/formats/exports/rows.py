@@ -12,14 +12,14 @@ from apneabench.recordings.formats.common.limits import MAX_ANNOTATION_FILE_BYTE
 from apneabench.recordings.formats.common.marks import Mark
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.text import decode_text
-from apneabench.recordings.formats.tables.dates import (
+from apneabench.recordings.formats.tables.sheets import read_rows
+from apneabench.recordings.formats.tables.times import (
     DATE,
     date_orders,
     hour_of_day,
     nights_on,
     read_date,
 )
-from apneabench.recordings.formats.tables.sheets import read_rows
 
 _HALF = r"[ap]\.?\s?m\.?"
 #: A time of day, after any date.

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.format import Probe
+from apneabench.recordings.formats.common.labels import sleep_stage
 from apneabench.recordings.formats.common.marks import Mark, interpret_marks
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.stage_labels import sleep_stage
-from apneabench.recordings.formats.common.xml import parse_xml
+from apneabench.recordings.formats.common.text import parse_xml
 
 _SECONDS = re.compile(r"-?\d{1,9}(\.\d*|,\d\d?)?")
 

@@ -11,10 +11,13 @@ from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.clocks import DAY
 from apneabench.recordings.formats.common.format import bare_name
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.tables.gas import condition_in, condition_noted
-from apneabench.recordings.formats.tables.headings import LITRES_PER_MINUTE, fold
-from apneabench.recordings.formats.tables.numbers import read_numbers
-from apneabench.recordings.formats.tables.table import Table, read_table
+from apneabench.recordings.formats.tables.columns import (
+    LITRES_PER_MINUTE,
+    condition_in,
+    condition_noted,
+    fold,
+)
+from apneabench.recordings.formats.tables.table import Table, read_numbers, read_table
 from apneabench.recordings.formats.tables.times import (
     Times,
     doubt_unit,

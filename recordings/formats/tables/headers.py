@@ -1,17 +1,36 @@
-"""Finding the header among title rows, sheets and delimiters."""
+"""Finding a table's header among titles, sheets and delimiters, and each field's column in it."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
 from pathlib import Path
 
 from apneabench.recordings.errors import InputError, unknown_name, warn
+from apneabench.recordings.events import CLASS_OF
+from apneabench.recordings.formats.common.channels import choose_channels, choose_sensors
+from apneabench.recordings.formats.common.labels import event_type, is_subtype, sleep_stage
+from apneabench.recordings.formats.common.marks import meaning_of
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.tables import kinds
-from apneabench.recordings.formats.tables.cells import Cell, is_value, listed
-from apneabench.recordings.formats.tables.headings import Heading, parse_heading
-from apneabench.recordings.formats.tables.kinds import Kind
-from apneabench.recordings.formats.tables.sheets import Sheet
+from apneabench.recordings.formats.tables.columns import (
+    FIELDS,
+    NEEDS,
+    STAGE_NAMES,
+    WORDED_FIELDS,
+    Heading,
+    Kind,
+    candidates,
+    condition_in,
+    fold,
+    is_complete,
+    may_name_a_field,
+    named_columns,
+    parse_heading,
+    precedence,
+)
+from apneabench.recordings.formats.tables.sheets import Sheet, is_value, listed
+from apneabench.recordings.formats.tables.workbooks import Cell
+from apneabench.recordings.recording import ROLES, SENSORS
 
 #: A table of breaths this many times longer than any other is the data, and they are summaries.
 _SUMMARY_RATIO = 5
@@ -59,7 +78,7 @@ class Header:
             index
             for field, ranks in self.candidates.items()
             for index in ranks
-            if field not in kinds.WORDED_FIELDS
+            if field not in WORDED_FIELDS
         }
         rows = self.sheet.head[self.row + 1 : self.row + 31]
         return sum(any(is_value(row[i]) for i in indices if i < len(row)) for row in rows)
@@ -92,15 +111,15 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
     """Build the error for a file without the header of that kind, showing its likeliest row."""
     rows = [row for sheet in sheets if not sheet.is_spaced for row in sheet.head]
     if not any(str(cell).strip() for row in rows for cell in row):
-        return InputError(f"{path} is empty. It needs a header with {kinds.NEEDS[kind]}.")
+        return InputError(f"{path} is empty. It needs a header with {NEEDS[kind]}.")
     words = [[str(c).strip() for c in row if str(c).strip() and not is_value(c)] for row in rows]
     likeliest = max(words, key=len)[:_MOST_COLUMNS]
-    known = kinds.candidates(kind, [parse_heading(word) for word in likeliest], options)
-    lacking = next((field for field in kinds.FIELDS[kind] if field not in known), "time")
+    known = candidates(kind, [parse_heading(word) for word in likeliest], options)
+    lacking = next((field for field in FIELDS[kind] if field not in known), "time")
     found = listed(likeliest) or "only numbers"
-    asked = "".join(f", {f} as {n!r}" for f, n in kinds.named_columns(kind, options).items())
+    asked = "".join(f", {f} as {n!r}" for f, n in named_columns(kind, options).items())
     return InputError(
-        f"{path} has no header with {kinds.NEEDS[kind]}{asked} (found: {found}). "
+        f"{path} has no header with {NEEDS[kind]}{asked} (found: {found}). "
         f"Add one, or name the columns as in --column {lacking}=HEADER."
     )
 
@@ -109,7 +128,7 @@ def _headers(sheet: Sheet, wanted: Sequence[Kind], options: ReadOptions) -> Iter
     blank, named = parse_heading(""), bool(options.columns or options.channels)
     for number, row in enumerate(sheet.head):
         words = (cell.strip() for cell in row if isinstance(cell, str) and not is_value(cell))
-        if len(row) > _MOST_COLUMNS or not (named or any(map(kinds.may_name_a_field, words))):
+        if len(row) > _MOST_COLUMNS or not (named or any(map(may_name_a_field, words))):
             continue
         # A value beside a name makes the pair a detail such as "Start time, 22:00".
         values = [is_value(cell) for cell in row]
@@ -122,8 +141,8 @@ def _headers(sheet: Sheet, wanted: Sequence[Kind], options: ReadOptions) -> Iter
             )
         ]
         for kind in wanted:
-            found = kinds.candidates(kind, headings, options)
-            if kinds.is_complete(kind, found) and not any(
+            found = candidates(kind, headings, options)
+            if is_complete(kind, found) and not any(
                 any(values[i + 1 : i + 2]) for ranks in found.values() for i in ranks
             ):
                 header = Header(sheet, number, kind, headings, found)
@@ -140,7 +159,7 @@ def _stands_alone(header: Header) -> bool:
 
 
 def _merit(header: Header) -> tuple[bool, int, int]:
-    order = kinds.precedence(header.kind, header.candidates)
+    order = precedence(header.kind, header.candidates)
     return not header.values_below, order, -len(header.candidates)
 
 
@@ -190,3 +209,115 @@ def _one_table(best: Header, options: ReadOptions) -> Header:
         raise InputError(f"{where}, with different headers. Save each in a file of its own.")
     warn(f"{where}; the longest, in row {tables[longest].row + 1}, is read.")
     return replace(tables[longest], stop=stops[longest])
+
+
+def choose_columns(header: Header, options: ReadOptions) -> dict[str, int]:
+    """Return the index of the column that holds each field; two equal claims are refused."""
+    for field, name in named_columns(header.kind, options).items():
+        if field not in header.candidates:
+            raise InputError(
+                f"{header.sheet} has no column {name!r} for {field} "
+                f"(found: {listed([heading.text for heading in header.headings])})."
+            )
+    found = dict(header.candidates)
+    if header.kind == "breaths":
+        found = _from_one_block(header)
+    if header.kind == "events":
+        found |= _type_columns(header, options)
+    chosen: dict[str, int] = {}
+    for field, ranks in found.items():
+        best = [index for index, rank in ranks.items() if rank == min(ranks.values())]
+        if len(best) > 1 and field in ROLES and min(ranks.values()) >= 0:
+            labels = [header.headings[index].label for index in best]
+            picked = choose_channels(labels, ReadOptions(), header.sheet.path, positions=True)
+            best = [best[picked[field]]] if field in picked else []
+        if len(best) > 1 and header.kind == "breaths" and _are_copies(header, best):
+            best = best[:1]
+        if len(best) > 1:
+            texts = [header.headings[index].text for index in best]
+            fix = f'Name one with --column {field}="{texts[0]}"'
+            raise InputError(
+                f"{header.sheet} has {len(best)} columns that could be {field} "
+                f"({listed(texts)}). {fix if len(set(texts)) > 1 else 'Rename all but one'}."
+            )
+        chosen |= dict.fromkeys([field], best[0]) if best else {}
+    if header.kind != "signal":
+        return chosen
+    labels = [heading.label for heading in header.headings]
+    sensors = choose_sensors(labels, chosen, named_columns("signal", options))
+    return {field: index for field, index in chosen.items() if field not in SENSORS} | sensors
+
+
+def _from_one_block(header: Header) -> dict[str, dict[int, int]]:
+    """Of tables that stand side by side, take time and VE from the same one."""
+    time = header.candidates["time"]
+    ve = {
+        index: rank + _detraction(header, index) for index, rank in header.candidates["ve"].items()
+    }
+
+    def block(index: int) -> int:
+        return sum(not heading.text for heading in header.headings[:index])
+
+    pairs = {(t, v): (min(time[t], ve[v]), time[t] + ve[v]) for t in time for v in ve}
+    pairs = {(t, v): rank for (t, v), rank in pairs.items() if block(t) == block(v)} or pairs
+    best = [pair for pair, rank in pairs.items() if rank == min(pairs.values())]
+    return {"ve": {v: 0 for _, v in best}, "time": {t: 0 for t, _ in best}}
+
+
+def _are_copies(header: Header, indices: list[int]) -> bool:
+    first, *others = ((header.headings[index].unit, header.below(index)) for index in indices)
+    return all(other == first for other in others)
+
+
+def _detraction(header: Header, index: int) -> int:
+    """Read a name on in the rows below: VE over ``STPD`` is dry gas, and over ``VO2`` a ratio."""
+    words = header.words(index)
+    if words[0].endswith("/") or any(fold(word).endswith("o2") for word in words[:-1]):
+        return 100
+    return int(condition_in(words) not in (None, "BTPS"))
+
+
+def _type_columns(header: Header, options: ReadOptions) -> dict[str, dict[int, int]]:
+    """Prefer the columns that hold event names, since "Type" may only say "Respiratory"."""
+    listed_types = header.candidates.get("type", {})
+    named = {
+        index: rank
+        for index, rank in listed_types.items()
+        if rank < 0 or header.headings[index].key not in STAGE_NAMES
+    }
+    used = {index for ranks in header.candidates.values() for index in ranks}
+    unused = {index: 0 for index in range(len(header.headings)) if index not in used}
+
+    def holding(ranks: dict[int, int], test: Callable[[str], object]) -> dict[int, int]:
+        return {i: rank for i, rank in ranks.items() if any(map(test, _words(header, i)))}
+
+    def is_event(word: str) -> bool:
+        """In a column that is not named as the type, "AM" is the morning."""
+        return meaning_of(word, options) in CLASS_OF and (bool(named) or fold(word) != "am")
+
+    events = holding(named or unused, is_event)
+    qualified = holding(named | unused, is_subtype)
+    for subtype in qualified:
+        if subtype not in named and not re.search("type|class|kind", header.headings[subtype].key):
+            continue
+        for index in named | unused:
+            if index in qualified or not _is_class_of(header, index, subtype):
+                continue
+            if index in named:
+                return {"type": {index: 0}, "subtype": {subtype: 0}}
+            if named.get(subtype, -1) >= 0:  # A tie, for the user to settle.
+                return {"type": {index: 0, subtype: 0}}
+    stages = holding(unused, lambda word: sleep_stage(word) == "sleep")
+    types = events or named or listed_types or stages
+    return {"type": types} if types else {}
+
+
+def _words(header: Header, index: int) -> set[str]:
+    return {cell for cell in header.below(index) if isinstance(cell, str)}
+
+
+def _is_class_of(header: Header, index: int, subtype: int) -> bool:
+    """Tell whether a column names the event in most rows in which another says "Obstructive"."""
+    rows = (row for row in header.sheet.head[header.row + 1 :] if len(row) > max(index, subtype))
+    names = [event_type(str(row[index])) for row in rows if is_subtype(str(row[subtype]))]
+    return 2 * names.count(None) < len(names)

@@ -13,11 +13,9 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common import limits
 from apneabench.recordings.formats.common.format import bare_name
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.tables.cells import is_value
+from apneabench.recordings.formats.tables.columns import fold, named_columns, parse_heading
 from apneabench.recordings.formats.tables.headers import Header
-from apneabench.recordings.formats.tables.headings import fold, parse_heading
-from apneabench.recordings.formats.tables.kinds import named_columns
-from apneabench.recordings.formats.tables.sheets import Sheet
+from apneabench.recordings.formats.tables.sheets import Sheet, is_value
 from apneabench.recordings.formats.tables.table import Table, read_table
 from apneabench.recordings.formats.tables.times import (
     BEYOND_LIMIT,

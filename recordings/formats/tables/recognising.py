@@ -8,17 +8,16 @@ from pathlib import Path
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.format import WORKBOOK_SUFFIXES, Probe
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.tables.cells import is_value
-from apneabench.recordings.formats.tables.headers import Header, find_header
-from apneabench.recordings.formats.tables.intervals import looks_like_bare_intervals
-from apneabench.recordings.formats.tables.kinds import (
+from apneabench.recordings.formats.tables.columns import (
     FIELDS,
     Kind,
     candidates,
     check_fields,
     named_columns,
 )
-from apneabench.recordings.formats.tables.sheets import open_sheets
+from apneabench.recordings.formats.tables.headers import Header, find_header
+from apneabench.recordings.formats.tables.intervals import looks_like_bare_intervals
+from apneabench.recordings.formats.tables.sheets import is_value, open_sheets
 from apneabench.recordings.formats.tables.signals import read_signal_case
 from apneabench.recordings.formats.tables.workbooks import is_workbook
 from apneabench.recordings.recording import SENSORS

@@ -1,4 +1,4 @@
-"""The cells of a file: a worksheet, or text split at one delimiter."""
+"""The cells of a file: a worksheet, or text that is split at one delimiter."""
 
 import csv
 import io
@@ -16,16 +16,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
+from apneabench.recordings.display import legible
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common.text import decode_text
-from apneabench.recordings.formats.tables.cells import Cell
-from apneabench.recordings.formats.tables.workbooks import is_workbook, read_workbook
+from apneabench.recordings.formats.tables.workbooks import Cell, is_workbook, read_workbook
 from apneabench.recordings.formats.tables.writing import unguard
+from apneabench.recordings.recording import POSITIONS
 
+WITH_UNIT = re.compile(
+    r"(?P<number>[-+]?\d[\d.,]*)\s?(?P<unit>m?s|m?sec|min|m?l/(min|s)|cmH2O|mV)", re.IGNORECASE
+)
+_VALUE = re.compile(
+    r"[-+\u2212]?[.,]?\d[-+\d.,:\uff0e/'\u2019\sTZe%]*([ap]\.?m\.?|utc)?|\d+ days?,? [\d:.]+"
+    r"|(\d\d?[-. ]+[a-z]{3,9}|[a-z]{3,9}\.? \d\d?)[-., ]+\d{2,4}[, ]+\d\d?:[\d:.,]+ ?([ap]m)?"
+    rf"|{'|'.join(POSITIONS)}|{WITH_UNIT.pattern}",
+    re.IGNORECASE,
+)
+_MISSING = re.compile(r"[-\u2013\u2014.:?]*|n\.?/?a\.?|[-+]?nan|nat|null|none|#[A-Z/0]+[!?]?", re.I)
 #: The header is looked for in this many rows.
 HEAD_ROWS = 1000
 DELIMITERS = ("\t", ";", ",", "|")
-
 #: Columns may also be set apart by wide spaces, or by any. A unit stays with its name.
 _SPACED_CELL = {
     "  ": re.compile(r'"[^"]*"|\S+(?: \S+)*'),
@@ -33,6 +43,23 @@ _SPACED_CELL = {
 }
 _WIDE_NUMBER = re.compile(r"[-+.,:\d\s\uff0b-\uff1a]+")
 _CHUNK_ROWS = 50_000
+
+
+def is_value(cell: Cell) -> bool:
+    """Tell whether a cell looks like a number, a time or a body position."""
+    return not isinstance(cell, str) or _VALUE.fullmatch(cell.strip()) is not None
+
+
+def is_missing(text: str) -> bool:
+    """Tell whether text stands for no value, as ``NA``, ``-`` and ``#N/A`` do."""
+    return _MISSING.fullmatch(text) is not None
+
+
+def listed(texts: Sequence[str]) -> str:
+    """Join the first few cells for a message."""
+    shown = [" ".join(text.split())[:40] for text in texts if text]
+    joined = ", ".join(legible(text) for text in shown[:20])
+    return joined + (", ..." if len(shown) > 20 else "")
 
 
 @dataclass(frozen=True)

@@ -1,28 +1,74 @@
-"""The columns of a table that are read, with their headers and units."""
+"""The rows of data below a header, and the numbers in their cells.
 
-from collections.abc import Callable, Mapping, Sequence
+Rows of data are told from unit rows, empty rows, notes and totals. Numbers may have a decimal point
+or a decimal comma, and grouped thousands.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from apneabench.recordings.arrays import Bools, Ints
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.arrays import Bools, Floats, Ints
+from apneabench.recordings.errors import InputError, unknown_name, warn
+from apneabench.recordings.events import CLASS_OF
+from apneabench.recordings.formats.common.labels import event_type
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import note_channels
-from apneabench.recordings.formats.tables.cells import WITH_UNIT, is_missing, is_value
-from apneabench.recordings.formats.tables.choosing import choose_columns
-from apneabench.recordings.formats.tables.headers import Header, find_header, no_header
-from apneabench.recordings.formats.tables.headings import (
+from apneabench.recordings.formats.tables.columns import (
     SECONDS_PER,
+    WORDED_FIELDS,
     Heading,
+    Kind,
+    check_fields,
     fold,
     is_unit,
     unit_in,
 )
-from apneabench.recordings.formats.tables.kinds import WORDED_FIELDS, Kind, check_fields
-from apneabench.recordings.formats.tables.rows import check_widths, data_rows, report_notes
-from apneabench.recordings.formats.tables.sheets import Column, Sheet, open_sheets
+from apneabench.recordings.formats.tables.headers import (
+    Header,
+    choose_columns,
+    find_header,
+    no_header,
+)
+from apneabench.recordings.formats.tables.sheets import (
+    WITH_UNIT,
+    Body,
+    Column,
+    Sheet,
+    is_missing,
+    is_value,
+    open_sheets,
+)
+
+_SUMMARY = re.compile(r"(grand ?)?(totals?|sum|summe|mean|average|avg|median|sd|count|max|min)")
+_MISTYPED_NUMBER = re.compile(r"[-+]?\d\S*")
+_RULE = re.compile(r"-{3,}")
+#: A summary has no more rows of events than this.
+_MOST_ROWS = 12
+_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_SPACES = r"\s'\u2019"
+_FORMS = {
+    mark: re.compile(
+        rf"[-+\u2212]?((\d+|[1-9]\d{{0,2}}([{group}{_SPACES}]\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)"
+        r"([eE][-+]?\d+)?\s?%?"
+    )
+    for mark, group in (".,", ",.")
+}
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}\u2212", ".-", f"{group}% '\u2019\u00a0\u2009\u202f\t")
+    for mark, group in (".,", ",.")
+}
+_NOT_PLAIN = re.compile(r"[^-0-9.]")
+#: ``1.234`` and ``1,234`` are a little over one, or over a thousand.
+_EITHER_WAY = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+#: With more than this share of unreadable cells a column is misunderstood, not damaged.
+_MOST_DAMAGED = 0.2
+#: A larger number is no measurement, and sums of it would overflow.
+_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -97,10 +143,10 @@ def _table_below(header: Header, options: ReadOptions) -> Table:
     if header.stop is not None:
         body = body.above(header.stop - header.row - 1)
     columns = {field: body.columns[indices.index(index)] for field, index in chosen.items()}
-    data = data_rows(header, columns)
+    data = _data_rows(header, columns)
     rows = data + header.row + 2
-    check_widths(header, body.widths[data], rows)
-    report_notes(header, columns, body, data)
+    _check_widths(header, body.widths[data], rows)
+    _report_notes(header, columns, body, data)
     above = body.widths[: data[0] if len(data) else 0]
     cells, units = {}, {}
     for field, index in chosen.items():
@@ -166,3 +212,255 @@ def _unit_in_cells(column: Column) -> tuple[Column, str]:
     if any(is_value(text) and (not match or match["unit"] != unit) for text, match in pairs):
         return column, ""
     return Column.of([match["number"] if match else text for text, match in pairs]), unit
+
+
+def _data_rows(header: Header, columns: Mapping[str, Column]) -> Ints:
+    """Return every row with a value down to the last whole one, and the damaged ones next to it.
+
+    So nothing in the middle ends the table, and notes after it may hold numbers.
+    """
+    valid = {
+        field: _valid(field, column)
+        for field, column in columns.items()
+        if field not in ("record", "date", "label", "subtype")
+    }
+    key = next(field for field in ("start", "time", "rr", "beat", "end") if field in valid)
+    texts, count = columns[key].texts, np.sum(list(valid.values()), axis=0)
+    started = valid[key].copy()
+    worded = np.flatnonzero(~started & texts.astype(bool))
+    started[worded] = [_MISTYPED_NUMBER.fullmatch(text) is not None for text in texts[worded]]
+    whole = count >= min(2, len(valid))
+    if header.kind == "events" and "type" in columns:
+        whole |= valid[key] & columns["type"].texts.astype(bool)
+    else:
+        whole &= started
+    data = started | (count > 0)
+    if key == "rr":  # With no second column to show a row of data, none may be passed over.
+        data[worded] |= np.array([_stands_for_value(text) for text in texts[worded]], dtype=bool)
+    end = int(np.flatnonzero(whole).max(initial=-1)) + 1
+    if not end and data.any() and header.kind != "events":
+        end = int(data.argmax())
+    while end < len(data) and data[end]:
+        is_event = "type" in valid and valid["type"][end] and not _SUMMARY.match(fold(texts[end]))
+        if not (started[end] or is_missing(texts[end]) or is_event):
+            break
+        end += 1
+    found = np.flatnonzero(data[:end])
+    found = found[: len(found) - _summary_rows(header, found, valid.get("type"))]
+    if header.kind == "events" and "type" in columns:
+        return _without_tallies(header, columns, found, valid["type"])
+    return found
+
+
+def _valid(field: str, column: Column) -> Bools:
+    valid = ~np.isnan(column.numbers)
+    test = event_type if field == "type" else is_value
+    valid[column.text_rows] = [bool(test(text)) for text in column.texts[column.text_rows]]
+    return valid
+
+
+def _stands_for_value(text: str) -> bool:
+    if is_missing(text):
+        return not _RULE.fullmatch(text)
+    return not text.startswith("#") and re.search(r"(?i)\d|^[-+]?inf", text) is not None
+
+
+def _summary_rows(header: Header, data: Ints, is_event: Bools | None) -> int:
+    """Count the last rows that are labelled "Total", "Mean" and so on in the first column."""
+    sheet, count = header.sheet, 0
+    ending = sheet.text[-2000:].casefold()
+    if len(data) < 2 or (sheet.delimiter and not re.search(rf'\n"?{_SUMMARY.pattern}', ending)):
+        return 0
+    (first,) = sheet.body(header.row + 1, [0], numeric=False).columns
+    labels = first.texts[data]
+    if is_event is not None:
+        labels[is_event[data]] = ""
+    elif labels[0] and not is_value(labels[0]):  # A column of phases may well end in "Max".
+        return int(header.kind == "events" and fold(labels[-1]) in ("total", "totals", "sum"))
+    while count < len(labels) - 1 and _SUMMARY.fullmatch(fold(labels[-1 - count])):
+        count += 1
+    return count
+
+
+def _check_widths(header: Header, widths: Ints, rows: Ints) -> None:
+    """Refuse rows whose cells may have slipped into the wrong columns."""
+    sheet, expected = header.sheet, len(header.headings)
+    slipped = widths != expected if sheet.is_spaced else widths > expected
+    if sheet.delimiter and slipped.any():
+        fix = (
+            "Separate the columns with tabs or commas"
+            if sheet.is_spaced
+            else "Give every column a header, and quote cells that hold the delimiter, such as "
+            "numbers with a decimal comma"
+        )
+        raise InputError(
+            f"{sheet}, row {rows[slipped][0]} has {widths[slipped][0]} cells, but the header in "
+            f"row {header.row + 1} has {expected}. {fix}."
+        )
+
+
+def _report_notes(header: Header, columns: Mapping[str, Column], body: Body, data: Ints) -> None:
+    """Warn of rows amid the data that hold something else, but for comments and page headers."""
+    if not len(data):
+        return
+    skipped = body.widths > 0
+    skipped[data] = skipped[: data[0]] = skipped[data[-1] :] = False
+
+    def cells(row: int) -> tuple[str, ...]:
+        return tuple(column.texts[row] for column in columns.values())
+
+    names = {heading.text for heading in header.headings}
+    repeated = {cells(row) for row in range(data[0]) if any(cells(row))}
+    notes = [
+        row + header.row + 2
+        for row in np.flatnonzero(skipped).tolist()
+        if cells(row) not in repeated
+        and not (all(cells(row)) and names.issuperset(cells(row)))
+        and not any(text.startswith("# ") for text in cells(row))
+    ]
+    if notes:
+        warn(
+            f"{header.sheet}: skipped {len(notes)} row(s) without values amid the data, "
+            f"the first being row {notes[0]}."
+        )
+
+
+def _without_tallies(
+    header: Header, columns: Mapping[str, Column], data: Ints, is_event: Bools
+) -> Ints:
+    """Leave out the last rows of events, with a warning, if they sum up those above."""
+    events = data[is_event[data]]
+    for size in range(min(_MOST_ROWS, len(events) - 1), 0, -1):
+        body, tail = events[:-size], events[-size:]
+        set_off = not np.isin(np.arange(body[-1], tail[0]), data).all()
+        if _sums_up(columns, body, tail, set_off=set_off):
+            warn(
+                f"{header.sheet}: {size} row(s) from row {tail[0] + header.row + 2} on look like a "
+                "summary, and are not read. If they are events, put them in order of time."
+            )
+            return data[~np.isin(data, tail)]
+    return data
+
+
+def _sums_up(columns: Mapping[str, Column], body: Ints, tail: Ints, *, set_off: bool) -> bool:
+    """Each label comes once and goes back in time, and there are two more signs of three.
+
+    The rows are set off, they alone have no length, or their numbers are counts.
+    """
+    first, *others = (columns[field] for field in ("start", "end", "duration") if field in columns)
+    labels, numbers = columns["type"].texts, np.array([_number(first, row) for row in tail])
+    if len(set(labels[tail])) < len(tail) or np.isnan(numbers).any():
+        return False
+    if (numbers >= _number(first, body[-1])).any():
+        return False
+    if "record" in columns and all(map(columns["record"].shown, tail)):
+        return False
+
+    def has_length(row: int) -> bool:
+        return any(column.shown(row) for column in others)
+
+    if not any(map(has_length, tail)) and all(map(has_length, body)):
+        return set_off or bool(((numbers % 1 == 0) & (numbers >= 0) & (numbers <= len(body))).all())
+    if not set_off:
+        return False
+    types = [event_type(label) or "" for label in labels[body]]
+    classes = [CLASS_OF.get(kind) for kind in types]
+    return all(
+        number in (types.count(kind), classes.count(kind), np.sum(labels[body] == label))
+        for number, label in zip(numbers, labels[tail], strict=True)
+        for kind in [event_type(label) or ""]
+    )
+
+
+def _number(column: Column, row: int) -> float:
+    with suppress(ValueError):
+        return float(column.shown(row).replace(",", "."))
+    return np.nan
+
+
+def read_numbers(table: Table, field: str, *, lenient: bool = False) -> Floats:
+    """Read a column of numbers; missing ones are NaN.
+
+    Other text is refused, or if `lenient` becomes NaN with a warning.
+    """
+    column = table.columns[field]
+    values, texts = column.numbers.copy(), column.texts[column.text_rows]
+    values[column.text_rows], mark = _parsed(table, field, texts.tolist())
+    values[np.abs(values) > _LARGEST] = np.inf
+    report_unread(table, field, values, f"a number with {mark!r} as its decimal mark", lenient)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _parsed(table: Table, field: str, texts: list[str]) -> tuple[list[float], str]:
+    """Return the numbers, with NaN for other text, and the decimal mark."""
+    distinct = set(texts)
+    mark = _decimal_mark(table, field, distinct)
+    if mark == "." and not _NOT_PLAIN.search("".join(distinct)):
+        with suppress(ValueError):
+            return list(map(float, texts)), mark
+    parsed = {
+        text: float(text.translate(_TO_PYTHON[mark]))
+        for text in distinct
+        if _FORMS[mark].fullmatch(text)
+    }
+    return [parsed.get(text, np.nan) for text in texts], mark
+
+
+def report_unread(table: Table, field: str, values: Floats, expected: str, lenient: bool) -> None:
+    """Refuse, or warn of, the cells that gave no finite value although they hold something."""
+    texts = table.columns[field].texts
+    unread: Bools = np.isinf(values)
+    for row in np.flatnonzero(np.isnan(values) & texts.astype(bool)):
+        unread[row] = not is_missing(texts[row])
+    count = int(unread.sum())
+    if not lenient or count > max(1, _MOST_DAMAGED * len(values)):
+        table.refuse(field, unread, f"which is not {expected}. Correct it.")
+    if count:
+        warn(
+            f"{table.cell(field, int(unread.argmax()))}, which is not {expected}. "
+            f"{count} such cell(s) count as empty."
+        )
+
+
+def _shown_marks(texts: Iterable[str]) -> set[str]:
+    """Return the decimal marks of the numbers that can be read in one way only."""
+    marks: set[str] = set()
+    for text in texts:
+        if ("," in text and "," not in marks) or ("." in text and "." not in marks):
+            fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks
+
+
+def _decimal_mark(table: Table, field: str, texts: set[str]) -> str:
+    """Take the mark from the user, else from the column, else from the rest of the table."""
+    if given := table.options.units.get("decimal"):
+        if given not in _MARKS:
+            raise unknown_name("decimal mark", given, ("point", "comma"))
+        return _MARKS[given]
+    column, shown = table.columns[field], _shown_marks(texts)
+    if len(shown) == 2:
+        row = next(i for i, text in enumerate(column.texts) if _shown_marks([text]) == {","})
+        other = next(text for text in column.texts if _shown_marks([text]) == {"."})
+        raise InputError(
+            f"{table.cell(field, row)}, but the column also holds {other!r}. "
+            "Use one decimal mark throughout."
+        )
+    doubtful = set() if shown else {text for text in texts if _EITHER_WAY.fullmatch(text)}
+    if not doubtful:
+        return shown.pop() if shown else "."
+    used = {text[-4] for text in doubtful}
+    if used == {"."} and table.sheet.delimiter == ",":
+        return "."
+    shown = _shown_marks(text for other in table.columns.values() for text in set(other.texts))
+    if len(shown) == 1:
+        return shown.pop()
+    # Three decimals in every cell are a fixed format; grouping would leave small numbers bare.
+    usual = "," if table.sheet.delimiter == ";" else "."
+    if used == {usual} and not any(text.isdigit() and int(text) for text in texts):
+        return usual
+    row = next(i for i, text in enumerate(column.texts) if text in doubtful)
+    raise InputError(
+        f"{table.cell(field, row)}, in which {column.texts[row][-4]!r} could mark decimals or "
+        "thousands. Pass --unit decimal=point or --unit decimal=comma."
+    )

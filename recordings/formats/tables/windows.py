@@ -14,11 +14,13 @@ from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.events import CLASS_OF
 from apneabench.recordings.formats.common.marks import meaning_of
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.tables.event_times import read_event_times
-from apneabench.recordings.formats.tables.events import is_hypnogram, rows_by_record
-from apneabench.recordings.formats.tables.headings import fold, parse_heading
-from apneabench.recordings.formats.tables.numbers import read_numbers
-from apneabench.recordings.formats.tables.table import Table, read_table
+from apneabench.recordings.formats.tables.columns import fold, parse_heading
+from apneabench.recordings.formats.tables.events import (
+    is_hypnogram,
+    read_event_times,
+    rows_by_record,
+)
+from apneabench.recordings.formats.tables.table import Table, read_numbers, read_table
 from apneabench.recordings.probabilities import (
     OUTPUT_NAMES,
     RatedWindows,

@@ -1,4 +1,4 @@
-"""Reading the cells of Excel workbooks."""
+"""The cells of Excel workbooks, including the Excel 2003 XML that Cortex's MetaSoft exports."""
 
 import re
 import zipfile
@@ -7,14 +7,11 @@ from datetime import date, datetime, time, timedelta
 from io import BytesIO
 from pathlib import Path
 from typing import IO
+from xml.etree.ElementTree import Element
 
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common import limits
-from apneabench.recordings.formats.tables.cells import Cell
-from apneabench.recordings.formats.tables.spreadsheet_xml import (
-    is_spreadsheet_xml,
-    read_spreadsheet_xml,
-)
+from apneabench.recordings.formats.common.text import parse_xml
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _HEAD_BYTES = 4096
@@ -22,18 +19,23 @@ _DAMAGED_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError,
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
 #: Excel shows a time of 24 hours or more as a date soon after this one.
 _DAY_ZERO = datetime(1899, 12, 31)
+_NAMESPACE = "urn:schemas-microsoft-com:office:spreadsheet"
+_ROOT = re.compile(rb"<(\w+:)?Workbook\s[^>]*" + _NAMESPACE.encode())
+#: A workbook's numbers are floats; all else, and every cell of a text file, is text.
+Cell = str | float
+_Value = float | str | datetime
 
 
 def is_workbook(path: Path) -> bool:
     """Tell by content, since devices also give the suffix ``.xls`` to text."""
     head = limits.read_bytes(path, _HEAD_BYTES)
-    return head.startswith((_ZIP, _OLD_EXCEL)) or is_spreadsheet_xml(head)
+    return head.startswith((_ZIP, _OLD_EXCEL)) or _is_spreadsheet_xml(head)
 
 
 def read_workbook(path: Path) -> dict[str, list[list[Cell]]]:
     """Return the rows of each visible worksheet, by name."""
-    if is_spreadsheet_xml(limits.read_bytes(path, _HEAD_BYTES)):
-        sheets = read_spreadsheet_xml(path).items()
+    if _is_spreadsheet_xml(limits.read_bytes(path, _HEAD_BYTES)):
+        sheets = _read_spreadsheet_xml(path).items()
         return {name: [list(map(_cell, row)) for row in rows] for name, rows in sheets}
     import python_calamine as calamine
 
@@ -114,3 +116,64 @@ def _cell(value: float | str | time | date | timedelta) -> Cell:
         sign = "-" if value < timedelta(0) else ""
         return f"{sign}{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return value.isoformat()
+
+
+def _is_spreadsheet_xml(head: bytes) -> bool:
+    """Tell such a workbook by its first bytes, in any encoding."""
+    return bool(_ROOT.search(head.replace(b"\0", b"")))
+
+
+def _read_spreadsheet_xml(path: Path) -> dict[str, list[list[_Value]]]:
+    """Return the rows of each visible worksheet, by name."""
+    return {
+        _attribute(sheet, "Name") or f"Sheet{number}": _rows(sheet, path)
+        for number, sheet in enumerate(parse_xml(path).iterfind("{*}Worksheet"), 1)
+        if "Hidden" not in sheet.findtext("{*}WorksheetOptions/{*}Visible", "")
+    }
+
+
+def _attribute(element: Element, name: str) -> str:
+    return element.get(f"{{{_NAMESPACE}}}{name}") or element.get(name, "")
+
+
+def _rows(sheet: Element, path: Path) -> list[list[_Value]]:
+    """Empty rows and cells are left out of the file, and the next one states its index."""
+    rows: list[list[_Value]] = []
+    widest = 1
+
+    def count(element: Element, name: str, default: int) -> int:
+        text = _attribute(element, name).strip() or str(default)
+        if not re.fullmatch(r"[0-9]{1,8}", text) or int(text) < default:
+            raise InputError(f"{path} has the impossible {name} {text[:20]!r}. Save it as xlsx.")
+        return int(text)
+
+    def check_size(height: int, width: int) -> None:
+        if height * width > limits.MAX_SHEET_CELLS:
+            raise InputError(
+                f"{path} has a sheet of over {limits.MAX_SHEET_CELLS:,} cells, which is the limit. "
+                "Delete stray cells far from the table, or save it as CSV."
+            )
+
+    for row in sheet.iterfind("{*}Table/{*}Row"):
+        number, cells = count(row, "Index", len(rows) + 1), list[_Value]()
+        for cell in row.iterfind("{*}Cell"):
+            column, merged = count(cell, "Index", len(cells) + 1), count(cell, "MergeAcross", 0)
+            check_size(number, widest := max(widest, column + merged))
+            cells += [*[""] * (column - len(cells) - 1), _value(cell), *[""] * merged]
+        repeats = count(row, "Span", 0)
+        check_size(number + repeats, widest)
+        rows += [*[[]] * (number - len(rows) - 1), cells, *[[]] * repeats]
+    return rows
+
+
+def _value(cell: Element) -> _Value:
+    data = cell.find("{*}Data")
+    if data is None:
+        return ""
+    text, kind = "".join(data.itertext()).strip(), _attribute(data, "Type")
+    try:
+        if kind == "DateTime":
+            return datetime.fromisoformat(text)
+        return float(text) if kind == "Number" else text
+    except ValueError:
+        return text

@@ -2,9 +2,13 @@ import shlex
 
 import pytest
 
-from apneabench.recordings.formats.common.given_labels import given_meaning
 from apneabench.recordings.formats.common.labels import event_type, is_arousal
-from apneabench.recordings.formats.common.unknown_labels import flags_for, likely_type, lookalikes
+from apneabench.recordings.formats.common.unknown_labels import (
+    flags_for,
+    given_meaning,
+    likely_type,
+    lookalikes,
+)
 
 
 def split(text):

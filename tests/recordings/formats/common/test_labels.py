@@ -5,9 +5,8 @@ import pytest
 
 from apneabench.recordings import InputError, InputWarning
 from apneabench.recordings.formats.common.channels import choose_channels, role_of, to_signal
-from apneabench.recordings.formats.common.labels import event_type
+from apneabench.recordings.formats.common.labels import event_type, sleep_stage
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.common.stage_labels import sleep_stage
 
 SPELLINGS = {
     "obstructive": ["Obstructive apnea|Obstructive Apnea", "SRO:ObstructiveApnea", "APNEA-O", "OA"],

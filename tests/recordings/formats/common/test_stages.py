@@ -2,7 +2,7 @@ import pytest
 
 from apneabench.recordings import InputWarning
 from apneabench.recordings.finding.annotations import read_annotations
-from apneabench.recordings.formats.common.stage_labels import sleep_stage
+from apneabench.recordings.formats.common.labels import sleep_stage
 from tests.recordings.builders import only_case, put, steady, write_edf, write_night
 
 APNEA = (100, 12, "Apnea")

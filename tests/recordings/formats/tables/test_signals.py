@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from apneabench.recordings import InputError, InputWarning
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.tables.grid import fit_grid
-from apneabench.recordings.formats.tables.signals import read_signal_case
+from apneabench.recordings.formats.tables.signals import fit_grid, read_signal_case
 
 RATES = st.sampled_from([4, 10, 12.5, 25, 32, 50, 64, 80, 100, 125, 128, 200, 250, 256, 512])
 

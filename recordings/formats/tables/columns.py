@@ -1,14 +1,138 @@
-"""The four kinds of table, and the names that their columns go by."""
+"""What the header of a column says: a field, a unit and perhaps a gas condition.
 
-from collections.abc import Collection, Sequence
+There are four kinds of table: events, signals, breaths and RR intervals. Each kind has its fields,
+and each field has the names that files use for it.
+"""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
 from apneabench.recordings.errors import unknown_name
 from apneabench.recordings.formats.common.channels import role_of
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.tables.headings import Heading, fold, parse_heading
 from apneabench.recordings.recording import ROLES, SENSORS
+
+#: Body or ambient temperature and pressure, or a standard one; saturated or dry.
+CONDITION = re.compile(r"(?<![a-z])(?:btp[sd]|atp[sd]?|[sn]tp[sd]?)(?![a-z])", re.IGNORECASE)
+#: A condition may also be joined to the name, as in ``VEstpd``.
+_JOINED = re.compile(r"(?:btp[sd]|atp[sd]|[sn]tp[sd])(?![a-z])", re.IGNORECASE)
+_SUBJECT = r"(?<![a-z])(?:v['\u2019\u0307.]?e|ventilation|volumes?|gas|conditions?)(?![a-z])"
+_NOTE = re.compile(rf"{_SUBJECT}(?:(?!o2|o\u2082).)*?({CONDITION.pattern})", re.IGNORECASE)
+_OF_GAS_EXCHANGE = re.compile(r"o[2\u2082]|exchange|factor", re.IGNORECASE)
+
+
+def without_condition(text: str) -> str:
+    """Take the gas condition out of a name or a unit."""
+    return _JOINED.sub("", CONDITION.sub("", text))
+
+
+def condition_in(words: Iterable[str]) -> str | None:
+    """Return the first gas condition in the cells that head a column."""
+    found = (CONDITION.search(word) or _JOINED.search(word) for word in words)
+    return next((match[0].upper() for match in found if match), None)
+
+
+def condition_noted(lines: Iterable[str]) -> str | None:
+    """Return the condition that a line such as ``VE reported at STPD`` gives for ventilation."""
+    for line in lines:
+        if note := _NOTE.search(line):
+            names_ve = note[0].lower().startswith("v")
+            converted = re.match(r"\W*(to|->)", line[note.end() :])
+            if not converted and (names_ve or not _OF_GAS_EXCHANGE.search(line)):
+                return note[1].upper()
+    return None
+
+
+_LONGEST_HEADER = 200
+_NOT_ALPHANUMERIC = re.compile(r"[^a-z0-9]+")
+_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+#: Words that stand where a unit does and change nothing.
+_REMARK = re.compile(
+    r"\b(time|elapsed|relative|local|utc|gmt|clock|of day|raw|in|(from|since) start)\b"
+)
+
+_SECONDS = {
+    0.001: "ms msec msecs millis millisec millisecond milliseconds millisekunden мс",
+    1e-6: "us μs usec microseconds",
+    1e-9: "ns nanoseconds",
+    1.0: "s sec secs second seconds sek sekunden seg segundos secondes secondi сек 秒 \u0441",
+    60.0: "min mins minute minutes minuten minuti minutos mn мин 分",
+    3600.0: "h hr hrs hour hours std stunden",
+    86400.0: "d day days excel",
+}
+SECONDS_PER = {word: factor for factor, words in _SECONDS.items() for word in words.split()}
+
+_VOLUMES = {"l": 1.0, "liter": 1.0, "liters": 1.0, "litre": 1.0, "litres": 1.0, "л": 1.0}
+#: A chest strap's ``volume/min`` is not calibrated, and is kept as it is.
+_VOLUMES |= {"ml": 0.001, "volume": 1.0}
+LITRES_PER_MINUTE = {
+    f"{volume}{per}{time}{power}": litres * 60 / SECONDS_PER[time]
+    for volume, litres in _VOLUMES.items()
+    for time in ("s", "sec", "min", "minute", "mn", "мин")
+    for per, power in (("", ""), ("per", ""), ("", "1"))
+} | {"lpm": 1.0, "lm": 1.0, "lps": 60.0}
+
+
+@dataclass(frozen=True)
+class Heading:
+    """A header cell: `label` is its `text` without the `unit`, and `key` that label's `fold`."""
+
+    text: str
+    label: str
+    unit: str
+    key: str
+
+
+def fold(text: str) -> str:
+    """Keep only letters and digits, in lower case and without accents: ``V'E`` becomes ``ve``."""
+    if text.isascii():
+        return _NOT_ALPHANUMERIC.sub("", text.lower())
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(c for c in letters if c.isalnum() and unicodedata.category(c) != "Lm")
+
+
+def unit_in(text: str) -> str:
+    """Strip brackets, rules and remarks such as ``BTPS`` from what may be a unit."""
+    bare = re.sub(_REMARK.pattern, "", without_condition(text), flags=re.IGNORECASE)
+    bare = bare.strip(" \t()[]{},-_=*.@")
+    return bare if fold(bare) or "%" in bare else ""
+
+
+def clock_format(unit: str) -> str | None:
+    """Recognise a unit such as ``hh:mm:ss.z``; return ``h:m:s``, ``m:s`` or ``h:m``."""
+    letters = [part[:1] for part in re.split(r"[:_ ]+", unit.lower().strip())]
+    found = ":".join(letters)
+    if found in ("h:m:s", "m:s", "h:m") and re.fullmatch(r"[hmsinecfzx0:_., ]+", unit.lower()):
+        return found
+    return {"hhmmss": "h:m:s", "hms": "h:m:s", "mmss": "m:s", "hhmm": "h:m"}.get(fold(unit))
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(text: str) -> Heading:
+    """Split ``start (ms)``, ``Flow [L/s]``, ``time_s`` or ``VE, l/min`` into name and unit."""
+    text = text.strip()[:_LONGEST_HEADER]
+    bracketed = [unit for inner in _BRACKETS.findall(text) if (unit := unit_in(inner))]
+    label = without_condition(_BRACKETS.sub(" ", text)).strip(" #")
+    unit = bracketed[-1] if bracketed else ""
+    if not unit:
+        spaced = _CAMEL_HUMP.sub(" ", label)
+        for gap in re.finditer(r"[\s_,./]+(in[\s_]+)?", spaced):
+            name, rest = spaced[: gap.start()], spaced[gap.end() :]
+            if fold(name) and is_unit(rest):
+                label, unit = name, rest
+                break
+    return Heading(text, label, unit, fold(label))
+
+
+def is_unit(text: str) -> bool:
+    """Tell a unit of time or of ventilation."""
+    return fold(text) in SECONDS_PER or fold(text) in LITRES_PER_MINUTE or bool(clock_format(text))
+
 
 Kind = Literal["events", "signal", "breaths", "rr"]
 

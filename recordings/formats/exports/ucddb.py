@@ -9,9 +9,13 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common.clocks import DAY, NO_CLOCK, aligned
 from apneabench.recordings.formats.common.format import Probe
 from apneabench.recordings.formats.common.limits import MAX_ANNOTATION_FILE_BYTES, check_size
-from apneabench.recordings.formats.common.marks import LABORATORY_CLASSES, Mark, interpret_marks
+from apneabench.recordings.formats.common.marks import (
+    LABORATORY_CLASSES,
+    Mark,
+    interpret_marks,
+    with_epochs,
+)
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.stages import with_epochs
 from apneabench.recordings.formats.common.text import decode_text
 from apneabench.recordings.formats.edf import edf_clock, open_edf
 

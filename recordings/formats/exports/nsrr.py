@@ -9,17 +9,21 @@ from xml.etree.ElementTree import Element
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.format import Probe
-from apneabench.recordings.formats.common.given_labels import given_meaning
 from apneabench.recordings.formats.common.labels import compact, stem
 from apneabench.recordings.formats.common.limits import (
     check_length,
 )
-from apneabench.recordings.formats.common.marks import LABORATORY_CLASSES, Mark, interpret_marks
+from apneabench.recordings.formats.common.marks import (
+    EPOCH_SECONDS,
+    LABORATORY_CLASSES,
+    Mark,
+    interpret_marks,
+    with_epochs,
+)
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.stages import EPOCH_SECONDS, with_epochs
-from apneabench.recordings.formats.common.unknown_labels import lookalikes
-from apneabench.recordings.formats.common.xml import parse_xml
-from apneabench.recordings.formats.tables.origins import start_of_day
+from apneabench.recordings.formats.common.text import parse_xml
+from apneabench.recordings.formats.common.unknown_labels import given_meaning, lookalikes
+from apneabench.recordings.formats.tables.times import start_of_day
 
 #: For each root element, the element that holds an event's label.
 _LABEL_TAGS = {"PSGAnnotation": "EventConcept", "CMPStudyConfig": "Name"}
