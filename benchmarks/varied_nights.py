@@ -16,10 +16,9 @@ from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
 from apneabench.synthetic import SCENARIOS, Scenario, generate
-from apneabench.synthetic.chance import wander
-from apneabench.synthetic.episodes import APNEA_REDUCTION, Episode
-from apneabench.synthetic.flags import FLAGGED_APNEA, flags_of
+from apneabench.synthetic.episodes import APNEA_REDUCTION, FLAGGED_APNEA, Episode, flags_of
 from apneabench.synthetic.night import Night
+from apneabench.synthetic.randomness import wander
 
 #: Successive seeds take these in turn.
 KINDS = ("thermal", "cpap", "thermal", "clear", "nasal_pressure", "thermal", "cpap", "mask", "both")

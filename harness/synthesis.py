@@ -14,7 +14,7 @@ from apneabench.recordings.cases import Cases, Source
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.synthetic import Scenario, generate, load_scenario
-from apneabench.synthetic.storage import ScenarioLike, to_toml
+from apneabench.synthetic.scenario import ScenarioLike, to_toml
 
 _FORMATS = ("edf", "wfdb", "csv")
 

@@ -1,13 +1,20 @@
 """Synthetic signals whose truth is exact."""
 
-from apneabench.synthetic.builtin import SCENARIOS
 from apneabench.synthetic.episodes import Episode
-from apneabench.synthetic.equipment import Device, Rates, Sensors
 from apneabench.synthetic.exercise import Exercise
 from apneabench.synthetic.generator import generate
-from apneabench.synthetic.scenario import Scenario
-from apneabench.synthetic.settings import Artefact, Breathing, Events, Heart, Nuisances, Sleep
-from apneabench.synthetic.storage import load_scenario, to_toml
+from apneabench.synthetic.scenario import SCENARIOS, Scenario, load_scenario, to_toml
+from apneabench.synthetic.settings import (
+    Artefact,
+    Breathing,
+    Device,
+    Events,
+    Heart,
+    Nuisances,
+    Rates,
+    Sensors,
+    Sleep,
+)
 
 __all__ = [
     "SCENARIOS",

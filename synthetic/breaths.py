@@ -1,7 +1,11 @@
-"""The night as a train of breaths, which every channel follows.
+"""The night as a train of breaths, which every channel follows: their times, shapes and sizes.
 
-An episode holds a whole number of breaths, so its edges are exact. A pause holds them too: they
+An episode holds a whole number of breaths, so its edges are exact. A pause holds breaths too: they
 are the efforts that move little or no air.
+
+Sizes are chosen so that the truth is what a scorer would measure. The baseline is the median
+peak-to-peak flow of the breaths outside episodes in the two minutes before. The breaths of an
+episode are smaller than that baseline by exactly the episode's reduction.
 """
 
 from collections.abc import Sequence
@@ -12,13 +16,10 @@ import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.spans import Spans, merge_spans, within
-from apneabench.synthetic.chance import correlated, moments, stream, wander
-from apneabench.synthetic.episodes import SHORTEST_EVENT, Episode, around
+from apneabench.synthetic.episodes import CREDIT_REACH, SHORTEST_EVENT, Episode, around, chains
+from apneabench.synthetic.randomness import correlated, moments, stream, wander
 from apneabench.synthetic.scenario import Scenario
-from apneabench.synthetic.shapes import LIMITED, knot_times, shape_breaths
-from apneabench.synthetic.sizes import size_breaths
-from apneabench.synthetic.sleeper import Sleeper, breath_model
-from apneabench.synthetic.stages import SIZE, UNREST, Hypnogram
+from apneabench.synthetic.sleeper import SIZE, UNREST, Hypnogram, Sleeper, breath_model
 
 #: Breathing goes on for this many seconds beyond both ends of the recording.
 MARGIN = 20.0
@@ -62,7 +63,7 @@ class BreathTrain:
     @cached_property
     def knots(self) -> Floats:
         """The time of every knot of every breath."""
-        return (self.start[:, None] + knot_times(self.inspiration, self.expiration)).ravel()
+        return (self.start[:, None] + _knot_times(self.inspiration, self.expiration)).ravel()
 
     def flow(self, times: Floats) -> Floats:
         """Return the flow in L/min."""
@@ -113,11 +114,11 @@ def breathe(
     inspiration, expiration = lengths * share, lengths * (1 - share)
     forms["round"] = within(around([e for e in episodes if e.arousal], 20, 15), start)
     whole = np.where(holds | releases, 0.4, share)
-    shape = shape_breaths(traits[:, 3:], lengths * whole, lengths * (1 - whole), forms, last)
+    shape = _shape_breaths(traits[:, 3:], lengths * whole, lengths * (1 - whole), forms, last)
     shape[holds] = np.maximum(shape[holds], 0)
     shape[releases] = np.minimum(shape[releases], 0)
     usual = np.exp(traits[:, 2])
-    size = size_breaths(usual, start, lengths, episode, episodes, scenario)
+    size = _size_breaths(usual, start, lengths, episode, episodes, scenario)
     return BreathTrain(start, inspiration, expiration, shape, size, usual, episode, agitation)
 
 
@@ -198,3 +199,138 @@ def _fit(periods: Floats, episodes: Sequence[Episode], seconds: float) -> tuple[
     rank = np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]
     picked = np.minimum(np.round(phase).astype(np.int64)[segment] + rank, len(periods) - 1)
     return picked, segment, spans
+
+
+#: Flow-limited inspirations, as flow against the share of the inspiratory time. A flat one
+#: reaches its limit early and stays there; a chair-shaped one peaks first and then sinks to it.
+LIMITED = {
+    "flat": ((0, 0.05, 0.1, 0.16, 0.86, 0.93, 1), (0, 0.6, 0.9, 1, 0.97, 0.7, 0)),
+    "chair": ((0, 0.06, 0.13, 0.2, 0.3, 0.89, 0.95, 1), (0, 0.7, 1, 0.9, 0.68, 0.65, 0.45, 0)),
+}
+#: An expiration has ended when flow is back within this share of the breath's size.
+STILL = 0.08
+
+
+def _knot_times(inspiration: Floats, expiration: Floats) -> Floats:
+    """Return the time of each knot after its breath's start, given the length of each phase."""
+    model = breath_model()
+    first, second = inspiration[:, None], expiration[:, None]
+    return np.hstack((first * model.inspiration, first + second * model.expiration))
+
+
+def _shape_breaths(
+    weights: Floats, inspiration: Floats, expiration: Floats, forms: dict[str, Bools], last: Bools
+) -> Floats:
+    """Return one shape a row.
+
+    Parameters
+    ----------
+    weights
+        The weight of each mode in each breath.
+    inspiration, expiration
+        The length of each phase.
+    forms
+        For each of `LIMITED`, the breaths that have that form; and under ``round``, those near an
+        arousal, which must not look limited by chance.
+    last
+        The breaths before a pause. Their own end-expiratory pause is left out, or it would make
+        the pause longer than its label.
+    """
+    model = breath_model()
+    turn = len(model.inspiration)
+    shapes = model.shape + weights @ model.modes
+    inward, outward = shapes[:, :turn], shapes[:, turn:]
+    np.maximum(inward, 0.2 * model.shape[:turn], out=inward)
+    np.minimum(outward, 0.1 * model.shape[turn:], out=outward)
+    inward[forms["round"]] = 0.4 * inward[forms["round"]] + 0.6 * model.shape[:turn]
+    for form, outline in LIMITED.items():
+        inward[forms[form]] = 0.4 * np.interp(model.inspiration, *outline)
+    for row in np.flatnonzero(last):
+        moving = outward[row] <= max(-STILL, outward[row].min())
+        end = model.expiration[np.flatnonzero(moving)[-1]]
+        outward[row] = np.interp(model.expiration * end, model.expiration, outward[row])
+        outward[row] *= np.minimum((1 - model.expiration) / 0.1, 1)
+
+    # What is breathed in is breathed out, if not in the same breath.
+    inspired = inward @ np.gradient(model.inspiration) * inspiration
+    expired = -outward @ np.gradient(model.expiration) * expiration
+    excess = np.convolve(np.pad(np.log(inspired / expired), 1, "edge"), (0.3, 0.4, 0.3), "valid")
+    outward *= np.exp(np.clip(excess, -0.7, 0.7))[:, None]
+    shapes /= (inward.max(axis=1) - outward.min(axis=1))[:, None]
+    return np.asarray(shapes)
+
+
+BASELINE_SECONDS = 120.0
+#: Where those two minutes hold fewer breaths than this, the nearest ones serve.
+FEWEST_BREATHS = 5
+#: Ordinary breaths keep this share of the baseline wherever a dip or an arousal could make a
+#: hypopnea of them, and the second share everywhere else, so that they make no apnea.
+GUARDED_FLOOR, FLOOR = 0.82, 0.3
+#: The size of a breath in periodic breathing, by its distance in seconds from the nearest apnea.
+WAXING = ((0, 6, 12, 19, 30, 45), (0.15, 0.8, 1.3, 1.5, 1.3, 1))
+
+
+def _size_breaths(
+    usual: Floats,
+    start: Floats,
+    lengths: Floats,
+    episode: Ints,
+    episodes: Sequence[Episode],
+    scenario: Scenario,
+) -> Floats:
+    """Return each breath's peak-to-peak flow, given its usual one and the episode it lies in."""
+    middle, free = start + lengths / 2, episode < 0
+    to_apnea = _distance(middle, [e for e in episodes if e.waxing])
+    size = usual * np.interp(to_apnea, *WAXING) * _recovery(episode, episodes)
+
+    seen = free & (start >= 0) & (start + lengths <= scenario.seconds)
+    seen = seen if seen.any() else free
+    reach = CREDIT_REACH + 20
+    wary = around([e for e in episodes if e.confirms], reach, reach)
+    guarded = within(wary, middle)
+    if scenario.convention == "aasm" and (scenario.events.ragged or scenario.sleep.stages):
+        # Small breaths beside an apnea would be a part of it.
+        guarded |= within(around([e for e in episodes if e.is_pause and e.label], 8, 8), middle)
+    floor = np.where(guarded & (to_apnea > WAXING[0][1]), GUARDED_FLOOR, FLOOR)[free]
+    # Raising a breath can raise the baseline of the next, so this is done until it settles.
+    for _ in range(8):
+        least = floor * _baseline(middle[seen], size[seen], start[free])
+        settled = (size[free] >= 0.97 * least).all()
+        size[free] = np.maximum(size[free], least)
+        if settled:
+            break
+
+    if episodes:
+        onsets = [parts[0].start for parts in chains(episodes, 0) for _ in parts]
+        before = _baseline(middle[seen], size[seen], np.array(onsets))
+        size[~free] = (before * [1 - e.reduction for e in episodes])[episode[~free]]
+    return np.asarray(size)
+
+
+def _baseline(times: Floats, sizes: Floats, at: Floats) -> Floats:
+    """Return the median of the sizes in the two minutes before each of `at`."""
+    last = np.maximum(np.searchsorted(times, at), min(FEWEST_BREATHS, len(times)))
+    first = np.minimum(np.searchsorted(times, at - BASELINE_SECONDS), last - FEWEST_BREATHS)
+    counts = last - np.maximum(first, 0)
+    back = np.arange(counts.max())
+    windows = np.where(
+        back < counts[:, None], sizes[np.maximum(last[:, None] - 1 - back, 0)], np.inf
+    )
+    windows.sort(axis=1)
+    rows = np.arange(len(at))
+    return np.asarray((windows[rows, (counts - 1) // 2] + windows[rows, counts // 2]) / 2)
+
+
+def _distance(times: Floats, episodes: Sequence[Episode]) -> Floats:
+    """Return the seconds from each time to the nearest edge of an episode."""
+    edges = np.array([-np.inf, *(t for e in episodes for t in (e.start, e.end)), np.inf])
+    after = np.searchsorted(edges, times)
+    return np.asarray(np.minimum(times - edges[after - 1], edges[after] - times))
+
+
+def _recovery(episode: Ints, episodes: Sequence[Episode]) -> Floats:
+    """Return the factor by which the breaths after each episode are larger."""
+    first = np.flatnonzero((episode[:-1] >= 0) & (episode[1:] < 0)) + 1
+    surge = np.zeros(len(episode))
+    surge[first] = np.array([0 if e.waxing else e.recovery for e in episodes])[episode[first - 1]]
+    return 1 + np.convolve(surge, (1, 0.65, 0.25, 0.08))[: len(episode)]

@@ -10,8 +10,8 @@ from apneabench.recordings.cases import Case, CleanCurve
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Breaths
-from apneabench.synthetic.chance import correlated, moments, stream
-from apneabench.synthetic.fields import Checked, Within
+from apneabench.synthetic.randomness import correlated, moments, stream
+from apneabench.synthetic.validation import Checked, Within
 
 Minutes = Annotated[float, Within(0, 600)]
 LitresAMinute = Annotated[float, Within(3, 250)]

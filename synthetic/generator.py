@@ -11,23 +11,22 @@ from apneabench.recordings.cases import Case
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Beats, Signal
 from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, within
-from apneabench.synthetic import airflow, body, ecg, mask
+from apneabench.synthetic import airflow, body
 from apneabench.synthetic.exercise import generate_exercise
 from apneabench.synthetic.night import Night
-from apneabench.synthetic.scenario import CONVENTIONS
-from apneabench.synthetic.storage import ScenarioLike, load_scenario
+from apneabench.synthetic.scenario import CONVENTIONS, ScenarioLike, load_scenario
 
 _SIGNALS: dict[str, Callable[[Night], Signal]] = {
-    "mask": mask.flow,
+    "mask": airflow.flow,
     "thermal": airflow.thermal,
     "nasal_pressure": airflow.nasal_pressure,
-    "pressure": mask.pressure,
-    "leak": mask.leak,
+    "pressure": airflow.pressure,
+    "leak": airflow.leak,
     "spo2": body.spo2,
     "thorax": partial(body.belt, role="thorax"),
     "abdomen": partial(body.belt, role="abdomen"),
     "position": body.position,
-    "ecg": ecg.ecg,
+    "ecg": body.ecg,
 }
 
 
@@ -67,7 +66,7 @@ def _record(night: Night) -> Recording:
     signals = {role: made[sensor] for role, sensor in sensors.items() if sensor in made}
     beats = None
     if "beats" in channels:
-        beats = ecg.annotated_beats(night)
+        beats = body.annotated_beats(night)
         kept = ~within(gaps, beats.times)
         beats = Beats(beats.times[kept], beats.normal[kept], beats.rate)
     return Recording(

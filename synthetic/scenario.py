@@ -1,18 +1,31 @@
-"""Everything that decides a synthetic recording."""
+"""Scenarios: what decides a synthetic recording, the built-in ones, and their TOML files."""
 
+import os
 import re
+import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from types import MappingProxyType
 from typing import Annotated, Any, Literal, get_args
 
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError, unknown_name
-from apneabench.synthetic.episodes import Episode, refuse_contradictions, truth_of
-from apneabench.synthetic.equipment import Device, Rates, Sensors
+from apneabench.recordings.recording import SENSORS
+from apneabench.synthetic.episodes import Episode, flags_of, refuse_contradictions, truth_of
 from apneabench.synthetic.exercise import Exercise
-from apneabench.synthetic.fields import Checked, Within, build, to_plain
-from apneabench.synthetic.flags import flags_of
-from apneabench.synthetic.settings import Artefact, Breathing, Events, Heart, Nuisances, Sleep
+from apneabench.synthetic.settings import (
+    Artefact,
+    Breathing,
+    Device,
+    Events,
+    Heart,
+    Nuisances,
+    Rates,
+    Sensors,
+    Sleep,
+)
+from apneabench.synthetic.validation import Checked, Within, build, to_plain
 
 Usual = Literal[
     "flow", "pressure", "leak", "spo2", "thorax", "abdomen", "position", "ecg", "beats", "arousals"
@@ -194,3 +207,204 @@ class Scenario(Checked):
 _NAMES = tuple(field.name for field in fields(Scenario))
 _OF_EXERCISE = ("name", "description", "seed", "exercise")
 _PHASES = ("rest_minutes", "work_minutes", "recovery_minutes")
+
+
+_BREATHING = Breathing(sighs=2, restless=3)
+_LABORATORY = Nuisances(noise=None, cardiac=0.02, movements=1, ectopic_beats=0.001)
+
+
+def _study(name: str, description: str, events: Events) -> Scenario:
+    """Return a night in a sleep laboratory, with every channel."""
+    events = replace(events, near_misses=3, arousals=4)
+    return Scenario(
+        name=name,
+        description=description,
+        breathing=_BREATHING,
+        events=events,
+        nuisances=_LABORATORY,
+    )
+
+
+_CPAP = Scenario(
+    name="cpap",
+    description="Treated, AHI 1.5: flow and pressure as a ResMed machine records them",
+    channels=("flow", "pressure"),
+    breathing=Breathing(sighs=3, restless=6),
+    events=Events(
+        ahi=1.5,
+        obstructive=0.3,
+        central=0.55,
+        mixed=0,
+        hypopnea=0.15,
+        duration=11.5,
+        duration_spread=0.9,
+        pattern="treated",
+        near_misses=1,
+        pauses=8,
+    ),
+    device=Device(support=None, compensates_leak=True, resolution=0.12),
+    nuisances=Nuisances(noise=None, cardiac=None, forced_oscillation=0.4, movements=1),
+)
+_ONLY_CENTRAL = Events(obstructive=0, central=1, mixed=0, hypopnea=0)
+
+_FIRST = (
+    _study("healthy", "AHI 0.5", Events(ahi=0.5, obstructive=0.1, central=0.2, mixed=0)),
+    _study("mild", "AHI 10, mostly hypopneas", Events(ahi=10, reras=2, obstructive=0.2)),
+    _study("moderate", "AHI 22, every type of event", Events(ahi=22, reras=2)),
+    _study(
+        "severe",
+        "AHI 50, mostly obstructive apneas",
+        Events(ahi=50, reras=1, obstructive=0.6, central=0.04, mixed=0.08, hypopnea=0.28),
+    ),
+    _study(
+        "central",
+        "AHI 25, mostly central apneas",
+        Events(ahi=25, obstructive=0.05, central=0.7, mixed=0.05, hypopnea=0.2),
+    ),
+    _CPAP,
+    _study(
+        "periodic",
+        "Cheyne-Stokes breathing, AHI 35",
+        replace(_ONLY_CENTRAL, ahi=35, duration=22, duration_spread=0.25, pattern="periodic"),
+    ),
+    replace(
+        _study(
+            "leak", "AHI 15, with 40 L/min of leak in the flow half of the time", Events(ahi=15)
+        ),
+        nuisances=replace(_LABORATORY, leak=40, mask_off=0.4),
+    ),
+    _study("rera", "AHI 3, and 15 RERAs an hour", Events(ahi=3, reras=15)),
+    Scenario(
+        name="exercise",
+        description="Breath-by-breath ventilation in an exercise test, with coughs and dropouts",
+        exercise=Exercise(),
+    ),
+)
+
+#: The built-in scenarios that ``base`` names in a file of version 1.
+FIRST_VERSION: Mapping[str, Scenario] = MappingProxyType({each.name: each for each in _FIRST})
+
+
+def _changed(base: str, name: str, description: str, **changes: Any) -> Scenario:
+    return FIRST_VERSION[base].with_settings({"name": name, "description": description, **changes})
+
+
+_CLASSES = {
+    "healthy": "AHI under 5",
+    "mild": "AHI 5 to 15, mostly hypopneas",
+    "moderate": "AHI 15 to 30, every type of event",
+    "severe": "AHI 30 to 70, mostly obstructive apneas",
+}
+_LATER = (
+    *(_changed(name, name, text, events={"spread": "class"}) for name, text in _CLASSES.items()),
+    _changed(
+        "moderate", "cohort", "Each seed in the next severity class", events={"spread": "all"}
+    ),
+    _changed(
+        "cpap",
+        "cpap",
+        "Treated, AHI under 5: flow and pressure as a ResMed machine records and flags them",
+        convention="machine",
+        breathing={"sighs": 2, "restless": 3},
+        sleep=Sleep(stages=True, awake=0.1),
+        events={
+            "spread": "class",
+            "obstructive": 0.42,
+            "central": 0.46,
+            "hypopnea": 0.12,
+            "duration": 12.5,
+            "near_misses": 0,
+            "pauses": 0,
+            "lulls": 12,
+            "borderline": 0.1,
+            "ragged": 1,
+            "falls": 0.85,
+        },
+        device={"zero_drift": 0.015},
+    ),
+    _changed(
+        "moderate",
+        "lab",
+        "Untreated, as a sleep laboratory records it; each seed in the next severity class",
+        channels=[name for name in (*CHANNELS, *SENSORS) if name not in ("pressure", "leak")],
+        sleep=Sleep(stages=True),
+        # Hypopneas have the share that they have in UCDDB, and most apneas are obstructive.
+        events={
+            "spread": "all",
+            "obstructive": 0.17,
+            "central": 0.025,
+            "mixed": 0.015,
+            "hypopnea": 0.79,
+            "near_misses": 6,
+            "lulls": 12,
+            "borderline": 0.25,
+            "ragged": 0.8,
+        },
+        sensors=Sensors(
+            flow="thermal",
+            thermal_drift=0.04,
+            thermal_residue=0.015,  # About 7 mL an effort: half of what the pharynx holds.
+            mouth_breathing=0.15,
+            turning=0.5,
+            oximeter_averaging=3,
+        ),
+        nuisances={"oximeter_dropouts": 0.3},
+    ),
+)
+
+SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
+    {**FIRST_VERSION, **{each.name: each for each in _LATER}}
+)
+
+
+#: Version 2 adds settings, all off by default, and changes some of the built-in scenarios.
+VERSION = 2
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def load_scenario(scenario: ScenarioLike) -> Scenario:
+    """Return a built-in scenario by its name, or the one in a TOML file."""
+    if isinstance(scenario, Scenario):
+        return scenario
+    if isinstance(scenario, str) and scenario in SCENARIOS:
+        return SCENARIOS[scenario]
+    path = Path(scenario)
+    if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+        raise unknown_name("scenario", str(scenario), SCENARIOS)
+    try:
+        return from_toml(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the scenario {path}: {error.strerror}.") from None
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"{path} is not a scenario in TOML (UTF-8): {error}.") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def from_toml(text: str) -> Scenario:
+    """Read a scenario. With ``base``, the text changes a built-in one."""
+    values = tomllib.loads(text)
+    if not values:
+        raise InputError('The file holds no settings. Start it with a line such as base = "mild".')
+    version = values.pop("version", VERSION)
+    if type(version) is not int or version < 1:
+        raise InputError(f"version must be 1 to {VERSION}, not {version!r}.")
+    if version > VERSION:
+        raise InputError(
+            f"The scenario has version {version}, and this apneabench reads up to {VERSION}. "
+            "Upgrade apneabench."
+        )
+    if (base := values.pop("base", None)) is None:
+        return build(Scenario, values)
+    if not isinstance(base, str) or base not in SCENARIOS:
+        raise unknown_name("base scenario", str(base), SCENARIOS)
+    bases = {**SCENARIOS, **FIRST_VERSION} if version == 1 else SCENARIOS
+    return bases[base].with_settings(values)
+
+
+def to_toml(scenario: Scenario) -> str:
+    """Write a scenario with every setting, so that later defaults cannot change it."""
+    import tomli_w
+
+    return tomli_w.dumps({"version": VERSION, **scenario.to_dict()})

@@ -1,15 +1,25 @@
-"""The person and the machine: what the scenario leaves open, drawn once for the night."""
+"""The person: the traits that stay the same through a night, and the stages of sleep.
+
+Cycles of about 90 minutes hold less deep sleep and more REM as the night goes on (Carskadon and
+Dement 2011). Breathing is largest in wake, steadiest in deep sleep, and shallow and uneven in REM
+(Douglas and others 1982, Thorax 37:840).
+"""
 
 import json
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
+from itertools import pairwise
 
 import numpy as np
+from numpy.random import Generator
 
-from apneabench.recordings.arrays import Floats
-from apneabench.synthetic.chance import stream
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.cases import Stages
+from apneabench.recordings.spans import Spans, true_runs
 from apneabench.synthetic.episodes import LONGEST_LAG
+from apneabench.synthetic.randomness import stream
 from apneabench.synthetic.scenario import Scenario
 
 
@@ -110,3 +120,73 @@ def draw_sleeper(scenario: Scenario, seed: int) -> Sleeper:
         noise=choose(scenario.nuisances.noise, 0.008 * np.exp(rng.uniform(-0.8, 0.6))),
         cardiac=choose(scenario.nuisances.cardiac, 0.05 * np.exp(rng.uniform(-0.8, 0.7))),
     )
+
+
+EPOCH = 30.0
+WAKE, LIGHT, DEEP, REM = range(4)
+NAMES = ("wake", "N2", "N3", "REM")
+#: By stage, the logarithms of breath-to-breath variation and of breath size, beside light sleep.
+UNREST, SIZE = np.log((1.9, 1, 0.65, 1.6)), np.log((1.12, 1, 1, 0.9))
+#: Awakenings an hour, and the share of all wake that comes before sleep does.
+AWAKENINGS, FALLING_ASLEEP = 2.0, 0.3
+
+
+@dataclass(frozen=True)
+class Hypnogram:
+    """The stage of each epoch of a night that lasts `seconds`."""
+
+    stages: Ints
+    seconds: float
+
+    @cached_property
+    def sleep(self) -> Spans:
+        """The spans of sleep."""
+        return np.asarray(np.minimum(true_runs(self.stages != WAKE) * EPOCH, self.seconds))
+
+    @cached_property
+    def wake(self) -> Spans:
+        """The spans of wake."""
+        return np.asarray(np.minimum(true_runs(self.stages == WAKE) * EPOCH, self.seconds))
+
+    def named(self) -> Stages:
+        """Return the start, end and name of each run of one stage."""
+        firsts = np.flatnonzero(np.diff(self.stages, prepend=-1))
+        edges = pairwise([*(firsts * EPOCH).tolist(), self.seconds])
+        return tuple((*span, NAMES[k]) for span, k in zip(edges, self.stages[firsts], strict=True))
+
+    def at(self, times: Floats) -> Ints:
+        """Return the stage at each time."""
+        return self.stages[np.clip(times // EPOCH, 0, len(self.stages) - 1).astype(np.int64)]
+
+    def clock(self, slept: Floats) -> Floats:
+        """Return the times by which so many seconds have been slept."""
+        ends = np.cumsum(np.diff(self.sleep))
+        return np.asarray(slept + (self.sleep[:, 1] - ends)[np.searchsorted(ends, slept, "right")])
+
+
+def draw_hypnogram(scenario: Scenario, seed: int) -> Hypnogram:
+    """Return the stages; without them, one light sleep. Placed episodes are slept through."""
+    count = math.ceil(scenario.seconds / EPOCH)
+    if not scenario.sleep.stages:
+        return Hypnogram(np.full(count, LIGHT), scenario.seconds)
+    rng = stream(seed, "stages")
+    awake = min(round(count * scenario.sleep.awake * rng.uniform(0.5, 1.5)), count - 1)
+    asleep = _cycles(rng, count - awake)
+    bouts = rng.lognormal(0, 1.2, math.ceil(AWAKENINGS * scenario.hours))
+    lengths = rng.multinomial(awake, [FALLING_ASLEEP, *(1 - FALLING_ASLEEP) * bouts / bouts.sum()])
+    places = np.repeat([0, *rng.integers(0, len(asleep) + 1, len(bouts))], lengths)
+    stages = np.insert(asleep, places, WAKE)
+    for episode in scenario.episodes:
+        during = stages[int(episode.start // EPOCH) : math.ceil(episode.end / EPOCH)]
+        during[during == WAKE] = LIGHT
+    return Hypnogram(stages, scenario.seconds)
+
+
+def _cycles(rng: Generator, count: int) -> Ints:
+    """Return so many epochs of sleep."""
+    cycle = np.arange(count // 100 + 1)
+    deep, rem = 35 * 0.55**cycle, np.minimum(10 + 7 * cycle, 32)
+    light = (90 - deep - rem) / 2
+    minutes = np.column_stack((light, deep, light, rem)) * rng.uniform(0.7, 1.3, (len(cycle), 4))
+    order = np.tile((LIGHT, DEEP, LIGHT, REM), len(cycle))
+    return np.repeat(order, np.round(minutes.ravel() * 60 / EPOCH).astype(np.int64))[:count]

@@ -12,7 +12,7 @@ from apneabench.recordings.cases import Case
 from apneabench.recordings.display import counted, html_lines, html_table, short_repr
 from apneabench.recordings.events import Event
 from apneabench.synthetic import Scenario
-from apneabench.synthetic.storage import to_toml
+from apneabench.synthetic.scenario import to_toml
 from apneabench.version import VERSION
 
 #: What `Fault.save` writes, by the role of each file.

@@ -24,7 +24,7 @@ from apneabench.scoring import Counts, score_events
 from apneabench.stressing.dials import SWEEPS, Range
 from apneabench.stressing.results import Curve, Dial, StressResult
 from apneabench.synthetic import generate, load_scenario
-from apneabench.synthetic.storage import ScenarioLike
+from apneabench.synthetic.scenario import ScenarioLike
 
 
 def stress(

@@ -19,7 +19,7 @@ from apneabench.synthetic import (
 )
 from apneabench.synthetic.night import Night
 from apneabench.synthetic.schedule import plan_episodes
-from apneabench.synthetic.stages import DEEP, LIGHT, REM, WAKE
+from apneabench.synthetic.sleeper import DEEP, LIGHT, REM, WAKE
 from tests.synthetic.measuring import between, disagreements, split_breaths
 
 REGULAR = Breathing(rate=15, amplitude=60, variability=0, drift=0)
