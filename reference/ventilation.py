@@ -38,8 +38,6 @@ MAX_BINS = 10**7
 MAX_WINDOW_VALUES = 2 * 10**9
 #: Windows are sorted in blocks of about this many values, which fit the processor's cache.
 _BLOCK_VALUES = 2**15
-#: Up to this many bins, comparing whole rows is faster than sorting each window.
-_SHORT_WINDOW = 9
 
 
 def _check_window(median_window: int) -> None:
@@ -219,18 +217,9 @@ def _windows(values: Floats, before: Ints, after: Ints) -> Iterator[tuple[slice,
 
 
 def _column_medians(windows: Floats) -> Floats:
-    """Do what ``np.median(windows, axis=0)`` does, many times faster for short columns."""
-    size = len(windows)
-    if size > _SHORT_WINDOW:
-        rows = np.sort(windows.T, axis=1).T
-        return np.asarray((rows[(size - 1) // 2] + rows[size // 2]) / 2)
-    # Bubble the largest value of every column down at once, until the middle is in place.
-    ranked = list(windows)
-    for bottom in range(size - 1, (size - 1) // 2 - 1, -1):
-        for i in range(bottom):
-            upper, lower = ranked[i : i + 2]
-            ranked[i : i + 2] = np.minimum(upper, lower), np.maximum(upper, lower)
-    return np.asarray((ranked[(size - 1) // 2] + ranked[size // 2]) / 2)
+    """Return ``np.median(windows, axis=0)``. For short columns, sorting is several times faster."""
+    rows, size = np.sort(windows.T, axis=1).T, len(windows)
+    return np.asarray((rows[(size - 1) // 2] + rows[size // 2]) / 2)
 
 
 def _rounding(times: Floats) -> float:

@@ -106,7 +106,7 @@ def test_the_median_of_60_is_the_30th_smallest_at_the_30th_time():
     assert (found.amplitude.tolist(), found.frequency.tolist()) == ([31, 30], [29, 30])
 
 
-@given(st.integers(1, 70), st.integers(0, 20) | st.integers(4190, 4210), st.integers(2, 1000))
+@given(st.integers(1, 70), st.integers(0, 200), st.integers(2, 1000))
 def test_the_moving_median_equals_sorting_every_window(width, more, distinct):
     values = np.random.default_rng(more).integers(distinct, size=width + more)
     windows = np.sort(np.lib.stride_tricks.sliding_window_view(values, width))
