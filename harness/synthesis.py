@@ -106,7 +106,7 @@ def _write(scenario: Scenario, folder: Path, format: str, *, plot: bool, overwri
     with staged_file(folder / f"{case.name}.toml", overwrite=overwrite) as scratch:
         scratch.write_bytes(to_toml(scenario).encode())
     if plot:
-        from apneabench.plots.night import plot_night
+        from apneabench.plots.nights import plot_night
         from apneabench.plots.saving import save_figure
 
         save_figure(plot_night(case), folder / f"{case.name}.png", overwrite=overwrite)

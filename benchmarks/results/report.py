@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import apneabench
-from apneabench.plots.excerpt import plot_excerpt
+from apneabench.plots.nights import plot_excerpt
 from apneabench.plots.saving import save_figure
 from apneabench.recordings import Case, Event, Recording
 from apneabench.recordings.cases import Cases, Source

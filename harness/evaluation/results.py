@@ -72,7 +72,7 @@ class ScoreResult(ResultData):
 
     def view(self, records: str | Iterable[str] | None = None) -> "View":
         """Browse the records that fit the patterns, or else the three with the most mistakes."""
-        from apneabench.viewing.nights import view_result
+        from apneabench.viewing.page import view_result
 
         return view_result(self, patterns_of(records))
 

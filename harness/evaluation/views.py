@@ -23,10 +23,21 @@ from apneabench.running.checksums import read_again
 from apneabench.running.plan import Detectors, Plan
 from apneabench.running.runs import RecordRun
 from apneabench.running.workers import run_all
-from apneabench.viewing import lanes
-from apneabench.viewing.nights import FEW, MOST, choice_note, scored_night, worst_first
 from apneabench.viewing.packing import Json
-from apneabench.viewing.page import View, pack_night, render
+from apneabench.viewing.page import (
+    FEW,
+    MOST,
+    View,
+    arousal_lanes,
+    choice_note,
+    measured_lane,
+    pack_night,
+    render,
+    scored_night,
+    truth_lanes,
+    with_outcome,
+    worst_first,
+)
 
 
 def view(
@@ -101,9 +112,9 @@ def _not_scored(unscored: Sequence[Failure]) -> list[str]:
 def _plain_night(source: Source, run: RecordRun, threshold: float) -> Json:
     """Show a record's own annotations, and the detectors' events unjudged."""
     case = read_again(source, run.sha256)
-    rows = [*lanes.arousal_lanes(case), *lanes.truth_lanes(case)]
+    rows = [*arousal_lanes(case), *truth_lanes(case)]
     for name, outcome in run.outcomes.items():
-        lane = lanes.measured_lane(name, outcome.events, case)
-        rows.append(lanes.with_outcome(lane, outcome.failure, outcome.windows, threshold))
+        lane = measured_lane(name, outcome.events, case)
+        rows.append(with_outcome(lane, outcome.failure, outcome.windows, threshold))
     facts = [f"{row['name']}: {counted(len(row['marks']), 'event')}" for row in rows]
     return pack_night(case, rows, " · ".join([*facts, *run.notes]) or "No events.", None)

@@ -72,6 +72,7 @@ def legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
 
 def stacked(figure: Figure) -> Figure:
     """Lay a figure out again at `PHONE_WIDTH`, with its panels one under the other."""
+    figure.set_layout_engine("constrained")
     specs = [spec for axes in figure.axes if (spec := axes.get_subplotspec())]
     rows, columns = specs[0].get_gridspec().get_geometry()
     if columns > 1:

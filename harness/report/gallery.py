@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import chain, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from apneabench.plots.excerpt import Night, draw_excerpt
-from apneabench.plots.selection import by_events
+from apneabench.plots.nights import Night, draw_excerpt
+from apneabench.plots.selection import by_events, outcome_lane
 from apneabench.plots.style import PHONE_WIDTH, clock_time
-from apneabench.plots.timeline import outcome_lane
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
@@ -20,8 +18,7 @@ from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.diagnosis import Examined, Side
 from apneabench.results.explanation import reason
-from apneabench.results.records import Record, RecordScore
-from apneabench.running.forking import shared_out
+from apneabench.results.records import RecordScore
 from apneabench.scoring.causes import CAUSES, find_causes
 from apneabench.scoring.traits import described
 
@@ -75,18 +72,14 @@ def build_gallery(result: ResultData) -> Gallery:
         gallery.problems.append("This result holds no signals to draw its mistakes over.")
         return gallery
     chosen = choose_mistakes(result)
-    indices = sorted({mistake.index for mistake in chosen})
-    groups = [(result.records[k], [m for m in chosen if m.index == k]) for k in indices]
-    sources = [record.source for record, _ in groups]
-    with shared_out([partial(_pictures, *group) for group in groups], reading=sources) as finish:
-        outcomes = finish()
     drawn: dict[Mistake, Exhibit] = {}
-    for (record, mistakes), pictures in zip(groups, outcomes, strict=True):
-        if isinstance(pictures, str):
-            gallery.problems.append(f"Mistakes in {record.name} are not drawn. {pictures}")
-        else:
-            pairs = zip(mistakes, pictures, strict=True)
-            drawn |= {m: Exhibit(m, each, _caption(m)) for m, each in pairs}
+    for index in sorted({mistake.index for mistake in chosen}):
+        record, own = result.records[index], [m for m in chosen if m.index == index]
+        try:
+            night = Night.read(record)
+            drawn |= {m: Exhibit(m, _picture(m, night), _caption(m)) for m in own}
+        except (InputError, OSError) as error:
+            gallery.problems.append(f"Mistakes in {record.name} are not drawn. {error}")
     for name, score in result.detectors.items():
         own = [drawn[m] for m in chosen if m.score is score and m in drawn]
         if own:
@@ -167,20 +160,14 @@ def _mistakes_in(each: RecordScore, as_events: bool) -> Iterator[tuple[_Kind, Fl
                     yield _Kind(fault, name, cause), found
 
 
-def _pictures(record: Record, mistakes: list[Mistake]) -> list[Picture] | str:
-    """Draw one record's mistakes, or say why that cannot be done."""
-    try:
-        night = Night.read(record)
-        return [_picture(mistake, night) for mistake in mistakes]
-    except (InputError, OSError) as error:
-        return str(error)
-
-
 def _picture(mistake: Mistake, night: Night) -> Picture:
     margin, most = _MINUTE_VIEW if mistake.measure == "minutes" else _EVENT_VIEW
     start, end = mistake.start, mistake.end
     window = max(min(0.0, start), start - margin), min(end, start + most) + margin
     figure = draw_excerpt(night, mistake.score, mistake.index, window, (start, end), PHONE_WIDTH)
+    # Fixed margins line the pictures up, and spare Matplotlib's slow search for a layout.
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(0.15, 0.28 / figure.get_figheight(), 0.85, 0.99, hspace=0.12)
     return picture(figure)
 
 

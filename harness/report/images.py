@@ -6,21 +6,14 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 import matplotlib.style
 import numpy as np
-from matplotlib.backends.backend_mixed import MixedModeRenderer
-from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 
+from apneabench.plots.selection import HALVES, Lane
 from apneabench.plots.style import COLOURS, WIDTH, stacked
-from apneabench.plots.timeline import HALVES, Lane
-from apneabench.report.margins import fit_panels
 
 #: In pixels. The style sheet sets the lanes' labels at the same pitch.
 STRIP_WIDTH, LANE_PITCH, _LANE_HEIGHT, _TICK_HEIGHT = 840, 18, 14, 4
@@ -36,18 +29,6 @@ class Picture:
     address: str
     width: float
     narrow: str | None = None
-
-
-class _Renderer(RendererSVG):
-    """Measures each label once for all pictures, most of which have the same ones."""
-
-    def get_text_width_height_descent(
-        self, s: str, prop: FontProperties, ismath: Any
-    ) -> tuple[float, float, float]:
-        return _measured(s, prop.copy(), ismath)
-
-
-_measured = lru_cache(1024)(text_to_path.get_text_width_height_descent)
 
 
 @contextmanager
@@ -66,19 +47,13 @@ def picture(figure: Figure) -> Picture:
 
 
 def _svg(figure: Figure) -> str:
-    """Draw once, where `savefig` would twice, and round the paths to a tenth of a point."""
+    """Write the figure with its paths rounded to a tenth of a point, which halves its size."""
     text = io.StringIO()
-    figure.set_layout_engine("none")
-    figure.set_dpi(72)
-    width, height = figure.get_size_inches()
     unstamped = dict.fromkeys(("Date", "Creator", "Type", "Format"))
-    svg_of: Any = _Renderer  # Matplotlib has no types for its renderers.
-    mixed: Any = MixedModeRenderer
-    vector = svg_of(*figure.bbox.size, text, image_dpi=_RASTER_DPI, metadata=unstamped)
-    renderer = mixed(figure, width, height, _RASTER_DPI, vector)
-    fit_panels(figure, renderer)
-    figure.draw(renderer)
-    vector.finalize()
+    if engine := figure.get_layout_engine():  # Left to `savefig`, it would draw the figure twice.
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    figure.savefig(text, format="svg", dpi=_RASTER_DPI, metadata=unstamped)
     svg = re.sub(r'<path d="[^"]*"', _rounded, text.getvalue()[text.getvalue().index("<svg") :])
     return _address("svg+xml", svg.encode())
 

@@ -12,14 +12,19 @@ from matplotlib.figure import Figure
 
 from apneabench.layout import printable
 from apneabench.plots import selection
-from apneabench.plots.agreement import indices, plot_agreement
-from apneabench.plots.comparison import plot_comparison
-from apneabench.plots.curves import plot_precision_recall, plot_tolerance
-from apneabench.plots.epochs import plot_roc
-from apneabench.plots.filtering import plot_filters
-from apneabench.plots.mistakes import plot_confusion, plot_timing
+from apneabench.plots.scores import (
+    indices,
+    plot_agreement,
+    plot_comparison,
+    plot_confusion,
+    plot_precision_recall,
+    plot_roc,
+    plot_timing,
+    plot_tolerance,
+)
+from apneabench.plots.selection import extent, night_lanes
 from apneabench.plots.style import COLOURS, WIDTH, clock_time
-from apneabench.plots.timeline import extent, night_lanes
+from apneabench.plots.ventilation import plot_filters
 from apneabench.recordings.atomic import refuse_existing, staged_file
 from apneabench.recordings.display import counted
 from apneabench.report import images
@@ -32,7 +37,6 @@ from apneabench.results.figures import RATIOS
 from apneabench.results.methods import methods
 from apneabench.results.records import Record
 from apneabench.results.summary import heading, span_of
-from apneabench.running.forking import shared_out
 from apneabench.scoring.ahi import SEVERITIES
 from apneabench.scoring.intervals import MIN_PEOPLE
 from apneabench.scoring.minutes import judge_subject
@@ -113,13 +117,7 @@ def _render(result: ResultData, targets: Mapping[str, float] | None) -> str:
         record.reference_curve for record in result.records
     )
     plots = _filter_plots(result) if is_ventilation else _detector_plots(result, targets)
-    # The largest plots are named first, and the other core begins at the back.
-    places = [(group, key) for group in plots for key in plots[group]][::-1]
-    with shared_out([partial(_drawn, plots[group][key]) for group, key in places]) as finish:
-        about = _about_filters(result) if is_ventilation else _about_detectors(result)
-        for name in environment.list_templates(["html"]):
-            environment.get_template(name)
-        drawn = dict(zip(places, finish(), strict=True))
+    about = _about_filters(result) if is_ventilation else _about_detectors(result)
     if not is_ventilation:
         about["gallery"] = build_gallery(result)
     return environment.get_template("report.html").render(
@@ -131,7 +129,7 @@ def _render(result: ResultData, targets: Mapping[str, float] | None) -> str:
         notes=result.notes,
         is_ventilation=is_ventilation,
         **about,
-        **{group: {key: drawn[group, key] for key in plots[group]} for group in plots},
+        **{group: {key: _drawn(plot) for key, plot in plots[group].items()} for group in plots},
     )
 
 

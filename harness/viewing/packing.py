@@ -1,4 +1,4 @@
-"""Signals as compact text, with every sample kept. ``scripts/signals.js`` unpacks them.
+"""Signals as compact text, with every sample kept. ``signals.js`` unpacks them.
 
 Samples become whole numbers of a step. Their differences are zigzag coded into 32 bits, the four
 bytes are laid out plane by plane, and the planes are deflated and written in base 64.

@@ -1,23 +1,41 @@
-"""The page: nights with their lanes, and the scripts that draw them, in one file."""
+"""The viewer's page: nights with their lanes, and the scripts that draw them, in one file.
+
+A lane is a row of marks above the signals. A mark's `outcome` names its colour: how it was judged
+or, where nothing judges it, its class. ``viewer.js`` reads these values.
+"""
 
 import html
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 
+from apneabench.data import pick_names
 from apneabench.layout import printable
+from apneabench.plots.selection import by_events, outcome_lane
 from apneabench.plots.style import COLOURS
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.atomic import staged_file
-from apneabench.recordings.cases import Case, hypnogram
+from apneabench.recordings.cases import Case, Minutes, hypnogram
+from apneabench.recordings.display import counted
+from apneabench.recordings.events import CLASS_OF, EVENT_TYPES, Event
+from apneabench.recordings.probabilities import RatedWindows
+from apneabench.recordings.recording import Recording
 from apneabench.recordings.spans import Spans, merge_spans, subtract_spans
+from apneabench.results.data import ResultData
+from apneabench.results.detector import DetectorScore
+from apneabench.results.diagnosis import Examined, Side
+from apneabench.results.explanation import reason
+from apneabench.results.records import RecordScore
+from apneabench.running.checksums import read_again
 from apneabench.scoring.causes import CAUSES
+from apneabench.scoring.columns import EventColumns
+from apneabench.scoring.traits import described, measure_traits
 from apneabench.version import VERSION
-from apneabench.viewing.packing import Json, pack_channels, pack_ventilation
+from apneabench.viewing.packing import Json, pack_channels, pack_ventilation, pack_windows
 
 _COLOURS = COLOURS | {"not scored": "#c3cad1", "arousal": "#e8b84d"}
 _FRAME_HEIGHT = 720
@@ -109,3 +127,160 @@ def render(nights: Sequence[Json], notes: Sequence[str] = ()) -> View:
     )
     page = page.encode(errors="backslashreplace").decode()
     return View(page, tuple(night["name"] for night in nights), notes)
+
+
+#: How many records are shown unasked, and how many at most: each takes a few megabytes.
+FEW, MOST = 3, 20
+
+
+def view_result(result: ResultData, patterns: Sequence[str]) -> View:
+    """Show the records that fit the patterns or, without any, those with the most mistakes."""
+    names = pick_names([record.name for record in result.records], patterns)
+    shown = worst_first(result, names)[: MOST if patterns else FEW]
+    nights = [scored_night(result, name) for name in shown]
+    return render(nights, choice_note(len(shown), len(names), "with the most mistakes"))
+
+
+def choice_note(shown: int, total: int, which: str) -> list[str]:
+    """Say how the records were chosen, if some are left out."""
+    note = f"Of {total} records, these are the {shown} {which}. Choose others with --records."
+    return [note] if shown < total else []
+
+
+def worst_first(result: ResultData, names: Sequence[str]) -> list[str]:
+    """Order records by the mistakes of the detectors that were named."""
+    mistakes = dict.fromkeys((record.name for record in result.records), 0)
+    for score in result.detectors.values():
+        classes = score.diagnosis.classes if by_events(score) else None
+        for each in score.records:
+            if classes is not None and each.events:
+                counts = [c for name, c in each.events.counts.items() if name in classes]
+                mistakes[each.record.name] += sum(c.fn + c.fp for c in counts)
+            elif each.minutes:
+                mistakes[each.record.name] += each.minutes.total - each.minutes.right
+    return sorted(names, key=lambda name: -mistakes[name])
+
+
+def scored_night(result: ResultData, name: str) -> Json:
+    """Read a record again, and give it a lane for the truth and for each detector."""
+    index = [record.name for record in result.records].index(name)
+    record, first = result.records[index], result.shown[0].records[index]
+    if record.source is None:
+        case, facts = Case(name, Recording()), ["The result holds no signals"]
+    else:
+        case, facts = read_again(record.source, record.sha256), []
+    rows = list(arousal_lanes(case))
+    truth = f"Truth: {result.truth.name}" if result.truth else "Truth"
+    if first.events is not None:
+        traits = Examined.of(first).traits("misses")
+        rows.append(event_lane(truth, first.events.truth, traits))
+    elif record.minutes is not None:
+        rows.append(minute_lane(truth, record.minutes))
+    curves = {}
+    for score in result.shown:
+        each = score.records[index]
+        if each.curve is not None:
+            curves[score.name] = each.curve
+            continue
+        lane, fact = _judged(score, each)
+        rows.append(with_outcome(lane, each.failure, each.windows, result.options.threshold))
+        facts.append(f"{score.name}: {'failed' if each.failure else fact}")
+    return pack_night(case, rows, " · ".join(facts), record.spans, curves)
+
+
+def _judged(score: DetectorScore, each: RecordScore) -> tuple[Json, str]:
+    """Return a detector's lane, and its counts in words."""
+    if by_events(score) and each.events is not None:
+        tp, fn, fp = (
+            sum(getattr(counts, name) for counts in each.events.counts.values())
+            for name in ("tp", "fn", "fp")
+        )
+        words = f"{counted(tp, 'hit')}, {fn} missed, {counted(fp, 'false alarm')}"
+        return judged_lane(score.name, Examined.of(each)), words
+    spans = {k: v for k, v in outcome_lane(each, as_events=False).items() if k != "scored time"}
+    words = f"{m.right} of {m.total} minutes right" if (m := each.minutes) else "not scored"
+    return span_lane(score.name, spans, "minutes"), words
+
+
+def event_lane(name: str, events: EventColumns, traits: Floats) -> Json:
+    """Show events that nothing judges: the truth, or detections where there is no truth."""
+    return {"name": name, "marks": [m | {"outcome": m["class"]} for m in _marks(events, traits)]}
+
+
+def measured_lane(name: str, events: Iterable[Event], case: Case) -> Json:
+    """Measure events on a case, and show them as `event_lane` does."""
+    columns = EventColumns.from_events(events)
+    return event_lane(name, columns, measure_traits(columns, case.recording, hypnogram(case)))
+
+
+def judged_lane(name: str, examined: Examined) -> Json:
+    """Show a detector's hits, false alarms and unscored detections, and the events it missed."""
+    score, causes = examined.score, examined.causes
+
+    def blamed(side: Side, row: int, cause: int, outcome: str) -> Json:
+        return {"outcome": outcome, "cause": CAUSES[cause], "why": reason(causes, side, row)}
+
+    hits, marks = set(score.partner.tolist()), []
+    for row, mark in enumerate(_marks(score.detected, examined.traits("false_alarms"))):
+        if (cause := causes.detected.cause[row]) >= 0:
+            marks.append(mark | blamed("false_alarms", row, cause, "false alarm"))
+        else:
+            marks.append(mark | {"outcome": "found" if row in hits else "not scored"})
+    for row, mark in enumerate(_marks(score.truth, examined.traits("misses"))):
+        if (cause := causes.truth.cause[row]) >= 0:
+            marks.append(mark | blamed("misses", row, cause, "missed"))
+    return {"name": name, "judged": True, "marks": marks}
+
+
+def span_lane(name: str, spans: dict[str, Floats], kind: str) -> Json:
+    """Show ``[start, end)`` rows of one kind, such as apnea minutes, by their outcome."""
+    marks = [
+        {"start": start, "end": end, "type": kind, "outcome": outcome}
+        for outcome, rows in spans.items()
+        for start, end in rows.tolist()
+    ]
+    return {"name": name, "judged": "missed" in spans, "marks": marks}
+
+
+def minute_lane(name: str, labels: Minutes) -> Json:
+    """Show the runs of minutes, or of other epochs, that are labelled as apnea."""
+    return span_lane(name, {"apnea": merge_spans(labels.rows[labels.apnea])}, "apnea")
+
+
+def arousal_lanes(case: Case) -> Iterator[Json]:
+    """Yield the arousals, if the case has any."""
+    if (arousals := case.recording.arousals) is not None and len(arousals):
+        yield span_lane("Arousals", {"arousal": arousals}, "arousal") | {"minor": True}
+
+
+def truth_lanes(case: Case) -> Iterator[Json]:
+    """Yield the case's own events or minute labels, if it has either."""
+    if isinstance(case.truth, tuple):
+        yield measured_lane("Truth", case.truth, case)
+    elif isinstance(case.truth, Minutes):
+        yield minute_lane("Truth", case.truth)
+
+
+def with_outcome(
+    lane: Json, failure: str | None, windows: RatedWindows | None, threshold: float
+) -> Json:
+    """Add why a detector failed, or the probabilities that it gave."""
+    if failure:
+        return lane | {"failure": failure.strip().rpartition("\n")[2][:300]}
+    if windows:
+        return lane | {"probabilities": pack_windows(windows) | {"threshold": threshold}}
+    return lane
+
+
+def _marks(events: EventColumns, traits: Floats) -> Iterator[Json]:
+    for row, values in enumerate(traits):
+        facts = described(values)
+        if not np.isnan(confidence := events.confidence[row]):
+            facts.append(f"confidence {confidence:.3g}")
+        yield {
+            "start": round(float(events.start[row]), 3),
+            "end": round(float(events.end[row]), 3),
+            "type": EVENT_TYPES[events.type[row]],
+            "class": CLASS_OF[EVENT_TYPES[events.type[row]]],
+            "facts": " · ".join(facts),
+        }

@@ -3,7 +3,7 @@ import pyedflib
 import pytest
 
 import apneabench
-from apneabench.plots.night import plot_night
+from apneabench.plots.nights import plot_night
 from apneabench.recordings import InputError
 from apneabench.synthesis import synthesize
 from apneabench.synthetic import Scenario, generate
