@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, Literal, Self, TypeVar
 
+from apneabench.candidates.learning.fingerprints import are_alike, fingerprints_of
 from apneabench.candidates.learning.folds import Member, severity_of
-from apneabench.candidates.learning.marks import are_alike, marks_of
 from apneabench.candidates.protocol import Detector
 from apneabench.fixtures import apnea_ecg
 from apneabench.recordings.cases import Case, Cases, Source
@@ -44,7 +44,7 @@ class Night:
         if source and source.listing and source.listing.person:
             person, folder = source.listing.person, source.listing.folder
         home = hashlib.sha256(bytes(folder.resolve())).hexdigest()[:16] if folder else None
-        return cls(case.name.rpartition("/")[2], person, home, marks_of(case))
+        return cls(case.name.rpartition("/")[2], person, home, fingerprints_of(case))
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,16 @@ from typing import Any
 import numpy as np
 
 from apneabench.candidates.kinds import VENTILATION, Kind, describe
-from apneabench.candidates.plugging.output import DetectorError, check_range, to_curve, to_events
-from apneabench.candidates.plugging.windows import Found, check_windows, events_in, to_windows
+from apneabench.candidates.plugging.output import (
+    DetectorError,
+    Found,
+    check_range,
+    check_windows,
+    events_in,
+    to_curve,
+    to_events,
+    to_windows,
+)
 from apneabench.candidates.protocol import Detector, declaration_of
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
@@ -22,7 +30,7 @@ from apneabench.recordings.probabilities import RatedEvents, RatedWindows
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Breaths
 
-_PLUMBING = ("calling", "loading", "output", "plugin", "windows")
+_PLUMBING = ("calling", "loading", "output")
 
 #: Arguments so named belong to a detector with the wrong signature, and not to a filter.
 _SIGNAL_AND_RATE = {"flow", "ecg", "recording", "fs", "sr", "rate", "sample_rate", "sampling_rate"}

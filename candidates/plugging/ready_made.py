@@ -7,10 +7,9 @@ from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 
-from apneabench.candidates.plugging.output import DetectorError, check_range
+from apneabench.candidates.plugging.output import DetectorError, Found, check_range, check_windows
 from apneabench.candidates.plugging.record_names import listed, look_alikes, misspelling
 from apneabench.candidates.plugging.tables import Tables, read_detections
-from apneabench.candidates.plugging.windows import Found, check_windows
 from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.errors import InputError, InputWarning, warn
 from apneabench.recordings.events import Event

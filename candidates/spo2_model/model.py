@@ -9,13 +9,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from apneabench.candidates.learning import training
-from apneabench.candidates.learning.adapter import window_detector
 from apneabench.candidates.learning.cutting import Cut
 from apneabench.candidates.learning.folds import held_out_by_person, people_among
 from apneabench.candidates.learning.provenance import Ledger, TrainedOn
 from apneabench.candidates.learning.trees import Trees, export_trees, load_model, save_model
 from apneabench.candidates.learning.validation import minutes_in_words
-from apneabench.candidates.learning.windowing import each_record
+from apneabench.candidates.learning.windowing import each_record, window_detector
 from apneabench.candidates.protocol import Detector, detector
 from apneabench.candidates.spo2_model.features import CONTEXT, NAMES, describe
 from apneabench.recordings.arrays import Floats, Ints

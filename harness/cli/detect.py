@@ -36,7 +36,7 @@ def command(
     from apneabench.evaluation.detections import COLUMNS, detect
     from apneabench.recordings.formats.tables.writing import write_csv
     from apneabench.results.failures import failure_messages
-    from apneabench.running.workers import usual_jobs
+    from apneabench.running.jobs import usual_jobs
 
     reading = flags.reading(channel, column, unit, label)
     found = detect(

@@ -89,7 +89,7 @@ def command(
     from apneabench.evaluation.scores import score
     from apneabench.results.summary import verdicts
     from apneabench.results.targets import parse_targets
-    from apneabench.running.workers import usual_jobs
+    from apneabench.running.jobs import usual_jobs
 
     if jobs is None:  # Training has threads of its own.
         jobs = 1 if cv else usual_jobs(*detectors, truth)

@@ -59,7 +59,7 @@ def command(
     from apneabench.evaluation.views import view
     from apneabench.recordings.atomic import refuse_existing
     from apneabench.recordings.errors import InputError
-    from apneabench.running.workers import usual_jobs
+    from apneabench.running.jobs import usual_jobs
 
     if output is not None and output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"A browser would not show {output}. End its name in .html.")

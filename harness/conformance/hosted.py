@@ -9,17 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from apneabench.candidates.plugging import plugin
+from apneabench.candidates.plugging import loading
 from apneabench.candidates.plugging.calling import kind_of, run_detector, run_filter, users_code
 from apneabench.candidates.plugging.loading import load_given
-from apneabench.candidates.plugging.output import DetectorError, to_events
-from apneabench.candidates.plugging.windows import to_windows
+from apneabench.candidates.plugging.output import DetectorError, to_events, to_windows
 from apneabench.candidates.protocol import Declaration, Detector, declaration_of, detector
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 
-_OWN_FRAMES = (f'  File "{__file__}"', f'  File "{plugin.__file__}"')
+_OWN_FRAMES = (f'  File "{__file__}"', f'  File "{loading.__file__}"')
 
 
 @dataclass(frozen=True)

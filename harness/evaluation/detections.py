@@ -20,9 +20,9 @@ from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows, check_threshold
 from apneabench.results.episodes import are_coarse, marks_episodes
 from apneabench.results.failures import Failure, first_of
+from apneabench.running.jobs import check_workers, run_all
 from apneabench.running.plan import Identity, OneDetector, Plan
 from apneabench.running.runs import RecordRun
-from apneabench.running.workers import check_workers, run_all
 from apneabench.version import VERSION
 
 if TYPE_CHECKING:

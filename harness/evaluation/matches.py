@@ -22,9 +22,9 @@ from apneabench.results.failures import Failure, first_of
 from apneabench.results.options import ScoringOptions
 from apneabench.results.records import Record, RecordScore
 from apneabench.running.checksums import files_checksum
-from apneabench.running.doubles import doubled_notes
 from apneabench.running.plan import Identity
 from apneabench.running.runs import RecordRun
+from apneabench.running.worker import doubled_notes
 from apneabench.scoring import Rule, score_events
 from apneabench.scoring.epoch_labels import DEFAULT_EPOCH_RULE, EpochRule
 from apneabench.scoring.epochs import as_labels, shape_of

@@ -23,9 +23,9 @@ from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
 from apneabench.results.options import ScoringOptions
 from apneabench.results.selection import Selection
 from apneabench.running.fitting import refuse_fits
+from apneabench.running.jobs import check_workers, run_all
 from apneabench.running.plan import Detectors, OneDetector, Plan, name_detectors
 from apneabench.running.store import Store
-from apneabench.running.workers import check_workers, run_all
 from apneabench.scoring.epoch_labels import DEFAULT_EPOCH_RULE, EpochRule
 from apneabench.scoring.rules import DEFAULT_RULE, Rule, RuleName, as_rule
 

@@ -21,9 +21,9 @@ from apneabench.results.detector import DetectorScore
 from apneabench.results.selection import Fold, GridRow, Selection
 from apneabench.running.fitting import Failed, fit_all, is_fit
 from apneabench.running.isolation import Pool
+from apneabench.running.jobs import Runs, run_all
 from apneabench.running.plan import Entry, Plan, plain
 from apneabench.running.runs import RecordRun
-from apneabench.running.workers import Runs, run_all
 
 #: The settings of a `fit` are chosen by so many folds inside each training set.
 _INNER_FOLDS = 3

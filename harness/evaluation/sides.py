@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from apneabench.candidates.plugging.output import DetectorError, to_events
+from apneabench.candidates.plugging.output import DetectorError, to_events, to_windows
 from apneabench.candidates.plugging.record_names import listed, look_alikes, misspelling
 from apneabench.candidates.plugging.tables import (
     Tables,
@@ -16,7 +16,6 @@ from apneabench.candidates.plugging.tables import (
     read_frame,
     read_windows,
 )
-from apneabench.candidates.plugging.windows import to_windows
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.finding.annotations import Scoring, read_file_by_record, read_scorings

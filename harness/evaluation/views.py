@@ -20,9 +20,9 @@ from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
 from apneabench.results.failures import Failure, first_of
 from apneabench.running.checksums import read_again
+from apneabench.running.jobs import run_all
 from apneabench.running.plan import Detectors, Plan
 from apneabench.running.runs import RecordRun
-from apneabench.running.workers import run_all
 from apneabench.viewing.packing import Json
 from apneabench.viewing.page import (
     FEW,

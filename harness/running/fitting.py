@@ -13,8 +13,8 @@ from apneabench.candidates.learning.folds import without_validation
 from apneabench.candidates.learning.training import Training
 from apneabench.candidates.plugging.calling import kind_of, users_code
 from apneabench.candidates.plugging.command import Command
+from apneabench.candidates.plugging.loading import FilePlugin
 from apneabench.candidates.plugging.output import DetectorError
-from apneabench.candidates.plugging.plugin import FilePlugin
 from apneabench.candidates.plugging.ready_made import ReadyMade
 from apneabench.candidates.protocol import Declaration, Detector, declaration_of
 from apneabench.recordings.cases import Cases, Source

@@ -21,7 +21,6 @@ from typing import IO, Any
 import cloudpickle
 
 from apneabench.running.forking import Fork, can_fork
-from apneabench.running.killing import kill_group, kill_marked, kill_tree
 
 # -P keeps the user's folder, with its own json.py or scoring.py, out of the child's first imports.
 _CHILD = (
@@ -129,7 +128,7 @@ class Isolated:
 
         def expire() -> None:
             expired.set()
-            kill_tree(process.pid)
+            _kill_tree(process.pid)
 
         timer = threading.Timer(min(timeout or 0, threading.TIMEOUT_MAX), expire)
         try:
@@ -227,7 +226,7 @@ def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
     with contextlib.suppress(EOFError, pickle.UnpicklingError):
         while True:
             inbox.put(pickle.load(requests))
-    kill_tree(os.getpid())
+    _kill_tree(os.getpid())
 
 
 def _send(pipe: IO[bytes], message: bytes) -> None:
@@ -238,8 +237,8 @@ def _send(pipe: IO[bytes], message: bytes) -> None:
 
 def _reap(process: "subprocess.Popen[bytes]", mark: str) -> None:
     process.wait()
-    kill_group(process.pid)
-    kill_marked(mark)
+    _kill_group(process.pid)
+    _kill_marked(mark)
 
 
 def _stop(process: _Process, mark: str) -> None:
@@ -247,7 +246,7 @@ def _stop(process: _Process, mark: str) -> None:
         process.stop()
         return
     if process.poll() is None:
-        kill_tree(process.pid)
+        _kill_tree(process.pid)
     _reap(process, mark)
     for pipe in (process.stdin, process.stdout):
         with contextlib.suppress(OSError):
@@ -259,3 +258,39 @@ def _cause(status: int | None) -> str:
     if status is not None and status < 0:
         return signal.strsignal(-status) or f"signal {-status}"
     return f"exit status {status}"
+
+
+def _kill_tree(pid: int) -> None:
+    """Kill a process with its descendants, whether they left its group or lost their parent."""
+    import psutil
+
+    family = []
+    with contextlib.suppress(psutil.Error):
+        root = psutil.Process(pid)
+        family = [*root.children(recursive=True), root]
+    for member in family:
+        if member.pid == pid:
+            _kill_group(pid)
+        with contextlib.suppress(psutil.Error):
+            member.kill()
+
+
+def _kill_group(pid: int) -> None:
+    """Kill the group that a process leads or led, where the system has groups."""
+    if sys.platform != "win32":
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def _kill_marked(mark: str) -> None:
+    """Kill the processes that inherited the environment variable `mark`.
+
+    After a crash nothing else leads to them: their parent is gone, and Windows has no groups.
+    """
+    import psutil
+
+    born = psutil.Process().create_time()
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error, OSError):
+            if process.create_time() >= born and mark in process.environ():
+                process.kill()

@@ -13,8 +13,12 @@ from apneabench.candidates import builtin
 from apneabench.candidates.kinds import Kind, describe
 from apneabench.candidates.plugging.calling import kind_of
 from apneabench.candidates.plugging.command import Command
-from apneabench.candidates.plugging.keywords import first_argument, keywords_of
-from apneabench.candidates.plugging.loading import installed_detectors, load_given
+from apneabench.candidates.plugging.loading import (
+    first_argument,
+    installed_detectors,
+    keywords_of,
+    load_given,
+)
 from apneabench.candidates.plugging.ready_made import ReadyMade
 from apneabench.candidates.plugging.tables import Frame, frame_as_csv, is_frame, read_frame
 from apneabench.candidates.protocol import Detector, declaration_of

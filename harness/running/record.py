@@ -15,7 +15,7 @@ _TRIES = 2
 
 
 def run_record(host: Host, plan: Plan, source: Source) -> RecordRun:
-    """Open the record on the host's `Bench`, and run the truth, the detectors and the reference."""
+    """Open the record in the `Worker`, and run the truth, the detectors and the reference."""
     session = _Session(host, source)
     try:
         run: RecordRun = session.call("open", source)

@@ -16,7 +16,7 @@ from apneabench.candidates import run_detector
 from apneabench.cli import app, main
 from apneabench.cli.wildcards import expanded
 from apneabench.recordings.atomic import staged_folder
-from tests.harness.running.test_workers import is_gone
+from tests.harness.running.test_jobs import is_gone
 from tests.nights import breathing, cohort
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="stands in for Windows elsewhere")

@@ -1,23 +1,27 @@
-"""Spreading records over workers. Each way yields the same runs, as they finish."""
+"""Spreading records over worker processes, on this machine or on a Dask cluster.
+
+Each way yields the same results, as they finish. On a cluster, detectors run in child processes
+too, so that a bad one cannot take a Dask worker down.
+"""
 
 import contextlib
 import itertools
 import queue
 import threading
+import uuid
 from collections.abc import Generator, Sequence
 from functools import partial
+from pathlib import Path
 
 from apneabench.candidates import builtin
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
-from apneabench.running.bench import Bench
-from apneabench.running.cluster import run_on_dask
 from apneabench.running.forking import can_fork, usual_cores
 from apneabench.running.isolation import InProcess, Isolated, Pool
-from apneabench.running.needs import is_built_in
 from apneabench.running.plan import Plan
 from apneabench.running.record import run_record
 from apneabench.running.runs import RecordRun
+from apneabench.running.worker import Worker, is_built_in
 
 Runs = Generator[RecordRun, None, None]
 
@@ -62,7 +66,7 @@ def run_all(
 
 
 def _here(plan: Plan, sources: Sequence[Source]) -> Runs:
-    host = InProcess(partial(Bench, plan))
+    host = InProcess(partial(Worker, plan))
     for source in sources:
         yield run_record(host, plan, source)
 
@@ -72,7 +76,7 @@ def _in_workers(plan: Plan, sources: Sequence[Source], jobs: int, pool: Pool | N
     with contextlib.ExitStack() as stack:
         if pool is None or forks:
             pool = stack.enter_context(contextlib.closing(Pool()))
-        hosts = stack.enter_context(pool.hosting(partial(Bench, plan), min(jobs, len(sources))))
+        hosts = stack.enter_context(pool.hosting(partial(Worker, plan), min(jobs, len(sources))))
         for host in hosts if forks else ():
             host.fork()
         yield from _on_hosts(plan, sources, hosts)
@@ -124,3 +128,78 @@ def _next_of(finished: "queue.SimpleQueue[RecordRun | BaseException]") -> Record
     while True:
         with contextlib.suppress(queue.Empty):
             return finished.get(timeout=_WAIT)
+
+
+_CONNECT_SECONDS = 10
+
+#: Tasks are kept in flight per worker thread, so that finished results cannot pile up.
+_TASKS_PER_THREAD = 2
+
+#: A child waits this long for its run's next record, which saves loading the detectors again.
+_IDLE_SECONDS = 30
+
+#: On a Dask worker: the waiting children, each with the key of its run and its idle timer.
+_waiting: dict[Isolated, tuple[str, threading.Timer]] = {}
+_lock = threading.Lock()
+
+
+def run_on_dask(
+    plan: Plan, sources: Sequence[Source], scheduler: str
+) -> Generator[RecordRun, None, None]:
+    """Yield the runs as they finish."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install the extra apneabench[dask].") from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        raise InputError(f"No Dask scheduler answers at {scheduler}.") from None
+    key = uuid.uuid4().hex
+    with client:
+        task = partial(_task, key, plan, str(Path.cwd()))
+        pending = (client.submit(task, source, pure=False) for source in sources)
+        window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 8)
+        running = distributed.as_completed(itertools.islice(pending, window), loop=client.loop)
+        try:
+            for future in running:
+                running.update(list(itertools.islice(pending, 1)))
+                yield future.result()
+        finally:
+            with contextlib.suppress(OSError):
+                client.run(_dismiss_all, key, on_error="ignore")
+
+
+def _task(key: str, plan: Plan, folder: str, source: Source) -> RecordRun:
+    host = _take(key) or Isolated(partial(Worker, plan), folder)
+    try:
+        run = run_record(host, plan, source)
+    except BaseException:
+        host.close()
+        raise
+    timer = threading.Timer(_IDLE_SECONDS, _dismiss, (host,))
+    timer.daemon = True
+    with _lock:
+        _waiting[host] = key, timer
+        timer.start()
+    return run
+
+
+def _take(key: str) -> Isolated | None:
+    with _lock:
+        host = next((host for host, (owner, _) in _waiting.items() if owner == key), None)
+        if host is not None:
+            _waiting.pop(host)[1].cancel()
+    return host
+
+
+def _dismiss(host: Isolated) -> None:
+    with _lock:
+        is_idle = _waiting.pop(host, None) is not None
+    if is_idle:
+        host.close()
+
+
+def _dismiss_all(key: str) -> None:
+    while host := _take(key):
+        host.close()

@@ -1,6 +1,6 @@
-"""Marks by which a night is known again under another name, in another format or at another gain.
+"""Fingerprints, by which a night is recognised under another name, format or gain.
 
-A mark is 256 bits, and holds nothing from which the night could be rebuilt.
+A fingerprint is 256 bits, and holds nothing from which the night could be rebuilt.
 """
 
 import hashlib
@@ -13,31 +13,31 @@ from apneabench.recordings.cases import Case, Minutes
 
 _BITS = _BLOCKS = 256
 
-#: Marks that differ in this many bits come from series that correlate at about 0.995. Those of
-#: unrelated nights differ in about half.
+#: Fingerprints that differ in this many bits come from series that correlate at about 0.995.
+#: Those of unrelated nights differ in about half.
 _NEAR = 8
 
 #: A series whose shape rests on fewer blocks than this, or a truth with fewer different pauses,
-#: could be alike in two people, and gets no mark.
+#: could be alike in two people, and gets no fingerprint.
 _TELLING = 12
 
 #: Nor does one whose spread changes by less than this share from block to block.
 _STEADY = 0.02
 
 
-def marks_of(case: Case) -> tuple[int, ...]:
-    """Return a mark for each main signal, or without one for each other, and for the truth."""
+def fingerprints_of(case: Case) -> tuple[int, ...]:
+    """Return a fingerprint for the truth and each main signal; without those, each other one."""
     recording = case.recording
     signals = (recording.flow, recording.spo2, recording.ecg)
     series = [signal.samples for signal in signals if signal is not None]
     if recording.beats is not None:
         series.append(np.minimum(np.diff(recording.beats.times), 2.0))
     series = series or [signal.samples for signal in recording.signals.values()]
-    return tuple(mark for mark in (*map(_sketch, series), _of_truth(case)) if mark is not None)
+    return tuple(each for each in (*map(_sketch, series), _of_truth(case)) if each is not None)
 
 
 def are_alike(a: tuple[int, ...], b: tuple[int, ...]) -> bool:
-    """Tell whether two sets of marks come from one night."""
+    """Tell whether two sets of fingerprints come from one night."""
     return any((one ^ other).bit_count() <= _NEAR for one in a for other in b)
 
 
@@ -64,7 +64,7 @@ def _sketch(samples: Floats) -> int | None:
 
 @cache
 def _projections() -> Floats:
-    """From a hash, since stored marks must outlast any change to numpy's random numbers."""
+    """From a hash, since stored fingerprints must outlast changes to numpy's random numbers."""
     stream = hashlib.shake_256(b"apneabench").digest(_BITS * _BLOCKS)
     return np.frombuffer(stream, np.uint8).reshape(_BITS, _BLOCKS).astype(np.float64) - 127.5
 

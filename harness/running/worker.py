@@ -1,36 +1,41 @@
-"""The worker's side of a run: it holds the loaded detectors and one open record."""
+"""The worker: it holds the loaded detectors, reads a record, and calls each detector on it.
+
+`score`, `detect`, `check` and `stress` all call detectors through a `Worker`.
+"""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
+import numpy as np
+
+from apneabench.candidates import builtin
 from apneabench.candidates.kinds import ECG, FLOW, KINDS, Kind, describe, kind_of_data
 from apneabench.candidates.learning.cutting import skipped_dropouts
 from apneabench.candidates.learning.provenance import Night, models_used
 from apneabench.candidates.plugging.calling import call_detector, run_filter
 from apneabench.candidates.plugging.command import Command
 from apneabench.candidates.plugging.loading import load_detector
-from apneabench.candidates.plugging.output import DetectorError
+from apneabench.candidates.plugging.output import DetectorError, Found
 from apneabench.candidates.plugging.ready_made import ReadyMade
-from apneabench.candidates.plugging.windows import Found
 from apneabench.candidates.protocol import Detector, declaration_of
 from apneabench.recordings.cases import Case, Minutes, Source
 from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.recordings.finding.discovery import missing_channel
 from apneabench.recordings.formats.common.read_log import logged_reading
 from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
 from apneabench.recordings.recording import Recording
 from apneabench.running.checksums import data_checksum
-from apneabench.running.doubles import doubled_notes
-from apneabench.running.hypopneas import unconfirmed_hypopneas
-from apneabench.running.needs import unneeded_by
-from apneabench.running.plan import Plan
+from apneabench.running.plan import Entry, Plan
 from apneabench.running.runs import Outcome, RecordRun
 from apneabench.running.scored_time import analysed_time, annotated_time, lost_flow_notes
 from apneabench.scoring.traits import note_traits
 
 
-class Bench:
+class Worker:
     """Runs one step at a time, so that whoever hosts it can put a time limit on each."""
 
     def __init__(self, plan: Plan) -> None:
@@ -206,3 +211,75 @@ def _what_it_has(recording: Recording) -> str:
     knows_heart = recording.beats or recording.ecg or recording.flow is None
     hint = "" if knows_heart else " If it reads the heart, pass --kind ecg."
     return f"\nThe recording has only: {', '.join(names)}.{hint}"
+
+
+def is_built_in(plan: Plan) -> bool:
+    """Tell whether every detector is one of the package's own."""
+    return all(map(_is_ours, plan.everyone))
+
+
+def unneeded_by(plan: Plan, loaded: Sequence[Detector | ReadyMade]) -> frozenset[str]:
+    """Return the roles that can be left out of a recording with flow.
+
+    A user's detector is given every channel unless it lists its own, since its kind says what it
+    cannot do without, and not all that it looks at.
+    """
+    listed: set[str] = set()
+    for entry, detector in zip(plan.everyone, loaded, strict=True):
+        if not _is_ours(entry):
+            own = None if isinstance(detector, ReadyMade) else declaration_of(detector).channels
+            if own is None or entry.identity.kind is None:
+                return frozenset()
+            listed.update(own)
+    kinds = {entry.identity.kind for entry in plan.everyone}
+    if plan.reference and len(kinds) > 1:  # The reference is then that of the data.
+        kinds.add(FLOW.name)
+    ignored = [frozenset(describe(kind).ignores) for kind in kinds]
+    return frozenset.intersection(*ignored) - listed if ignored else frozenset()
+
+
+def _is_ours(entry: Entry) -> bool:
+    return isinstance(entry.given, str) and entry.given in builtin.DESCRIPTIONS
+
+
+#: A scorer's slips stay under this share of the events.
+_SLIPS = 0.05
+
+
+def doubled_notes(truth: Sequence[Event], name: str) -> list[str]:
+    """Say so if many true events lie mostly within the one before them, of the same class."""
+    rows = sorted((CLASS_OF[event.type], event.start, event.end) for event in truth)
+    doubled = sum(
+        kind == before[0] and ((start + end) / 2 < before[2] or (start, end) == before[1:])
+        for before, (kind, start, end) in pairwise(rows)
+    )
+    if doubled <= _SLIPS * len(rows):
+        return []
+    return [
+        f"{doubled} of the {len(rows)} true events of {name} lie on another of their class, and "
+        "each needs a detection of its own. If the truth lists two channels or scorers, keep one."
+    ]
+
+
+#: An oximeter that reports whole points may show a dip of this size as the 3 that is asked for.
+_LEAST_DIP = 2.5
+
+
+def unconfirmed_hypopneas(case: Case) -> tuple[int, int]:
+    """Return how many true hypopneas have neither, and of how many the oximeter can tell."""
+    spo2, arousals = case.recording.spo2, case.recording.arousals
+    if spo2 is None or not isinstance(case.truth, tuple):
+        return 0, 0
+    events = [event for event in case.truth if event.duration]
+    chosen = np.array([event.type == "hypopnea" for event in events])
+    if not chosen.any():
+        return 0, 0
+    from apneabench.reference.flow.confirmation import ends_in_arousal, oxygen_dips
+
+    spans = np.array([(event.start, event.end) for event in events])
+    dips = oxygen_dips(spo2, spans)
+    chosen &= np.isfinite(dips)
+    neither = chosen & (dips < _LEAST_DIP)
+    if arousals is not None:
+        neither &= ~ends_in_arousal(spans, arousals)
+    return int(neither.sum()), int(chosen.sum())

@@ -1,13 +1,19 @@
+"""What the worker reads of a record, and what it says about its truth."""
+
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+import apneabench
 import apneabench as ab
+from apneabench import Case, Event
 from apneabench.candidates.builtin import DESCRIPTIONS
 from apneabench.recordings.formats.writing import write_case
-from apneabench.running.bench import Bench
+from apneabench.running.worker import Worker
 from apneabench.synthetic import SCENARIOS, generate
+from tests.nights import breathing
+from tests.recordings.builders import put
 
 CHANNELS = {"flow", "leak", "spo2", "thorax", "abdomen", "ecg"}
 
@@ -26,13 +32,13 @@ def path(request, case, tmp_path_factory):
 @pytest.fixture
 def given(monkeypatch):
     """The roles in the recording at each run of a detector."""
-    seen, run = [], Bench.run
+    seen, run = [], Worker.run
 
     def spy(bench, *arguments):
         seen.append(set(bench._case.recording.signals))
         return run(bench, *arguments)
 
-    monkeypatch.setattr(Bench, "run", spy)
+    monkeypatch.setattr(Worker, "run", spy)
     return seen
 
 
@@ -89,3 +95,21 @@ def test_no_built_in_detector_reads_what_its_kind_ignores(case, tmp_path, name):
     (whole,) = ab.load(path)
     assert np.isfinite(whole.recording.ecg.samples).any()
     assert ab.detect(name, path).events == ab.detect(name, whole).events
+
+
+EVENTS = [Event(start, start + 20) for start in range(50, 550, 100)]
+SECOND_SCORER = [Event(event.start + 2, event.end + 1) for event in EVENTS]
+
+
+def test_two_scorings_in_one_truth_are_pointed_out():
+    for truth, count in ((EVENTS, 0), (EVENTS + SECOND_SCORER, 1)):
+        scored = apneabench.score(lambda recording: EVENTS, Case("n", breathing(), truth))
+        assert " ".join(scored.records[0].notes).count("5 of the 10 true events") == count
+        assert str(apneabench.match(truth, EVENTS)).count("lie on another") == count
+
+
+def test_match_points_out_a_copied_night(tmp_path):
+    table = "start,end,type\n" + "".join(f"{e.start},{e.end},apnea\n" for e in EVENTS)
+    for name in ("a/p1.csv", "a/p1 - Copy.csv", "b/p1.csv", "b/p1 - Copy.csv"):
+        put(tmp_path / name, table)
+    assert "have the same true events" in str(apneabench.match(tmp_path / "a", tmp_path / "b"))

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from apneabench import InputError, score
+from apneabench.running.jobs import usual_jobs
 from tests.nights import cohort, counts, first_pause
 
 #: It misbehaves on one night each, as `cohort` tells them apart.
@@ -132,3 +133,13 @@ def test_an_address_that_is_no_scheduler_is_refused():
 def test_senseless_arguments_are_refused(arguments):
     with pytest.raises(InputError, match=next(iter(arguments))):
         score(first_pause, cohort(1), **arguments)
+
+
+def test_only_built_in_detectors_get_a_second_worker_unasked(monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
+    assert usual_jobs("aasm", "rr-model", None) == 2
+    assert usual_jobs("aasm", "mine.py:detect") == 1
+    monkeypatch.setattr(os, "cpu_count", lambda: 1)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+    assert usual_jobs("aasm") == 1
