@@ -101,3 +101,21 @@ def test_people_are_compared_by_their_pooled_nights_and_a_failure_earns_nothing(
     assert agreement.right == {"5": 1, "15": 2}
     failed = subject_agreement([*hour, EpochCounts(0, 60, 60, 0, 120, seconds=30.0)], None)
     assert (failed.people, failed.right["15"], failed.bias) == (4, 3, None)
+
+
+def test_the_figures_of_a_worked_table_and_the_centres_of_their_intervals():
+    truth, values = [1] * 8 + [0] * 12, [1] * 6 + [0] * 2 + [1] * 3 + [0] * 9
+    epochs = scored(truth, values)
+    worked = {"specificity": 9 / 12, "precision": 6 / 9, "sensitivity": 6 / 8, "f1": 12 / 17}
+    worked |= {"accuracy": 15 / 20, "kappa": (0.75 - 0.51) / (1 - 0.51)}
+    intervals = epoch_intervals([epochs], groups=None, seed=0)
+    assert {name: getattr(epochs.counts, name) for name in worked} == pytest.approx(worked)
+    assert {name: intervals[name].estimate for name in worked} == pytest.approx(worked)
+    other = scored([1, 0, 0, 0, 0], [1, 1, 0, 0, 0])
+    assert epoch_intervals([other], groups=None, seed=0)["specificity"].estimate == 3 / 4
+
+
+def test_the_limits_of_agreement_lie_1_96_standard_deviations_from_the_bias():
+    # Each night is one hour. The errors are 1, 3 and 5 an hour: mean 3, standard deviation 2.
+    hours = [EpochCounts(tp, fp, 0, 60 - tp - fp) for tp, fp in ((2, 1), (9, 3), (20, 5))]
+    assert subject_agreement(hours, None).limits == pytest.approx([3 - 3.92, 3 + 3.92])

@@ -90,3 +90,12 @@ def test_groups_of_the_wrong_length_and_statistics_that_are_no_share_are_refused
         count_interval(ROWS, share, groups=["a"])
     with pytest.raises(InputError, match="share from 0 to 1"):
         count_interval(ROWS, lambda hits, misses: hits / misses)
+
+
+def test_six_people_give_five_degrees_of_freedom():
+    # Three people at 0.4 and three at 0.6 have a standard error of sqrt(0.012 / 6). No resample
+    # leaves that range, so Student's t decides. Tables give 2.5706 for five degrees of freedom.
+    rows, margin = [[4, 6], [6, 4]] * 3, 2.5706 * 0.002**0.5
+    gain = count_difference(rows, [[4, 6]] * 6, share)
+    assert (gain.low, gain.high) == pytest.approx((0.1 - margin, 0.1 + margin), abs=1e-5)
+    assert count_interval(rows, share).high == pytest.approx(1 / (1 + np.exp(-4 * margin)), 1e-5)

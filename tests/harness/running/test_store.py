@@ -153,3 +153,17 @@ def test_a_finished_run_of_the_first_release_resumes(tmp_path):
             resume(settings)
     with pytest.raises(InputError, match="the data of night has changed"):
         resume({"min_duration": 12}, thermal=flow)
+
+
+def test_runs_of_the_second_release_open():
+    # Two nights have apneas at 200 s, and one also at 400 s. `rated` gives 0.9 to 180-210 s,
+    # 0.6 to 300-330 s, and 0.4 to 210-240 s and 390-420 s.
+    both = load_result(STORED / "probabilities-0.2.0")
+    assert counts(both["first_pause"]) == (2, 2, 1)
+    epochs = both["rated"].epochs
+    assert (epochs.tp, epochs.fp, epochs.fn, epochs.tn) == (2, 2, 3, 33)
+    folds = load_result(STORED / "folds-0.2.0")
+    assert sorted(fold.people for fold in folds.folds) == [["p0"], ["p1"]]
+    unfinished = load_result(STORED / "unfinished-0.2.0")
+    assert [failure.record for failure in unfinished.unscored] == ["n1"]
+    assert counts(unfinished["first_pause"]) == (1, 1, 0)
