@@ -11,7 +11,7 @@ from apneabench.recordings.cases import Case, Source
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.results.failures import first_of
-from apneabench.running.runs import RecordRun
+from apneabench.running.nights import Night, Track
 
 
 class Cohort:
@@ -25,7 +25,7 @@ class Cohort:
         Why each other one cannot.
     """
 
-    def __init__(self, sources: Iterable[Source], truths: Iterable[RecordRun] | None) -> None:
+    def __init__(self, sources: Iterable[Source], truths: Iterable[Night] | None) -> None:
         self.sources: dict[str, Source] = {}
         self.members: dict[str, Member] = {}
         self.unusable: dict[str, str] = {}
@@ -73,6 +73,7 @@ def _annotated(source: Source) -> Case | str:
     return label_fault(case, source.name) or case
 
 
-def _with_truth(read: Callable[[], Case], run: RecordRun) -> Case:
-    truth = {"truth": run.truth, "classes": run.classes, "annotated": run.spans}
+def _with_truth(read: Callable[[], Case], run: Night) -> Case:
+    track = run.truth or Track()
+    truth = {"truth": run.truth and track.content, "classes": track.classes, "annotated": run.spans}
     return replace(read(), **truth, unrecognised={}, label_counts={})  # type: ignore[arg-type]

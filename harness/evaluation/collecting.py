@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from apneabench.evaluation.epoch_scoring import with_silent_records
-from apneabench.evaluation.record_scoring import record_of, score_outcome
+from apneabench.evaluation.record_scoring import record_of, score_track
 from apneabench.evaluation.results import ScoreResult
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
@@ -16,8 +16,8 @@ from apneabench.results.failures import Failure, first_of
 from apneabench.results.options import ScoringOptions
 from apneabench.results.records import RecordScore
 from apneabench.results.selection import Selection
+from apneabench.running.nights import Night
 from apneabench.running.plan import Identity, code_entry
-from apneabench.running.runs import RecordRun
 from apneabench.scoring import Rule
 from apneabench.version import VERSION
 
@@ -77,13 +77,13 @@ class Collector:
         self._unscored: dict[str, str] = {}
         self._scores: dict[str, dict[str, RecordScore]] = {}
         self._references: dict[str, tuple[str, RecordScore]] = {}
-        self._silent: dict[str, RecordRun] = {}
+        self._silent: dict[str, Night] = {}
         self._lacking: dict[str, dict[str, str]] = {d.name: {} for d in setup.detectors}
 
     def __contains__(self, name: str) -> bool:
         return name in self._scores
 
-    def add(self, run: RecordRun) -> None:
+    def add(self, run: Night) -> None:
         """Score one record."""
         unusable = run.unusable
         if run.breaths is not None and run.reference and run.reference.curve is None:
@@ -92,19 +92,19 @@ class Collector:
             self._unscored[run.name] = " ".join([unusable, *run.notes])
             return
         record = record_of(run, self._options, self._sources.get(run.name))
-        score = partial(score_outcome, run, record, options=self._options)
+        score = partial(score_track, run, record, options=self._options)
         scores = {
-            name: score(outcome, options=self._options_for(name, run.name))
-            for name, outcome in run.outcomes.items()
+            name: score(track, options=self._options_for(name, run.name))
+            for name, track in run.tracks.items()
         }
         self._scores[run.name] = scores
         if any(each.is_silent for each in scores.values()):
-            self._silent[run.name] = replace(run, outcomes={}, reference=None)
-        for name, outcome in run.outcomes.items():
-            if outcome.lacks_input:
-                self._lacking[name][run.name] = str(outcome.failure)
+            self._silent[run.name] = replace(run, tracks={}, reference=None)
+        for name, track in run.tracks.items():
+            if track.lacks_input:
+                self._lacking[name][run.name] = str(track.failure)
         if run.reference is not None and run.reference_name is not None:
-            same = [name for name, outcome in run.outcomes.items() if outcome is run.reference]
+            same = [name for name, track in run.tracks.items() if track is run.reference]
             scored = scores[same[0]] if same else score(run.reference)
             self._references[run.name] = run.reference_name, scored
 

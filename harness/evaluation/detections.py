@@ -21,8 +21,8 @@ from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows,
 from apneabench.results.episodes import are_coarse, marks_episodes
 from apneabench.results.failures import Failure, first_of
 from apneabench.running.jobs import check_workers, run_all
+from apneabench.running.nights import Night
 from apneabench.running.plan import Identity, OneDetector, Plan
-from apneabench.running.runs import RecordRun
 from apneabench.version import VERSION
 
 if TYPE_CHECKING:
@@ -145,12 +145,12 @@ def detect(
     runs = [by_name[source.name] for source in sources]
     warn_of_unused(options.labels, (text for run in runs for text in run.label_texts))
 
-    def failure(run: RecordRun) -> str | None:
-        return run.unusable or run.outcomes[identity.name].failure
+    def failure(run: Night) -> str | None:
+        return run.unusable or run.tracks[identity.name].failure
 
-    if all(run.unusable or run.outcomes[identity.name].lacks_input for run in runs):
+    if all(run.unusable or run.tracks[identity.name].lacks_input for run in runs):
         raise InputError(first_of([str(failure(run)) for run in runs]))
-    done = {run.name: run.outcomes[identity.name] for run in runs if failure(run) is None}
+    done = {run.name: run.tracks[identity.name] for run in runs if failure(run) is None}
     indices = {name: outcome.indices for name, outcome in done.items()}
     windows = {name: outcome.windows for name, outcome in done.items() if outcome.windows}
     lengths = np.array([e.duration for o in done.values() for e in o.events])

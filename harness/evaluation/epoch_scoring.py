@@ -16,7 +16,7 @@ from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.results.options import ScoringOptions
 from apneabench.results.records import RecordScore
-from apneabench.running.runs import RecordRun
+from apneabench.running.nights import Night, Track
 from apneabench.scoring.columns import AHI_CLASSES
 from apneabench.scoring.epoch_labels import label_windows, seconds_within, wholly_within
 from apneabench.scoring.epochs import (
@@ -33,7 +33,7 @@ from apneabench.scoring.minutes import MinuteCounts
 
 def with_epochs(
     score: RecordScore,
-    run: RecordRun,
+    run: Night,
     events: Sequence[Event],
     options: ScoringOptions,
     like: RatedWindows | None = None,
@@ -50,7 +50,7 @@ def with_epochs(
 
 
 def with_silent_records(
-    scores: Sequence[RecordScore], silent: dict[str, RecordRun], options: ScoringOptions
+    scores: Sequence[RecordScore], silent: dict[str, Night], options: ScoringOptions
 ) -> list[RecordScore]:
     """Give the records on which a classifier failed, or said nothing, epochs like the others'."""
     like = next((each.windows for each in scores if each.windows), None)
@@ -64,12 +64,13 @@ def with_silent_records(
 
 def _epochs(
     score: RecordScore,
-    run: RecordRun,
+    run: Night,
     events: Sequence[Event],
     options: ScoringOptions,
     like: RatedWindows | None,
 ) -> Epochs | None:
-    truth, spans, rule = run.truth, score.record.spans, options.epoch_rule
+    true = run.truth or Track()
+    truth, spans, rule = run.truth and true.content, score.record.spans, options.epoch_rule
     if spans is None or not isinstance(truth, tuple | Minutes):
         return None
     if options.epoch is not None:
@@ -82,7 +83,7 @@ def _epochs(
     else:
         return None
     wanted = AHI_CLASSES if like is None else _classes_of(like, options)
-    classes = tuple(c for c in wanted if isinstance(truth, Minutes) or c in run.classes)
+    classes = tuple(c for c in wanted if isinstance(truth, Minutes) or c in true.classes)
     if not classes:
         raise InputError(f"The truth cannot express {' or '.join(wanted)}.")
     labels, known = label_windows(truth, rows, spans, rule=rule, classes=classes)

@@ -22,8 +22,8 @@ from apneabench.results.failures import Failure, first_of
 from apneabench.results.options import ScoringOptions
 from apneabench.results.records import Record, RecordScore
 from apneabench.running.checksums import files_checksum
+from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Identity
-from apneabench.running.runs import RecordRun
 from apneabench.running.worker import doubled_notes
 from apneabench.scoring import Rule, score_events
 from apneabench.scoring.epoch_labels import DEFAULT_EPOCH_RULE, EpochRule
@@ -153,10 +153,10 @@ def _score_record(
     score = RecordScore(
         record, events, unrecognised=given.annotations.unrecognised, windows=windows
     )
-    run = RecordRun(name=name, truth=truth.events, classes=truth.classes)
+    run = Night(name=name, truth=Track(truth.events, classes=truth.classes))
     if labels:
         try:
-            run = replace(run, truth=as_labels(labels, options.threshold))
+            run = replace(run, truth=Track(labels=as_labels(labels, options.threshold)))
         except InputError as error:
             raise InputError(f"{true.path} cannot be the truth: {error}") from None
         score = replace(score, events=None, intervals=intervals_of(detected))

@@ -12,7 +12,7 @@ from apneabench.recordings.probabilities import SAME_TIME
 from apneabench.recordings.spans import intersect_spans, merge_spans, total_seconds
 from apneabench.results.options import ScoringOptions
 from apneabench.results.records import Record, RecordScore
-from apneabench.running.runs import Outcome, RecordRun
+from apneabench.running.nights import Night, Track
 from apneabench.scoring import score_events
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.minutes import (
@@ -26,18 +26,21 @@ from apneabench.scoring.traits import keep_traits
 from apneabench.scoring.ventilation import score_filter
 
 
-def record_of(run: RecordRun, options: ScoringOptions, source: Source | None) -> Record:
+def record_of(run: Night, options: ScoringOptions, source: Source | None) -> Record:
     """Settle what all detectors share: the scored time, the true minutes, the truth's traits."""
+    assert run.spans is not None
+    track = run.truth or Track()
+    truth = run.truth and track.content
     spans = run.spans if run.sleep is None else intersect_spans(run.spans, run.sleep)
     minutes, left_out = None, 0
-    if isinstance(run.truth, Minutes):
-        if run.truth.seconds == 60:
-            minutes = minutes_within(run.truth, spans)
-            left_out = len(run.truth) - len(minutes)
-        spans = intersect_spans(spans, merge_spans(run.truth.rows, SAME_TIME))
-    elif isinstance(run.truth, tuple) and not lacks_lengths(run.truth, spans):
-        minutes = minutes_from_events(run.truth, spans, episode_gap=options.episode_gap)
-    events = EventColumns.from_events(run.truth if isinstance(run.truth, tuple) else ())
+    if isinstance(truth, Minutes):
+        if truth.seconds == 60:
+            minutes = minutes_within(truth, spans)
+            left_out = len(truth) - len(minutes)
+        spans = intersect_spans(spans, merge_spans(truth.rows, SAME_TIME))
+    elif isinstance(truth, tuple) and not lacks_lengths(truth, spans):
+        minutes = minutes_from_events(truth, spans, episode_gap=options.episode_gap)
+    events = EventColumns.from_events(truth if isinstance(truth, tuple) else ())
     return Record(
         name=run.name,
         person=run.person,
@@ -45,44 +48,44 @@ def record_of(run: RecordRun, options: ScoringOptions, source: Source | None) ->
         sha256=run.sha256,
         hours=total_seconds(spans) / 3600,
         notes=run.notes,
-        unrecognised=run.unrecognised,
+        unrecognised=track.unrecognised,
         unconfirmed_hypopneas=run.unconfirmed_hypopneas,
-        seen_by=run.seen_by,
+        seen_by={name: each.likeness for name, each in run.tracks.items() if each.likeness},
         has_flow=run.has_flow,
         is_staged=run.sleep is not None,
         spans=spans,
         minutes=minutes,
         minutes_left_out=left_out,
         breaths=run.breaths,
-        clean=run.truth if isinstance(run.truth, CleanCurve) else None,
+        clean=truth if isinstance(truth, CleanCurve) else None,
         reference_curve=run.reference.curve if run.reference else None,
-        traits=keep_traits(events, run.traits),
+        traits=keep_traits(events, track.traits),
         source=source,
     )
 
 
-def score_outcome(
-    run: RecordRun, record: Record, outcome: Outcome, options: ScoringOptions
-) -> RecordScore:
+def score_track(run: Night, record: Record, track: Track, options: ScoringOptions) -> RecordScore:
     """Score one detector by each measure that the truth allows."""
-    failure, found = outcome.failure, outcome.at(options.threshold).events
+    failure, found = track.failure, track.at(options.threshold).events
     if record.breaths is not None and record.reference_curve is not None:
-        errors = outcome.curve and score_filter(
-            *outcome.curve,
+        errors = track.curve and score_filter(
+            *track.curve,
             reference=record.reference_curve,
             breaths=record.breaths,
             truth=record.clean,
         )
-        return RecordScore(record, ventilation=errors, failure=failure, curve=outcome.curve)
+        return RecordScore(record, ventilation=errors, failure=failure, curve=track.curve)
     events = intervals = minutes = None
-    if isinstance(run.truth, tuple):
-        rule, classes = options.rule, run.classes
+    if run.truth and isinstance(run.truth.content, tuple):
+        rule, classes = options.rule, run.truth.classes
         scope: dict[str, Any] = {"classes": classes, "valid": run.spans, "sleep": run.sleep}
         try:
-            events = score_events(run.truth, found if failure is None else None, rule, **scope)
+            events = score_events(
+                run.truth.events, found if failure is None else None, rule, **scope
+            )
         except InputError as error:  # A flood of detections that cannot be matched.
             failure, found = str(error), ()
-            events = score_events(run.truth, None, rule, **scope)
+            events = score_events(run.truth.events, None, rule, **scope)
     else:
         intervals = intervals_of(found)
     reason = None
@@ -104,8 +107,8 @@ def score_outcome(
         intervals,
         None,
         reason,
-        traits=keep_traits(events.detected, outcome.traits) if events else {},
-        dropouts=outcome.dropouts,
+        traits=keep_traits(events.detected, track.traits) if events else {},
+        dropouts=track.dropouts,
     )
-    score = replace(score, windows=outcome.windows, is_silent=not (found or outcome.windows))
+    score = replace(score, windows=track.windows, is_silent=not (found or track.windows))
     return with_epochs(score, run, found, options)

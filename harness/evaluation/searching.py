@@ -22,8 +22,8 @@ from apneabench.results.selection import Fold, GridRow, Selection
 from apneabench.running.fitting import Failed, fit_all, is_fit
 from apneabench.running.isolation import Pool
 from apneabench.running.jobs import Runs, run_all
+from apneabench.running.nights import Night
 from apneabench.running.plan import Entry, Plan, plain
-from apneabench.running.runs import RecordRun
 
 #: The settings of a `fit` are chosen by so many folds inside each training set.
 _INNER_FOLDS = 3
@@ -142,7 +142,7 @@ class Search:
                     yield from self._run(self._fitted[k], records, reference=self._plan.reference)
         for name in sorted(names.difference(*folds)):
             late = f"{name} was unusable when the folds were made. Start a new run."
-            yield RecordRun(name=name, unusable=self._cohort.unusable.get(name, late))
+            yield Night(name=name, unusable=self._cohort.unusable.get(name, late))
 
     def _train(self, selection: Selection, which: Sequence[int]) -> None:
         folds = [fold.records for fold in selection.folds] or [[""]]
@@ -190,7 +190,7 @@ class Search:
         return self._scores(name, sound, runs)
 
     def _scores(
-        self, name: str, entries: Sequence[Entry], runs: Iterable[RecordRun]
+        self, name: str, entries: Sequence[Entry], runs: Iterable[Night]
     ) -> list[DetectorScore]:
         """Return a score for each row. Thresholds are dropped if there are no probabilities."""
         variants, setup = self._variants[name], self._suited(entries)
@@ -201,7 +201,7 @@ class Search:
         ]
         has_probabilities = False
         for run in runs:
-            has_probabilities |= any(o.windows is not None for o in run.outcomes.values())
+            has_probabilities |= any(o.windows is not None for o in run.tracks.values())
             for collector in collectors:
                 collector.add(run)
         if not has_probabilities:

@@ -21,8 +21,8 @@ from apneabench.recordings.errors import InputError
 from apneabench.results.failures import Failure, first_of
 from apneabench.running.checksums import read_again
 from apneabench.running.jobs import run_all
+from apneabench.running.nights import Night
 from apneabench.running.plan import Detectors, Plan
-from apneabench.running.runs import RecordRun
 from apneabench.viewing.packing import Json
 from apneabench.viewing.page import (
     FEW,
@@ -109,11 +109,11 @@ def _not_scored(unscored: Sequence[Failure]) -> list[str]:
     return [f"Not scored: {unscored[0].message}{others}"] if unscored else []
 
 
-def _plain_night(source: Source, run: RecordRun, threshold: float) -> Json:
+def _plain_night(source: Source, run: Night, threshold: float) -> Json:
     """Show a record's own annotations, and the detectors' events unjudged."""
     case = read_again(source, run.sha256)
     rows = [*arousal_lanes(case), *truth_lanes(case)]
-    for name, outcome in run.outcomes.items():
+    for name, outcome in run.tracks.items():
         lane = measured_lane(name, outcome.events, case)
         rows.append(with_outcome(lane, outcome.failure, outcome.windows, threshold))
     facts = [f"{row['name']}: {counted(len(row['marks']), 'event')}" for row in rows]

@@ -12,7 +12,7 @@ from apneabench.recordings.cases import CleanCurve, Minutes, Truth
 from apneabench.recordings.events import Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.signals import Breaths
-from apneabench.running.runs import Outcome, RecordRun
+from apneabench.running.nights import Night, Track
 from apneabench.scoring.traits import TRAITS
 
 Json = dict[str, Any]
@@ -21,42 +21,49 @@ _NOTED = ("start", "end", *TRAITS)
 _AS_THEY_ARE = ("name", "person", "origin", "sha256", "has_flow", "unusable", "reference_name")
 
 
-def encode_run(run: RecordRun) -> Json:
+def encode_run(run: Night) -> Json:
     """Turn a run into values that `json` can write."""
+    truth = run.truth or Track(classes=())
     return {name: getattr(run, name) for name in _AS_THEY_ARE} | {
-        "spans": run.spans.tolist(),
+        "spans": [] if run.spans is None else run.spans.tolist(),
         "sleep": None if run.sleep is None else run.sleep.tolist(),
-        "truth": _encode_truth(run.truth),
-        "traits": _encode_traits(run.traits),
-        "classes": list(run.classes),
+        "truth": run.truth and _encode_truth(truth.content),
+        "traits": _encode_traits(truth.traits),
+        "classes": list(truth.classes),
         "breaths": run.breaths and _encode_arrays(run.breaths),
-        "unrecognised": dict(run.unrecognised),
+        "unrecognised": dict(truth.unrecognised),
         "label_texts": list(run.label_texts),
         "unconfirmed_hypopneas": list(run.unconfirmed_hypopneas),
-        "seen_by": dict(run.seen_by),
+        "seen_by": {name: each.likeness for name, each in run.tracks.items() if each.likeness},
         "notes": list(run.notes),
-        "outcomes": {name: _encode_outcome(outcome) for name, outcome in run.outcomes.items()},
-        "reference": run.reference and _encode_outcome(run.reference),
+        "outcomes": {name: _encode_track(track) for name, track in run.tracks.items()},
+        "reference": run.reference and _encode_track(run.reference),
     }
 
 
-def decode_run(stored: Json) -> RecordRun:
+def decode_run(stored: Json) -> Night:
     """Undo `encode_run`."""
-    return RecordRun(
+    seen_by = stored["seen_by"] if "seen_by" in stored else _seen_at_first(stored)
+    return Night(
         **{name: stored[name] for name in _AS_THEY_ARE},
         spans=np.array(stored["spans"], dtype=float).reshape(-1, 2),
         sleep=None if stored["sleep"] is None else np.array(stored["sleep"], float).reshape(-1, 2),
-        truth=_decode_truth(stored["truth"]),
-        traits=_decode_traits(stored.get("traits")),
-        classes=tuple(stored["classes"]),
+        truth=stored["truth"]
+        and Track.of(
+            _decode_truth(stored["truth"]),
+            traits=_decode_traits(stored.get("traits")),
+            classes=tuple(stored["classes"]),
+            unrecognised=stored["unrecognised"],
+        ),
         breaths=stored["breaths"] and Breaths(**_decode_arrays(stored["breaths"])),
-        unrecognised=stored["unrecognised"],
         label_texts=tuple(stored.get("label_texts", ())),
         unconfirmed_hypopneas=tuple(stored.get("unconfirmed_hypopneas", (0, 0))),
-        seen_by=stored["seen_by"] if "seen_by" in stored else _seen_at_first(stored),
         notes=tuple(stored["notes"]),
-        outcomes={name: _decode_outcome(item) for name, item in stored["outcomes"].items()},
-        reference=stored["reference"] and _decode_outcome(stored["reference"]),
+        tracks={
+            name: _decode_track(item, seen_by.get(name))
+            for name, item in stored["outcomes"].items()
+        },
+        reference=stored["reference"] and _decode_track(stored["reference"]),
     )
 
 
@@ -66,25 +73,26 @@ def _seen_at_first(stored: Json) -> dict[str, str]:
     return {"rr-model": "id"} if is_known and "rr-model" in stored["outcomes"] else {}
 
 
-def _encode_outcome(outcome: Outcome) -> Json:
+def _encode_track(track: Track) -> Json:
     return {
-        "events": [asdict(event) for event in outcome.events],
-        "curve": outcome.curve and [column.tolist() for column in outcome.curve],
-        "failure": outcome.failure,
-        "lacks_input": outcome.lacks_input,
-        "traits": _encode_traits(outcome.traits),
-        "windows": _encode_arrays(outcome.windows) if outcome.windows else None,
-        "dropouts": None if outcome.dropouts is None else outcome.dropouts.tolist(),
+        "events": [asdict(event) for event in track.events],
+        "curve": track.curve and [column.tolist() for column in track.curve],
+        "failure": track.failure,
+        "lacks_input": track.lacks_input,
+        "traits": _encode_traits(track.traits),
+        "windows": _encode_arrays(track.windows) if track.windows else None,
+        "dropouts": None if track.dropouts is None else track.dropouts.tolist(),
     }
 
 
-def _decode_outcome(stored: Json) -> Outcome:
+def _decode_track(stored: Json, likeness: str | None = None) -> Track:
     curve = stored["curve"]
-    return Outcome(
+    return Track(
         tuple(Event(**event) for event in stored["events"]),
-        curve and (np.array(curve[0], dtype=float), np.array(curve[1], dtype=float)),
-        stored["failure"],
-        stored["lacks_input"],
+        curve=curve and (np.array(curve[0], dtype=float), np.array(curve[1], dtype=float)),
+        failure=stored["failure"],
+        lacks_input=stored["lacks_input"],
+        likeness=likeness,
         traits=_decode_traits(stored.get("traits")),
         windows=RatedWindows(**stored["windows"]) if stored.get("windows") else None,
         dropouts=np.array(stored["dropouts"], dtype=float) if stored.get("dropouts") else None,
@@ -102,17 +110,13 @@ def _decode_traits(stored: Json | None) -> Floats | None:
     return None if stored is None else np.array([stored[name] for name in _NOTED], dtype=float).T
 
 
-def _encode_truth(truth: Truth | None) -> Json | None:
-    if truth is None:
-        return None
+def _encode_truth(truth: Truth) -> Json:
     if isinstance(truth, tuple):
         return {"events": [asdict(event) for event in truth]}
     return {"minutes" if isinstance(truth, Minutes) else "clean": _encode_arrays(truth)}
 
 
-def _decode_truth(stored: Json | None) -> Truth | None:
-    if stored is None:
-        return None
+def _decode_truth(stored: Json) -> Truth:
     if "events" in stored:
         return tuple(Event(**event) for event in stored["events"])
     if "minutes" in stored:

@@ -18,12 +18,12 @@ from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
 from apneabench.running.forking import can_fork, usual_cores
 from apneabench.running.isolation import InProcess, Isolated, Pool
+from apneabench.running.nights import Night
 from apneabench.running.plan import Plan
 from apneabench.running.record import run_record
-from apneabench.running.runs import RecordRun
 from apneabench.running.worker import Worker, is_built_in
 
-Runs = Generator[RecordRun, None, None]
+Runs = Generator[Night, None, None]
 
 #: This many records are handed out per worker, so that finished results cannot pile up.
 _RECORDS_PER_WORKER = 2
@@ -84,7 +84,7 @@ def _in_workers(plan: Plan, sources: Sequence[Source], jobs: int, pool: Pool | N
 
 def _on_hosts(plan: Plan, sources: Sequence[Source], hosts: Sequence[Isolated]) -> Runs:
     waiting: queue.SimpleQueue[Source | None] = queue.SimpleQueue()
-    finished: queue.SimpleQueue[RecordRun | BaseException] = queue.SimpleQueue()
+    finished: queue.SimpleQueue[Night | BaseException] = queue.SimpleQueue()
     work = partial(_work, plan, waiting, finished)
     threads = [threading.Thread(target=work, args=(host,), daemon=True) for host in hosts]
     pending = iter(sources)
@@ -114,7 +114,7 @@ def _on_hosts(plan: Plan, sources: Sequence[Source], hosts: Sequence[Isolated]) 
 def _work(
     plan: Plan,
     waiting: queue.SimpleQueue[Source | None],
-    finished: queue.SimpleQueue[RecordRun | BaseException],
+    finished: queue.SimpleQueue[Night | BaseException],
     host: Isolated,
 ) -> None:
     try:
@@ -124,7 +124,7 @@ def _work(
         finished.put(error)
 
 
-def _next_of(finished: "queue.SimpleQueue[RecordRun | BaseException]") -> RecordRun | BaseException:
+def _next_of(finished: "queue.SimpleQueue[Night | BaseException]") -> Night | BaseException:
     while True:
         with contextlib.suppress(queue.Empty):
             return finished.get(timeout=_WAIT)
@@ -145,7 +145,7 @@ _lock = threading.Lock()
 
 def run_on_dask(
     plan: Plan, sources: Sequence[Source], scheduler: str
-) -> Generator[RecordRun, None, None]:
+) -> Generator[Night, None, None]:
     """Yield the runs as they finish."""
     try:
         import distributed
@@ -170,7 +170,7 @@ def run_on_dask(
                 client.run(_dismiss_all, key, on_error="ignore")
 
 
-def _task(key: str, plan: Plan, folder: str, source: Source) -> RecordRun:
+def _task(key: str, plan: Plan, folder: str, source: Source) -> Night:
     host = _take(key) or Isolated(partial(Worker, plan), folder)
     try:
         run = run_record(host, plan, source)

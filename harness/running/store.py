@@ -19,7 +19,7 @@ from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
 from apneabench.running.checksums import data_checksum, files_checksum
 from apneabench.running.codec import Json, decode_run, encode_run
-from apneabench.running.runs import RecordRun
+from apneabench.running.nights import Night
 
 FORMAT = 1
 _T = TypeVar("_T")
@@ -74,7 +74,7 @@ class Store:
             )
         return store
 
-    def runs(self) -> Iterator[RecordRun]:
+    def runs(self) -> Iterator[Night]:
         """Yield the records that have finished, one at a time."""
         for name in self.names:
             if (file := self._file(name)).exists():
@@ -83,7 +83,7 @@ class Store:
                     run = decode_run(stored)
                 yield run
 
-    def save(self, run: RecordRun) -> None:
+    def save(self, run: Night) -> None:
         """Keep one record."""
         _write(self._file(run.name), encode_run(run))
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from apneabench.candidates import builtin
 from apneabench.candidates.kinds import ECG, FLOW, KINDS, Kind, describe, kind_of_data
+from apneabench.candidates.learning import provenance
 from apneabench.candidates.learning.cutting import skipped_dropouts
-from apneabench.candidates.learning.provenance import Night, models_used
 from apneabench.candidates.plugging.calling import call_detector, run_filter
 from apneabench.candidates.plugging.command import Command
 from apneabench.candidates.plugging.loading import load_detector
@@ -29,8 +29,8 @@ from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
 from apneabench.recordings.recording import Recording
 from apneabench.running.checksums import data_checksum
+from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Entry, Plan
-from apneabench.running.runs import Outcome, RecordRun
 from apneabench.running.scored_time import analysed_time, annotated_time, lost_flow_notes
 from apneabench.scoring.traits import note_traits
 
@@ -44,7 +44,7 @@ class Worker:
         self._unneeded = unneeded_by(plan, self._detectors)
         self._open: tuple[Source, Case] | None = None
 
-    def open(self, source: Source) -> RecordRun:
+    def open(self, source: Source) -> Night:
         """Read a record and describe it."""
         self._open = None
         with warnings.catch_warnings(record=True) as caught:
@@ -54,10 +54,10 @@ class Worker:
                 with logged_reading(unneeded=self._unneeded if source.files else ()):
                     case = source.read()
             except InputError as error:
-                return RecordRun(name=source.name, unusable=str(error))
+                return Night(name=source.name, unusable=str(error))
             except Exception as error:  # One odd file must not cost a cohort its results.
                 cause = f"{type(error).__name__}: {error}"
-                return RecordRun(name=source.name, unusable=f"{source.name} is unreadable: {cause}")
+                return Night(name=source.name, unusable=f"{source.name} is unreadable: {cause}")
         self._open = source, case
         recording = case.recording
         own_truth = self._plan.needs_truth and self._plan.truth is None
@@ -74,90 +74,87 @@ class Worker:
         fault = label_fault(case, source.name) if own_truth else None
         if fault:  # It gives the flags itself.
             notes = [note for note in notes if "--label" not in note]
-        return RecordRun(
+        return Night(
             name=source.name,
             person=case.person,
             origin=case.origin,
             sha256=data_checksum(source, case),
             spans=annotated_time(case) if own_truth else recording.spans,
             sleep=case.sleep,
-            truth=case.truth if own_truth else None,
-            classes=case.classes,
+            truth=_truth_of(case) if own_truth else None,
             unconfirmed_hypopneas=unconfirmed_hypopneas(case) if own_truth else (0, 0),
-            traits=note_traits(events, case),
             has_flow=recording.flow is not None,
             breaths=recording.breaths,
-            unrecognised=dict(case.unrecognised) if own_truth else {},
             label_texts=tuple(text for text, _ in case.label_counts),
             notes=tuple(dict.fromkeys(notes)),
             unusable=fault or (self._want_of_truth() if own_truth else None),
             reference_name=self._reference_name(),
         )
 
-    def run(self, index: int) -> Outcome:
+    def run(self, index: int) -> Track:
         """Run one of the plan's detectors on the open record."""
         case, entry, detector = self._case, self._plan.everyone[index], self._detectors[index]
-        with models_used(detector) as training:
-            outcome = self._measured(self._outcome(detector, entry.identity.kind))
+        with provenance.models_used(detector) as training:
+            track = self._measured(self._track(detector, entry.identity.kind))
         if self._open and (seen := training()).nights:
-            outcome = replace(outcome, likeness=seen.likeness(Night.of(case, self._open[0])))
+            track = replace(track, likeness=seen.likeness(provenance.Night.of(case, self._open[0])))
         if isinstance(detector, Command):
-            outcome = replace(outcome, label_texts=tuple(sorted(detector.printed_labels)))
+            track = replace(track, label_texts=tuple(sorted(detector.printed_labels)))
             detector.printed_labels.clear()
         if self._plan.needs_truth and (index or self._plan.truth is None):
-            return outcome
+            return track
         if isinstance(detector, ReadyMade):
-            spans = annotated_time(replace(case, truth=outcome.events, annotated=None))
+            spans = annotated_time(replace(case, truth=track.events, annotated=None))
         else:
-            spans = analysed_time(case.recording, entry.identity, outcome.events)
+            spans = analysed_time(case.recording, entry.identity, track.events)
         if self._plan.needs_truth:
-            return replace(outcome, spans=spans)
+            return replace(track, spans=spans)
         from apneabench.reference.flow import respiratory_indices
 
-        indices = respiratory_indices(outcome.events, case.recording, valid=spans, sleep=case.sleep)
-        return replace(outcome, indices=indices.to_dict())
+        indices = respiratory_indices(track.events, case.recording, valid=spans, sleep=case.sleep)
+        return replace(track, indices=indices.to_dict())
 
-    def run_reference(self) -> Outcome:
+    def run_reference(self) -> Track:
         """Run the reference that suits the open record."""
         reference = load_detector(self._reference_name())
-        return self._measured(self._outcome(reference, declaration_of(reference).kind))
+        return self._measured(self._track(reference, declaration_of(reference).kind))
 
-    def _measured(self, outcome: Outcome) -> Outcome:
+    def _measured(self, track: Track) -> Track:
         if not self._plan.needs_truth:
-            return outcome
-        return replace(outcome, traits=note_traits(outcome.events, self._case))
+            return track
+        return replace(track, traits=note_traits(track.events, self._case))
 
     @property
     def _case(self) -> Case:
         assert self._open is not None
         return self._open[1]
 
-    def _outcome(self, detector: Detector | ReadyMade, kind: Kind | None) -> Outcome:
+    def _track(self, detector: Detector | ReadyMade, kind: Kind | None) -> Track:
         recording = self._case.recording
         if (lacking := self._want_of_input(kind)) is not None:
-            return Outcome(failure=lacking, lacks_input=True)
+            return Track(failure=lacking, lacks_input=True)
         try:
             if isinstance(detector, ReadyMade):
-                return self._as_outcome(detector.events_for(self._case))
+                return self._as_track(detector.events_for(self._case))
             if recording.breaths is not None and describe(kind).is_filter:
-                return Outcome(curve=run_filter(detector, recording.breaths))
+                return Track(curve=run_filter(detector, recording.breaths))
             as_given = not self._plan.needs_truth and self._plan.threshold == DEFAULT_THRESHOLD
             found = call_detector(detector, recording, kind=kind, own_events=as_given)
-            return self._as_outcome(found)
+            return self._as_track(found)
         except DetectorError as error:
             # An undeclared detector shows that it wants flow by tripping over its absence.
             tripped = "AttributeError: 'NoneType'" in str(error)
             if kind is None and tripped and (lacking := self._want_of_input(FLOW.name)):
-                return Outcome(failure=lacking, lacks_input=True)
-            return Outcome(failure=str(error) + (_what_it_has(recording) if tripped else ""))
+                return Track(failure=lacking, lacks_input=True)
+            return Track(failure=str(error) + (_what_it_has(recording) if tripped else ""))
 
-    def _as_outcome(self, found: Found) -> Outcome:
+    def _as_track(self, found: Found) -> Track:
         if isinstance(found, RatedWindows):
             blind = (
                 skipped_dropouts(self._case.recording, found) if self._plan.needs_truth else None
             )
-            return Outcome(windows=found, dropouts=blind).at(self._plan.threshold)
-        return Outcome(found)
+            return Track(windows=found, dropouts=blind).at(self._plan.threshold)
+        return Track(found)
 
     def _want_of_input(self, kind: Kind | None) -> str | None:
         assert self._open is not None
@@ -204,6 +201,14 @@ class Worker:
                 return kind.reference
         by_minutes = isinstance(case.truth, Minutes) and FLOW.name not in declared
         return (ECG if by_minutes and held is FLOW else held).reference
+
+
+def _truth_of(case: Case) -> Track | None:
+    if case.truth is None:
+        return None
+    traits = note_traits(case.truth if isinstance(case.truth, tuple) else (), case)
+    facts = {"classes": case.classes, "unrecognised": dict(case.unrecognised)}
+    return Track.of(case.truth, traits=traits, **facts)
 
 
 def _what_it_has(recording: Recording) -> str:
