@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from apneabench.recordings.arrays import Bools, Floats
@@ -90,12 +91,9 @@ def shifted(series: NDArray[Any], steps: int) -> NDArray[Any]:
 
 def highest(series: Floats, steps: int) -> Floats:
     """Return the highest value from each to `steps` later, or earlier if that is negative."""
-    reach = 0
-    while reach < abs(steps):
-        more = min(reach + 1, abs(steps) - reach)
-        series = np.maximum(series, shifted(series, more if steps > 0 else -more))
-        reach += more
-    return series
+    size = abs(steps) + 1
+    origin = -(size // 2) if steps > 0 else (size - 1) // 2
+    return np.asarray(scipy.ndimage.maximum_filter1d(series, size, mode="nearest", origin=origin))
 
 
 def _sums(minutes: Floats) -> dict[int, Floats]:

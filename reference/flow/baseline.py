@@ -7,10 +7,14 @@ import numpy as np
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.signals import Signal
 from apneabench.reference.flow.breaths import Breathing, sustained_level
-from apneabench.reference.flow.kernels import running_percentile
 from apneabench.reference.flow.preparation import BLOCK
 from apneabench.reference.flow.settings import DEFAULTS, Settings
-from apneabench.reference.flow.windows import sample_count, window_percentiles, with_samples
+from apneabench.reference.flow.windows import (
+    running_percentile,
+    sample_count,
+    window_percentiles,
+    with_samples,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ import numpy as np
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.signals import Signal
-from apneabench.reference.flow.kernels import running_percentile
 from apneabench.reference.flow.preparation import BLOCK, remove_cardiac
 from apneabench.reference.flow.settings import DEFAULTS, Settings
 from apneabench.reference.flow.windows import (
     block_range,
     lowest_covering,
     median,
+    running_percentile,
     sample_count,
 )
 

@@ -8,13 +8,14 @@ from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
-from apneabench.reference.flow.kernels import mean_kernel, smoothed
 from apneabench.reference.flow.settings import DEFAULTS, MIN_RATE, Settings
 from apneabench.reference.flow.windows import (
     blocks,
     excerpt,
+    mean_kernel,
     moving_median,
     sample_count,
+    smoothed,
     upsampled,
     with_samples,
 )

@@ -1,17 +1,17 @@
-"""Statistics over moving windows and spans.
+"""Statistics of a signal over blocks, moving windows and spans.
 
-These use numpy alone: importing scipy's filters takes longer than scoring a night.
+A moving window is centred on its sample, and the signal is mirrored at its ends.
 """
 
 from dataclasses import replace
 
 import numpy as np
+import scipy  # It imports ndimage, which takes 0.3 s, only when that is first used.
 from numpy.lib.stride_tricks import sliding_window_view
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import Spans, true_runs
-from apneabench.reference.flow.kernels import mean_kernel, running_percentile, smoothed
 
 
 def with_samples(signal: Signal, fresh: Floats, unit: str | None = None) -> Signal:
@@ -41,20 +41,35 @@ def ranges_from(values: Floats, firsts: Ints) -> Floats:
     return np.asarray(np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts))
 
 
+def mean_kernel(count: int) -> Floats:
+    """Return the kernel, of odd length, that averages the `count` values around each."""
+    return np.append(np.zeros(1 - count % 2), np.full(count, 1 / count))
+
+
+def smoothed(values: Floats, kernel: Floats, step: int = 1) -> Floats:
+    """Convolve the values with a kernel of odd length, at every `step`th value."""
+    padded = np.pad(values, len(kernel) // 2, "symmetric")
+    if step == 1:
+        return np.convolve(padded, kernel, "valid")
+    return np.asarray(np.vecdot(sliding_window_view(padded, len(kernel))[::step], kernel[::-1]))
+
+
 def moving_mean(values: Floats, count: int) -> Floats:
-    """Return the mean of the `count` values around each, mirroring the ends."""
+    """Return the mean of the `count` values around each."""
+    # SciPy's uniform filter rounds differently, which changes the output of stored weights.
     total = np.cumsum(np.pad(values, (count // 2 + 1, (count - 1) // 2), "symmetric"))
     return np.asarray((total[count:] - total[:-count]) / count)
 
 
 def moving_median(values: Floats, count: int) -> Floats:
-    """Return the median of the values up to ``count // 2`` to either side, mirroring the ends."""
+    """Return the median of the values up to ``count // 2`` to either side."""
     padded = np.pad(values, count // 2, "symmetric")
     return running_percentile(padded, count | 1, 50)
 
 
 def moving_std(values: Floats, count: int) -> Floats:
     """Return the root mean square of the `count` values around each, about their own mean."""
+    # A kernel, since the running sum of `moving_mean` would leave its rounding in a flat pause.
     weights = mean_kernel(count)
     variance = smoothed(values**2, weights)
     variance -= smoothed(values, weights) ** 2
@@ -62,18 +77,27 @@ def moving_std(values: Floats, count: int) -> Floats:
 
 
 def moving_range(values: Floats, count: int) -> Floats:
-    """Return the highest less the lowest of the `count` values around each, mirroring the ends."""
-    return window_ranges(np.pad(values, (count // 2, (count - 1) // 2), "symmetric"), count)
+    """Return the highest less the lowest of the `count` values around each."""
+    ranges: Floats = scipy.ndimage.maximum_filter1d(values, count)
+    ranges -= scipy.ndimage.minimum_filter1d(values, count)
+    return ranges
 
 
 def window_ranges(values: Floats, count: int) -> Floats:
     """Return the range of each window of `count` values that fits."""
-    return _extreme(np.maximum, values, count) - _extreme(np.minimum, values, count)
+    return _fitting(moving_range(values, count), count)
+
+
+def running_percentile(values: Floats, count: int, percentile: float) -> Floats:
+    """Return the percentile, by nearest rank, of each window of `count` values that fits."""
+    rank = round(percentile / 100 * (count - 1))
+    return _fitting(scipy.ndimage.rank_filter(values, rank, count), count)
 
 
 def lowest_covering(of_windows: Floats, count: int) -> Floats:
     """Given a number for each window of `count` values, give each value its lowest window's."""
-    return _extreme(np.minimum, np.pad(of_windows, count - 1, "edge"), count)
+    padded = np.pad(of_windows, count - 1, "edge")
+    return _fitting(scipy.ndimage.minimum_filter1d(padded, count), count)
 
 
 def window_percentiles(values: Floats, firsts: Ints, count: int, *percentiles: float) -> Floats:
@@ -127,11 +151,6 @@ def median(values: Floats) -> float:
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
-def _extreme(pick: np.ufunc, values: Floats, count: int) -> Floats:
-    """Apply `pick` over each window that fits, by doubling the windows' length."""
-    length = 1
-    while length < count:
-        step = min(length, count - length)
-        values = pick(values[:-step], values[step:])
-        length += step
-    return values
+def _fitting(of_windows: Floats, count: int) -> Floats:
+    """Leave out the centred windows of `count` values that reach beyond an end."""
+    return of_windows[count // 2 : len(of_windows) - (count - 1) // 2]

@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from collections import Counter
 from dataclasses import replace
 from functools import cache
@@ -100,16 +98,6 @@ def test_shifting_or_resampling_keeps_95_percent_of_events_within_a_second(shift
     after = [replace(e, start=e.start + shift, end=e.end + shift) for e in detect_events(moved)]
     counts = score_events(detect_events(recording), after, Rule(tolerance=1)).counts
     assert (counts["apnea"] + counts["hypopnea"]).f1 >= 0.95
-
-
-def test_scoring_a_night_imports_neither_scipy_nor_pandas():
-    code = (
-        "import sys, numpy as np; from apneabench.reference.flow import detect_events;"
-        "from apneabench.recordings.recording import Recording, Signal;"
-        "detect_events(Recording(flow=Signal(np.sin(np.arange(9000) / 16), 25)));"
-        "sys.exit('scipy' in sys.modules or 'pandas' in sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.fixture(scope="module")

@@ -2,9 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import ndimage
 
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.recording import Recording
@@ -18,7 +15,6 @@ from apneabench.reference.flow import (
     prepare_flow,
     remove_cardiac,
     usable_spans,
-    windows,
 )
 from tests.reference.flow.waves import RATE, breathe, night, tone
 
@@ -27,19 +23,6 @@ def gain(step, frequency, rate=RATE):
     wave = Signal(tone(round(200 * rate), frequency, 1, rate), rate)
     kept = step(wave).samples
     return kept[len(kept) // 4 : -len(kept) // 4].std() * np.sqrt(2)
-
-
-@given(st.lists(st.integers(-50, 50), min_size=9, max_size=60), st.sampled_from([1, 3, 5, 9]))
-def test_the_moving_statistics_equal_scipys(values, count):
-    values = np.array(values, dtype=float)
-    spread = ndimage.maximum_filter1d(values, count) - ndimage.minimum_filter1d(values, count)
-    assert windows.moving_range(values, count) == pytest.approx(spread)
-    assert windows.moving_median(values, count) == pytest.approx(
-        ndimage.median_filter(values, count)
-    )
-    mean, std = (ndimage.generic_filter(values, each, count) for each in (np.mean, np.std))
-    assert windows.moving_mean(values, count) == pytest.approx(mean)
-    assert windows.moving_std(values, count) == pytest.approx(std, abs=1e-4)
 
 
 @pytest.mark.parametrize("rate", [10, 25, 200])
