@@ -3,8 +3,7 @@
 Scores on a released fixture must stay comparable, so give a changed recipe a new name.
 """
 
-from apneabench.fixtures.named import FROZEN
-from apneabench.fixtures.recipes import CORE, make_fixture
+from apneabench.fixtures.named import CORE, FROZEN, make_fixture
 from apneabench.recordings.formats.writing import write_case
 
 if __name__ == "__main__":

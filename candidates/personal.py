@@ -1,7 +1,7 @@
 """Thresholds of the flow reference, fitted to one person's annotated nights."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,9 +24,9 @@ _GRIDS: dict[str, list[float]] = {
 }
 _CLASS_OF_SETTING = {"apnea_reduction": "apnea", "hypopnea_reduction": "hypopnea"}
 
-#: A setting is moved only on this many true events, and only if that mends this many mistakes.
+#: A setting is moved only on this many true events, and only if that fixes this many mistakes.
 _FEWEST_EVENTS = 5
-_FEWEST_MENDED = 2
+_FEWEST_FIXED = 2
 
 #: What each value of each setting would score.
 _Trials = Mapping[tuple[str, float], Counts]
@@ -98,6 +98,14 @@ def fit_thresholds(cases: Sequence[Case], settings: Settings = PROFILES["aasm"])
     return Fit(_with(settings, changes), changes, pool_counts(before), validated)
 
 
+def annotated_flow(cases: Iterable[Case]) -> Iterator[Case]:
+    """Yield the cases that a flow detector can be fitted to. Unknown labels are pointed out."""
+    for case in cases:
+        check_labels(case)
+        if is_annotated_flow(case):
+            yield case
+
+
 def is_annotated_flow(case: Case) -> bool:
     """Tell whether a case has flow under annotated events, even if there are none."""
     has_flow = case.recording.flow is not None and len(case.scored_spans) > 0
@@ -162,7 +170,7 @@ def _choose(nights: Sequence[_Trials], settings: Settings) -> dict[str, float]:
         pooled = {value: sum((each[name, value] for each in nights), Counts()) for value in values}
         best = max(values, key=lambda value: pooled[value].f1 or 0)
         present, fitted = pooled[values[0]], pooled[best]
-        mended = present.fp + present.fn - fitted.fp - fitted.fn
-        if present.tp + present.fn >= _FEWEST_EVENTS and mended >= _FEWEST_MENDED:
+        fixed = present.fp + present.fn - fitted.fp - fitted.fn
+        if present.tp + present.fn >= _FEWEST_EVENTS and fixed >= _FEWEST_FIXED:
             changes[name] = best
     return changes

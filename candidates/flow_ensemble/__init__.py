@@ -5,9 +5,19 @@ relative to the sleeper's own breathing (`features`), and boosted trees and the 
 (`model`).
 """
 
-from apneabench.candidates.flow_ensemble.loading import load
-from apneabench.candidates.flow_ensemble.model import detect
+from pathlib import Path
+
+from apneabench.candidates.flow_ensemble.first import FirstModel
+from apneabench.candidates.flow_ensemble.model import Model, detect
 from apneabench.candidates.flow_ensemble.training import train
 from apneabench.candidates.learning.training import Training
+from apneabench.candidates.learning.trees import stored_version
+from apneabench.candidates.protocol import Detector
 
 __all__ = ["Training", "detect", "load", "train"]
+
+
+def load(path: str | Path) -> Detector:
+    """Return the detector with a model that `Training.save` wrote."""
+    is_first = stored_version(Path(path), Model.name) == FirstModel.version
+    return (FirstModel if is_first else Model).read(Path(path)).detector

@@ -1,16 +1,63 @@
-"""The vote between the trees and the rules."""
+"""The vote between the trees and the rules, and how the trees are stored."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from importlib.resources.abc import Traversable
+from pathlib import Path
+from typing import ClassVar, Self
 
 import numpy as np
 
-from apneabench.candidates.flow_ensemble.base import Ensemble, without_overlaps
 from apneabench.candidates.flow_ensemble.proposals import COLUMNS, Proposals, measure, propose
-from apneabench.recordings.events import CLASS_OF, Event
+from apneabench.candidates.learning import training
+from apneabench.candidates.learning.provenance import TrainedOn
+from apneabench.candidates.learning.trees import Trees, load_model, save_model
+from apneabench.candidates.protocol import detector
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.recording import Recording
 from apneabench.reference.flow.apneas import classify_apneas
-from apneabench.reference.flow.stretches import Stretch
+from apneabench.reference.flow.sensors import Stretch
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble(training.Model):
+    """Sets of trees, and the classes that they have learned. The rules alone decide any other."""
+
+    name = "flow-ensemble"
+    declare = detector(kind="flow", hypopnea_rule="aasm", whole_night=True)
+    #: The format of its file, and the columns that each set of trees reads.
+    version: ClassVar[int]
+    columns: ClassVar[Mapping[str, tuple[str, ...]]]
+
+    trees: Mapping[str, Trees]
+    classes: tuple[str, ...]
+
+    def save(self, path: Path, *, overwrite: bool = False) -> None:
+        """Write the model as plain arrays."""
+        metadata = {"classes": self.classes} | self.trained_on.to_metadata()
+        save_model(path, self.name, self.trees, metadata, version=self.version, overwrite=overwrite)
+
+    @classmethod
+    def read(cls, path: Path | Traversable) -> Self:
+        """Read what `save` wrote."""
+        trees, metadata = load_model(path, cls.name, cls.columns)
+        classes = metadata.get("classes")
+        if not isinstance(classes, list) or not all(name in CLASSES for name in classes):
+            raise InputError(f"{path} does not say which classes it has learned. Train it again.")
+        return cls(trees, tuple(classes), trained_on=TrainedOn.from_metadata(metadata, path))
+
+
+def without_overlaps(best_first: Iterable[Event]) -> tuple[Event, ...]:
+    """Keep each event that overlaps no better one that was kept, and put them in order of time."""
+    kept: list[Event] = []
+    for event in best_first:
+        place = bisect_left(kept, event.end, key=lambda other: other.start)
+        if not place or kept[place - 1].end <= event.start:
+            kept.insert(place, event)
+    return tuple(kept)
+
 
 #: What the trees are asked of a proposal: is it an event, are its edges right, is it an apnea?
 QUESTIONS = ("event", "edges", "apnea")
@@ -49,13 +96,13 @@ class Model(Ensemble):
             voted = np.where(is_apnea, "apnea", "hypopnea")
             kinds = np.where(learned & (kinds != "rera"), voted, kinds)
 
-        def called(index: int) -> Event:
+        def voted_event(index: int) -> Event:
             event = proposals.events[int(rows[index])]
             if kinds[index] != CLASS_OF[event.type]:
                 event = Event(event.start, event.end, str(kinds[index]))
             return replace(event, confidence=float(votes[rows[index]])) if learned[index] else event
 
-        return without_overlaps(map(called, np.argsort(-merit, kind="stable")))
+        return without_overlaps(map(voted_event, np.argsort(-merit, kind="stable")))
 
     def detect(self, recording: Recording) -> tuple[Event, ...]:
         """Find the events of a recording."""

@@ -1,24 +1,28 @@
 """Fitting the classifier to annotated nights, with validation on people that it has not seen."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
-from apneabench.candidates.flow_ensemble.labels import Night, label
 from apneabench.candidates.flow_ensemble.model import QUESTIONS, Model
-from apneabench.candidates.flow_ensemble.proposals import COLUMNS
-from apneabench.candidates.learning.folds import held_out_by_person, people_among
-from apneabench.candidates.learning.provenance import Ledger
-from apneabench.candidates.learning.training import Training
-from apneabench.candidates.learning.trees import Trees, export_trees
-from apneabench.candidates.personal import compare_counts, is_annotated_flow, score_case
+from apneabench.candidates.flow_ensemble.proposals import COLUMNS, Proposals, measure, propose
+from apneabench.candidates.learning.training import (
+    TooFewExamplesError,
+    Training,
+    Validation,
+    grow_trees,
+    train_model,
+)
+from apneabench.candidates.learning.trees import Trees
+from apneabench.candidates.personal import annotated_flow, compare_counts, score_case
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF, CLASSES
-from apneabench.recordings.formats.common.unknown_labels import check_labels
+from apneabench.recordings.recording import Recording
+from apneabench.recordings.spans import within
 from apneabench.scoring import pool_counts
 
 #: Training needs this many true proposals, and as many mistaken ones.
@@ -26,6 +30,21 @@ _FEWEST = 10
 
 #: The most trees for each question.
 _ROUNDS = {"event": 250, "edges": 150, "apnea": 100}
+_TREES = {"max_depth": 7, "max_bins": 63, "l2_regularization": 10.0, "max_features": 0.3}
+
+
+@dataclass(frozen=True, eq=False)
+class _Night:
+    """A case without its signals, its proposals, which were `judged`, and the trees' `answers`."""
+
+    case: Case
+    proposals: Proposals
+    judged: Bools
+    answers: dict[str, Bools]
+
+    @property
+    def name(self) -> str:
+        return self.case.name
 
 
 def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
@@ -39,33 +58,26 @@ def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
     seed
         Decides the folds and the trees.
     """
-    nights, ledger = [], Ledger()
-    for case in ledger.watch(cases):
-        check_labels(case)
-        if is_annotated_flow(case):
-            nights.append(label(case))
-    if not nights:
-        raise InputError(
-            "There is nothing to train on. Give nights with flow and annotated events."
-        )
-    model = _fit(nights, seed)
-    if model is None:
-        true, false = _examples(nights)
-        raise InputError(
-            f"In these nights {true} proposals meet an event (several for each) and "
-            f"{false} are mistaken, and training needs {_FEWEST} of each. Give more nights."
-        )
+    return train_model(cases, seed, _nights, _fit, _validate)
+
+
+def _nights(cases: Iterable[Case]) -> list[_Night]:
+    if nights := [_label(case) for case in annotated_flow(cases)]:
+        return nights
+    raise InputError("There is nothing to train on. Give nights with flow and annotated events.")
+
+
+def _validate(nights: Sequence[_Night], unseen: Sequence[tuple[_Night, Model]]) -> Validation:
     rules = pool_counts([score_case(n.case, n.proposals.from_source("aasm")) for n in nights])
-    model = replace(model, trained_on=ledger.of(night.case.name for night in nights))
-    members = [ledger.member(night.case.name) for night in nights]
-    held_out, text = None, "Not validated: that takes several people with enough events each."
-    if unseen := held_out_by_person(nights, members, _fit, seed):
-        held_out = pool_counts([score_case(n.case, by.decide(n.proposals)) for n, by in unseen])
-        text = "\n".join(compare_counts(rules, held_out, "aasm", "ensemble on unseen people"))
-    return Training(len(nights), len(people_among(members)), held_out, model, text, rules)
+    if not unseen:
+        text = "Not validated. Validation needs several people with enough events each."
+        return Validation(None, text, rules)
+    held_out = pool_counts([score_case(n.case, by.decide(n.proposals)) for n, by in unseen])
+    lines = compare_counts(rules, held_out, "aasm", "ensemble on unseen people")
+    return Validation(held_out, "\n".join(lines), rules)
 
 
-def _examples(nights: Sequence[Night]) -> tuple[int, int]:
+def _examples(nights: Sequence[_Night]) -> tuple[int, int]:
     """Count the judged proposals that are events, and those with anything wrong."""
     true = false = 0
     for night in nights:
@@ -76,10 +88,13 @@ def _examples(nights: Sequence[Night]) -> tuple[int, int]:
     return true, false
 
 
-def _fit(nights: Sequence[Night], seed: int) -> Model | None:
-    """Return the fitted model, or ``None`` if the nights hold too few examples."""
-    if min(_examples(nights)) < _FEWEST:
-        return None
+def _fit(nights: Sequence[_Night], seed: int) -> Model:
+    true, false = _examples(nights)
+    if min(true, false) < _FEWEST:
+        raise TooFewExamplesError(
+            f"There is too little to train on. The rules propose {true} true and {false} mistaken "
+            f"events in these nights, and training needs {_FEWEST} of each. Give more nights."
+        )
     table = np.concatenate([night.proposals.table[night.judged] for night in nights])
     answers = {
         key: np.concatenate([night.answers[key][night.judged] for night in nights])
@@ -99,22 +114,51 @@ def _fit(nights: Sequence[Night], seed: int) -> Model | None:
 
 
 def _grow(table: Floats, answer: Bools, rounds: int, seed: int) -> Trees:
-    from sklearn.ensemble import HistGradientBoostingClassifier
-    from threadpoolctl import threadpool_limits
-
     if answer.all() or not answer.any():  # A classifier needs both answers.
         table, answer = np.vstack((table, table[:1])), np.append(answer, not answer[0])
     table[:, np.isnan(table).all(axis=0)] = 0  # scikit-learn cannot bin a column without values
-    classifier = HistGradientBoostingClassifier(
-        max_iter=min(rounds, 40 + len(table) // 100),
-        max_depth=7,
-        max_bins=63,
-        min_samples_leaf=max(_FEWEST, len(table) // 1000),
-        l2_regularization=10.0,
-        max_features=0.3,
-        early_stopping=False,
-        random_state=seed,
+    rounds, leaf = min(rounds, 40 + len(table) // 100), max(_FEWEST, len(table) // 1000)
+    return grow_trees(
+        table, answer, COLUMNS, seed, max_iter=rounds, min_samples_leaf=leaf, **_TREES
     )
-    with threadpool_limits(1):  # On so small a table, threads mostly wait for each other.
-        classifier.fit(table, answer)
-    return export_trees(classifier, COLUMNS)
+
+
+#: A proposal is an event if the two share this much of the shorter one.
+_SHARED = 0.6
+
+#: Its edges are right if its start and its end are off by no more than these seconds.
+_START, _END = 3.0, 5.0
+
+#: The seconds that an event is taken to last if only its start or its end was marked.
+_UNTIMED = 15.0
+
+
+def _label(case: Case) -> _Night:
+    """Propose a case's events, and compare each with the true one that it shares most time with.
+
+    A proposal that is no event is judged only if its class and its time were scored.
+    """
+    assert isinstance(case.truth, tuple)
+    proposals = propose(case.recording, measure(case.recording))
+    start, end = np.array([(e.start, e.end) for e in proposals.events]).reshape(-1, 2).T
+    kinds = np.array([CLASS_OF[event.type] for event in proposals.events], dtype=np.str_)
+    most = np.zeros(len(start))
+    event, edges, apnea = np.zeros((3, len(start)), dtype=bool)
+    for true in case.truth:
+        has_start, has_end = true.duration > 0 or true.onset_only, not true.onset_only
+        first = true.start if has_start else true.end - _UNTIMED
+        last = true.end if has_end else true.start + _UNTIMED
+        shared = np.minimum(end, last) - np.maximum(start, first)
+        rows = np.flatnonzero((shared > most) & ((kinds == "rera") == (true.type == "rera")))
+        most[rows] = shared[rows]
+        event[rows] = shared[rows] >= _SHARED * np.minimum((end - start)[rows], last - first)
+        late, long = np.abs(start[rows] - first), np.abs(end[rows] - last)
+        edges[rows] = (late * has_start <= _START) & (long * has_end <= _END)
+        apnea[rows] = CLASS_OF[true.type] == "apnea"
+    scored = within(case.scored_spans, start)
+    if case.sleep is not None:
+        scored &= within(case.sleep, start)
+    judged = np.isin(kinds, case.classes) & (scored | event)
+    light = replace(case, recording=Recording(valid=case.recording.spans))
+    answers = {"event": event, "edges": event & edges, "apnea": event & apnea}
+    return _Night(light, proposals, judged, answers)

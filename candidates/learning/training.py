@@ -1,19 +1,33 @@
 """What every learned detector is, and what training one gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, partial, wraps
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
 
-from apneabench.candidates.learning.provenance import NOBODY, TrainedOn, note_use, remembering
+from numpy.typing import ArrayLike
+
+from apneabench.candidates.learning.folds import held_out_by_person, people_among
+from apneabench.candidates.learning.provenance import (
+    NOBODY,
+    Ledger,
+    TrainedOn,
+    note_use,
+    remembering,
+)
+from apneabench.candidates.learning.trees import Trees, export_trees
 from apneabench.candidates.protocol import Detector
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.cases import Case
 from apneabench.recordings.display import short_repr
+from apneabench.recordings.errors import InputError
 from apneabench.recordings.recording import Recording
 from apneabench.scoring import Counts
+from apneabench.scoring.minutes import MinuteCounts, score_subjects
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,3 +122,79 @@ class Training:
         """Return the validation as text."""
         sizes = f"nights: {self.nights}, people: {self.people}"
         return f"Trained {self._model.name} ({sizes}).\n{self._validation}"
+
+
+class Validation(NamedTuple):
+    """The `held_out` counts of a `Training`, the same as `text`, and those of the `rules`."""
+
+    held_out: Mapping[str, Any] | None
+    text: str
+    rules: Mapping[str, Counts]
+
+
+class TooFewExamplesError(InputError):
+    """The nights hold too few examples to fit a model."""
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+_Night = TypeVar("_Night", bound=_Named)
+_Model = TypeVar("_Model", bound=Model)
+
+
+def train_model(
+    cases: Iterable[Case],
+    seed: int,
+    prepare: Callable[[Iterable[Case]], Iterable[_Night]],
+    fit: Callable[[Sequence[_Night], int], _Model],
+    validate: Callable[[Sequence[_Night], Sequence[tuple[_Night, _Model]]], Validation],
+) -> Training:
+    """Fit a model to all nights, and cross-validate it so that no person is on both sides.
+
+    `prepare` turns the cases into examples, and keeps no signals. `fit` raises
+    `TooFewExamplesError` if it cannot learn from them. `validate` gets all nights, and each night
+    with a model that has not seen its person. That second list is empty if a fold is too small.
+    """
+
+    def fit_fold(some: Sequence[_Night], seed: int) -> _Model | None:
+        try:
+            return fit(some, seed)
+        except TooFewExamplesError:
+            return None
+
+    ledger = Ledger()
+    nights = list(prepare(ledger.watch(cases)))
+    model = replace(fit(nights, seed), trained_on=ledger.of(night.name for night in nights))
+    members = [ledger.member(night.name) for night in nights]
+    held_out, text, rules = validate(nights, held_out_by_person(nights, members, fit_fold, seed))
+    return Training(len(nights), len(people_among(members)), held_out, model, text, rules)
+
+
+def validated_minutes(held_out: Mapping[str, MinuteCounts]) -> Validation:
+    """Sum up the held-out minutes of each night."""
+    if not held_out:
+        text = "Not validated. Validation needs several people, with and without apnea."
+        return Validation(None, text, {})
+    minutes = sum(held_out.values(), MinuteCounts())
+    subjects = score_subjects(held_out.values())
+    text = f"On unseen people: {minutes.right} of {minutes.total} minutes right"
+    text += f" ({minutes.accuracy:.1%})"
+    if subjects.total:
+        text += f", and {subjects.right} of {subjects.total} subjects"
+    return Validation(held_out, f"{text}.", {})
+
+
+def grow_trees(
+    rows: Floats, labels: ArrayLike, columns: ArrayLike, seed: int, **settings: float
+) -> Trees:
+    """Fit boosted trees. The `settings` are those of ``HistGradientBoostingClassifier``."""
+    from sklearn.ensemble import HistGradientBoostingClassifier
+    from threadpoolctl import threadpool_limits
+
+    classifier = HistGradientBoostingClassifier(early_stopping=False, random_state=seed, **settings)
+    with threadpool_limits(1):  # More threads gain little, and crawl on a busy machine.
+        classifier.fit(rows, labels)
+    return export_trees(classifier, columns)

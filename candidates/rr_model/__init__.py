@@ -1,7 +1,7 @@
 """The ``rr-model`` candidate: a learned detector of apnea minutes, from heart beats alone.
 
-The beat intervals are cleaned (`intervals`), each minute is described with its surroundings
-(`features`), and boosted trees and a logistic regression judge it together (`model`).
+The beat intervals are cleaned, and each minute is described with its surroundings (`features`).
+Boosted trees and a logistic regression judge it together (`model`).
 
 The shipped weights were trained on the learning set of the Apnea-ECG Database (Penzel, Moody, Mark,
 Goldberger and Peter 2000, doi:10.13026/C23W2R, ODC-By 1.0) and on 42 people of HuGCDN2014-OXI

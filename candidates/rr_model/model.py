@@ -11,8 +11,14 @@ from apneabench.candidates.learning import training
 from apneabench.candidates.learning.provenance import TrainedOn
 from apneabench.candidates.learning.trees import Trees, load_model, save_model
 from apneabench.candidates.protocol import Detector, detector
-from apneabench.candidates.rr_model.features import RATE, Table, describe, names, of_night
-from apneabench.candidates.rr_model.intervals import usable_intervals
+from apneabench.candidates.rr_model.features import (
+    RATE,
+    Table,
+    describe,
+    names,
+    of_night,
+    usable_intervals,
+)
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event

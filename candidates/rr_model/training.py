@@ -1,19 +1,26 @@
-"""Fitting the model to labelled nights, with validation on people that it has not seen."""
+"""Fitting the model to labelled nights, with validation on people that it has not seen.
+
+The databases hold many minutes of few people, so a model can learn the people instead of apnea.
+Each night is therefore also given as variants, with another pace, heart and beat detector.
+"""
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from apneabench.candidates.learning.folds import held_out_by_person, people_among
-from apneabench.candidates.learning.provenance import Ledger
-from apneabench.candidates.learning.training import Training
-from apneabench.candidates.learning.trees import export_trees
-from apneabench.candidates.learning.validation import minutes_in_words
+from apneabench.candidates.learning.training import (
+    TooFewExamplesError,
+    Training,
+    Validation,
+    grow_trees,
+    train_model,
+    validated_minutes,
+)
 from apneabench.candidates.rr_model.features import Table, describe, names, of_night
 from apneabench.candidates.rr_model.model import Line, Model, intervals_of
-from apneabench.candidates.rr_model.variants import variant
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Case, Minutes
 from apneabench.recordings.errors import InputError, InputWarning
@@ -40,6 +47,15 @@ _VARIANTS, _THINNING = 6, 3
 #: have only one example a night, and are shrunk by this factor so that they are penalised more.
 _TOTAL_WEIGHT, _NIGHT_SCALE = 120.0, 0.6
 
+_TREES = {
+    "max_iter": 100,
+    "learning_rate": 0.1,
+    "max_depth": 4,
+    "min_samples_leaf": 60,
+    "max_features": 0.08,
+    "max_bins": 31,
+}
+
 
 @dataclass(frozen=True, eq=False)
 class _Night:
@@ -61,20 +77,13 @@ def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
     seed
         Decides the variants of each night, the folds and the trees.
     """
-    ledger = Ledger()
-    nights = list(_nights(ledger.watch(cases), seed))
-    model = _fit(nights, seed)
-    if model is None:
-        raise InputError(
-            f"There is too little to train on. Give annotated nights with beats or an ECG that "
-            f"hold at least {_FEWEST} minutes of apnea and {_FEWEST} without."
-        )
-    model = replace(model, trained_on=ledger.of(night.name for night in nights))
-    members = [ledger.member(night.name) for night in nights]
-    unseen = held_out_by_person(nights, members, _fit, seed)
-    held_out = {n.name: score_minutes(n.truth, by.decide(n.table, n.spans)) for n, by in unseen}
-    people, text = len(people_among(members)), minutes_in_words(held_out)
-    return Training(len(nights), people, held_out or None, model, text)
+    return train_model(cases, seed, partial(_nights, seed=seed), _fit, _validate)
+
+
+def _validate(_: object, unseen: Iterable[tuple[_Night, Model]]) -> Validation:
+    return validated_minutes(
+        {n.name: score_minutes(n.truth, model.decide(n.table, n.spans)) for n, model in unseen}
+    )
 
 
 def _nights(cases: Iterable[Case], seed: int) -> Iterator[_Night]:
@@ -83,12 +92,12 @@ def _nights(cases: Iterable[Case], seed: int) -> Iterator[_Night]:
         try:
             truth, intervals = _labels(case), intervals_of(case.recording)
         except InputError as error:
-            warnings.warn(f"{case.name} is left out. {error}", InputWarning, stacklevel=3)
+            warnings.warn(f"{case.name} is left out. {error}", InputWarning, stacklevel=4)
             continue
         table, rng = describe(*intervals), np.random.default_rng((seed, len(intervals[0])))
         examples = [_examples(table, truth)]
         for _ in range(_VARIANTS):
-            times, lengths, stretch = variant(*intervals, rng)
+            times, lengths, stretch = _variant(*intervals, rng)
             examples.append(_examples(describe(times, lengths), truth, stretch, _THINNING))
         yield _Night(case.name, table, case.recording.spans, truth, examples)
 
@@ -115,29 +124,19 @@ def _labels(case: Case) -> Minutes:
     raise InputError("It has neither minute labels nor annotated events.")
 
 
-def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
-    """Return the fitted model, or ``None`` if the nights hold too few examples."""
+def _fit(nights: Sequence[_Night], seed: int) -> Model:
     real = [label for night in nights for label in night.examples[0][1].tolist()]
     if min(real.count(True), real.count(False)) < _FEWEST:
-        return None
+        raise TooFewExamplesError(
+            f"There is too little to train on. Give annotated nights with beats or an ECG that "
+            f"hold at least {_FEWEST} minutes of apnea and {_FEWEST} without."
+        )
     rows, apnea = map(np.concatenate, zip(*(e for n in nights for e in n.examples), strict=True))
-    from sklearn.ensemble import HistGradientBoostingClassifier
     from sklearn.linear_model import LogisticRegression
     from sklearn.preprocessing import StandardScaler
-    from threadpoolctl import threadpool_limits
 
-    trees = HistGradientBoostingClassifier(
-        max_iter=100,
-        learning_rate=0.1,
-        max_depth=4,
-        min_samples_leaf=60,
-        max_features=0.08,
-        max_bins=31,
-        early_stopping=False,
-        random_state=seed,
-    )
-    with threadpool_limits(1):  # More threads gain little, and crawl on a busy machine.
-        trees.fit(np.where(of_night(), 0, rows), apnea)  # They would tell nights apart by these.
+    # The trees would tell the nights apart by the features of a whole night.
+    trees = grow_trees(np.where(of_night(), 0, rows), apnea, names(), seed, **_TREES)
     scaler = StandardScaler().fit(rows)
     scale = scaler.scale_ / np.where(of_night(), _NIGHT_SCALE, 1)
     # Light samples act as a strong penalty, whose own parameter changed in scikit-learn 1.10.
@@ -145,4 +144,35 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
     regression = LogisticRegression(max_iter=1000).fit((rows - scaler.mean_) / scale, apnea, light)
     weights = regression.coef_[0] / scale
     line = Line(rows.min(0), rows.max(0), scaler.mean_, weights, regression.intercept_)
-    return Model(export_trees(trees, names()), line)
+    return Model(trees, line)
+
+
+#: Seconds: a night is cut to between this and its whole length, as recordings differ in that too.
+_SHORTEST = 7200.0
+
+#: On a logarithmic scale: the most by which time is stretched, and the SDs of the gains of all
+#: swings and of the fast ones alone.
+_STRETCH, _GAIN, _FAST_GAIN = 0.2, 0.4, 0.35
+
+#: The most noise in an interval, as a share of it.
+_JITTER = 0.006
+
+
+def _variant(
+    times: Floats, lengths: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats, float]:
+    """Return other times and lengths of intervals, and the factor by which time was stretched."""
+    whole = times[-1] - times[0]
+    seconds = min(rng.uniform(_SHORTEST, max(1.5 * whole, _SHORTEST)), whole)
+    start = times[0] + rng.uniform(0, whole - seconds)
+    kept = (times >= start) & (times <= start + seconds)
+    if kept.sum() > len(times) / 10:  # Or else the cut fell into a gap.
+        times, lengths = times[kept], lengths[kept]
+    period = np.log(lengths)
+    usual = np.median(period)
+    slow = np.convolve(np.pad(period, 4, "edge"), np.ones(9) / 9, "valid")
+    gain, fast_gain = np.exp(rng.normal(0, (_GAIN, _FAST_GAIN)))
+    swings = gain * (slow - usual + fast_gain * (period - slow))
+    noise = rng.normal(0, rng.uniform(0, _JITTER), len(period))
+    stretch = float(np.exp(rng.uniform(-_STRETCH, _STRETCH)))
+    return stretch * times, np.exp(usual + swings + noise), stretch

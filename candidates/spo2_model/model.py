@@ -1,7 +1,7 @@
 """Boosted trees on windows of SpO2: fitting, storing and detecting."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -10,16 +10,20 @@ import numpy as np
 
 from apneabench.candidates.learning import training
 from apneabench.candidates.learning.cutting import Cut
-from apneabench.candidates.learning.folds import held_out_by_person, people_among
-from apneabench.candidates.learning.provenance import Ledger, TrainedOn
-from apneabench.candidates.learning.trees import Trees, export_trees, load_model, save_model
-from apneabench.candidates.learning.validation import minutes_in_words
+from apneabench.candidates.learning.provenance import TrainedOn
+from apneabench.candidates.learning.training import (
+    TooFewExamplesError,
+    Validation,
+    grow_trees,
+    train_model,
+    validated_minutes,
+)
+from apneabench.candidates.learning.trees import Trees, load_model, save_model
 from apneabench.candidates.learning.windowing import each_record, window_detector
 from apneabench.candidates.protocol import Detector, detector
 from apneabench.candidates.spo2_model.features import CONTEXT, NAMES, describe
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.cases import Case
-from apneabench.recordings.errors import InputError
 from apneabench.recordings.probabilities import Probabilities
 from apneabench.recordings.recording import Recording
 from apneabench.scoring.minutes import MinuteCounts
@@ -31,6 +35,15 @@ _CLASSES = ("apnea", "hypopnea")
 
 #: Training needs this many minutes of apnea, and as many without.
 _FEWEST = 20
+
+_TREES = {
+    "max_iter": 250,
+    "learning_rate": 0.04,
+    "max_depth": 5,
+    "min_samples_leaf": 60,
+    "max_features": 0.12,
+    "max_bins": 63,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,41 +101,29 @@ def train(cases: Iterable[Case], *, seed: int = 0) -> training.Training:
     seed
         Decides the folds and the trees.
     """
-    ledger = Ledger()
-    windows = each_record(ledger.watch(cases), _CUT, classes=_CLASSES)
-    nights = [_Night(w.table["record"][0], describe(w.X), w.y) for w in windows]
-    if (model := _fit(nights, seed)) is None:
-        raise InputError(
+    return train_model(cases, seed, _nights, _fit, _validate)
+
+
+def _nights(cases: Iterable[Case]) -> list[_Night]:
+    windows = each_record(cases, _CUT, classes=_CLASSES)
+    return [_Night(w.table["record"][0], describe(w.X), w.y) for w in windows]
+
+
+def _validate(_: object, unseen: Iterable[tuple[_Night, Model]]) -> Validation:
+    held_out = {}
+    for night, model in unseen:
+        positive = model.trees.scores(night.rows)[:, 0] >= 0
+        tn, fp, fn, tp = np.bincount(2 * night.labels + positive, minlength=4).tolist()
+        held_out[night.name] = MinuteCounts(tp=tp, fp=fp, fn=fn, tn=tn)
+    return validated_minutes(held_out)
+
+
+def _fit(nights: Sequence[_Night], seed: int) -> Model:
+    labels = np.concatenate([night.labels for night in nights])
+    if np.bincount(labels, minlength=2).min() < _FEWEST:
+        raise TooFewExamplesError(
             "There is too little to train on. Give annotated nights with SpO2 that hold at least "
             f"{_FEWEST} minutes of apnea and {_FEWEST} without."
         )
-    model = replace(model, trained_on=ledger.of(night.name for night in nights))
-    members, held_out = [ledger.member(night.name) for night in nights], {}
-    for night, unseen in held_out_by_person(nights, members, _fit, seed):
-        called = unseen.trees.scores(night.rows)[:, 0] >= 0
-        tn, fp, fn, tp = np.bincount(2 * night.labels + called, minlength=4).tolist()
-        held_out[night.name] = MinuteCounts(tp=tp, fp=fp, fn=fn, tn=tn)
-    people, text = len(people_among(members)), minutes_in_words(held_out)
-    return training.Training(len(nights), people, held_out or None, model, text)
-
-
-def _fit(nights: Sequence[_Night], seed: int) -> Model | None:
-    from sklearn.ensemble import HistGradientBoostingClassifier
-    from threadpoolctl import threadpool_limits
-
-    labels = np.concatenate([night.labels for night in nights])
-    if np.bincount(labels, minlength=2).min() < _FEWEST:
-        return None
-    trees = HistGradientBoostingClassifier(
-        max_iter=250,
-        learning_rate=0.04,
-        max_depth=5,
-        min_samples_leaf=60,
-        max_features=0.12,
-        max_bins=63,
-        early_stopping=False,
-        random_state=seed,
-    )
-    with threadpool_limits(1):  # More threads gain little, and crawl on a busy machine.
-        trees.fit(np.concatenate([night.rows for night in nights]), labels)
-    return Model(export_trees(trees, NAMES))
+    rows = np.concatenate([night.rows for night in nights])
+    return Model(grow_trees(rows, labels, NAMES, seed, **_TREES))

@@ -279,7 +279,7 @@ def unconfirmed_hypopneas(case: Case) -> tuple[int, int]:
     chosen = np.array([event.type == "hypopnea" for event in events])
     if not chosen.any():
         return 0, 0
-    from apneabench.reference.flow.confirmation import ends_in_arousal, oxygen_dips
+    from apneabench.reference.flow.hypopneas import ends_in_arousal, oxygen_dips
 
     spans = np.array([(event.start, event.end) for event in events])
     dips = oxygen_dips(spo2, spans)

@@ -3,15 +3,13 @@
 Read `engine` first. It states the method, and each step is a pure function in a module beside it.
 """
 
-from apneabench.reference.flow.amplitude import measure_amplitude
-from apneabench.reference.flow.analysis import Analysis, analyse
 from apneabench.reference.flow.apneas import classify_apneas
 from apneabench.reference.flow.baseline import Baseline, flow_reduction, rolling_baseline
-from apneabench.reference.flow.breaths import Breathing, segment_breaths
-from apneabench.reference.flow.confirmation import flow_arousals, oxygen_dips
+from apneabench.reference.flow.breaths import Breathing, measure_amplitude, segment_breaths
 from apneabench.reference.flow.coverage import usable_spans
-from apneabench.reference.flow.engine import detect_events
+from apneabench.reference.flow.engine import Analysis, analyse, detect_events
 from apneabench.reference.flow.episodes import apply_duration_rules, find_episodes, merge_episodes
+from apneabench.reference.flow.hypopneas import flow_arousals, oxygen_dips
 from apneabench.reference.flow.indices import Indices, respiratory_indices
 from apneabench.reference.flow.limitation import (
     chair_shaped,

@@ -1,4 +1,12 @@
-"""Apneas, and whether each is obstructive, central or mixed."""
+"""Apneas: where each starts and ends, and whether it is obstructive, central or mixed.
+
+An apnea begins as a pause, in which flow is down by 90%. `classify_apneas` gives the pause its
+type. `whole_apneas` applies the AASM rule that a reduction of which a part is an apnea is an apnea
+as a whole. `after_falls` starts a pause late, as a ResMed machine does.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -6,10 +14,11 @@ from apneabench.recordings.arrays import Floats
 from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
-from apneabench.recordings.spans import Spans
+from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, true_runs
 from apneabench.reference.flow.breaths import Breathing
-from apneabench.reference.flow.confidence import confidence
+from apneabench.reference.flow.episodes import confidence, overlapping
 from apneabench.reference.flow.preparation import correct_altitude, downsample, remove_cardiac
+from apneabench.reference.flow.sensors import Stretch
 from apneabench.reference.flow.settings import DEFAULTS, Settings
 from apneabench.reference.flow.windows import (
     block_range,
@@ -28,7 +37,7 @@ from apneabench.reference.flow.windows import (
 #: Seconds left out at each end of an apnea, where the neighbouring breaths still show.
 _MARGIN = 1.5
 
-#: Seconds before and after an apnea in which a belt's usual excursion is measured.
+#: Seconds before and after an apnea that give a belt's usual excursion, and the flow's zero.
 _CONTEXT = 60.0
 
 #: A belt that moves by less than this share of its reading shows only rounding.
@@ -199,3 +208,126 @@ def _tone(signal: Signal, frequency: float) -> Floats:
     taper = np.hanning(count + 2)[1:-1]
     wave = taper * np.exp(-2j * np.pi * frequency * np.arange(count) / signal.rate)
     return np.asarray(2 * np.abs((seconds - seconds.mean(axis=1)[:, None]) @ wave) / taper.sum())
+
+
+#: Breaths whose drops differ by no more than this share of the baseline are level.
+_LEVEL = 0.15
+
+#: A fade into a pause is a reduction by itself from these seconds on, or from this median drop.
+_LONG_FADE, _DEEP_FADE = 15.0, 0.5
+
+
+def whole_apneas(
+    pauses: Spans,
+    reduced: Spans,
+    from_typical: Signal,
+    period: float,
+    settings: Settings = DEFAULTS,
+) -> Spans:
+    """Extend each pause over the shallow breathing that leads into it and out of it.
+
+    That breathing must have a hypopnea's depth by itself, and needs no dip. Pauses with nothing
+    else between them become one. `period` is the length of a breath.
+
+    Where the baseline is hard to tell, the AASM ends an event at a clear and sustained increase in
+    breathing. Amid events the baseline is old or made of gasps, and the breaths between two pauses
+    need not reach it. So there only level breathing is taken in.
+    """
+    if not settings.whole_reduction or not len(pauses):
+        return pauses
+    flanks = subtract_spans(reduced[overlapping(reduced, pauses)], pauses)
+    flanks = flanks[np.diff(flanks)[:, 0] > 3 / from_typical.rate]
+    between = np.isin(flanks[:, 0], pauses) & np.isin(flanks[:, 1], pauses)
+    shallow = [
+        (start, end)
+        for (start, end), joins, drop in zip(
+            flanks, between, span_samples(from_typical, flanks, 0.0), strict=True
+        )
+        if median(drop) >= settings.hypopnea_reduction - 1e-9
+        and (is_level(drop) or has_baseline(start, reduced, settings))
+        and (joins or not is_edge(drop, end - start, period, settings))
+    ]
+    return merge_spans([*pauses, *shallow]) if shallow else pauses
+
+
+def has_baseline(time: float, reduced: Spans, settings: Settings = DEFAULTS) -> bool:
+    """Tell whether most of the two minutes before the reduction around `time` were normal."""
+    onset = reduced[np.searchsorted(reduced[:, 0], time, "right") - 1, 0]
+    before = np.clip(reduced, onset - settings.baseline_window, onset)
+    return bool(np.diff(before).sum() < settings.baseline_window / 2)
+
+
+def is_level(drop: Floats) -> bool:
+    """Tell whether the middle 80% of the drops lie close together, with no burst of breaths."""
+    ordered, tenth = np.sort(drop), len(drop) // 10
+    return bool(ordered[-1 - tenth] - ordered[tenth] <= _LEVEL)
+
+
+def is_edge(drop: Floats, seconds: float, period: float, settings: Settings = DEFAULTS) -> bool:
+    """Tell whether the breathing beside a pause is one breath, or the waning of periodic breathing.
+
+    Waning breaths change in size. Those of ordinary size read as reduced, as the deep ones before
+    them lift the baseline, so a fade must be long, or else deep for the length of an event.
+    """
+    if seconds <= 1.5 * period:
+        return True
+    first, _, last = np.array_split(drop, 3)
+    fades = abs(float(first.mean() - last.mean())) > _LEVEL
+    deep = seconds >= settings.shortest and median(drop) >= _DEEP_FADE
+    return fades and not deep and seconds < _LONG_FADE
+
+
+def widen(pauses: Sequence[Event], wholes: Spans) -> list[Event]:
+    """Return an apnea for each of `wholes`, described by the longest of the pauses in it.
+
+    It is mixed if the first pause has no effort and the last one has.
+    """
+    events = []
+    rows = np.searchsorted([pause.start for pause in pauses], wholes).tolist()
+    for (start, end), (first, last) in zip(wholes.tolist(), rows, strict=True):
+        held = pauses[first:last]
+        longest = max(held, key=lambda pause: pause.duration)
+        resumes = held[0].type in ("central", "mixed") and held[-1].type in ("obstructive", "mixed")
+        kind = "mixed" if resumes else longest.type
+        events.append(replace(longest, start=start, end=end, type=kind))
+    return events
+
+
+#: Seconds for which a fall must stay below the level, and the most that it hides of a pause.
+_LONG_FALL, _LATEST = 4.0, 11.0
+
+#: Seconds that hold a few breaths.
+_BREATHS = 10.0
+
+
+def after_falls(pauses: Spans, stretch: Stretch, settings: Settings = DEFAULTS) -> Spans:
+    """Start each pause once the flow is back at `settings.fall_level`, if 10 s are then left.
+
+    After a breath, mask flow can stay far below zero and drift back over 15 to 20 s, perhaps as air
+    leaves by the mouth. It hardly varies, so it looks like a pause, but a ResMed machine starts its
+    flag 6 to 14 s later. A fall no deeper than a usual breath's peak is flagged from its start.
+
+    Falls are measured in the recorded flow, since compensating for leak takes much of each away,
+    and against the typical breath, which they do not enlarge however often they come.
+    """
+    if settings.fall_level is None:
+        return pauses
+    typical = np.take(stretch.baseline.typical, indices_at(stretch.amplitude, pauses[:, 0]))
+    later = pauses.copy()
+    for row, (start, end) in enumerate(pauses.tolist()):
+        around = excerpt(stretch.recorded, start - _CONTEXT, end + _CONTEXT)
+        flow = correct_altitude(downsample(around), settings.altitude)
+        level = zero_around(flow, start, end) - settings.fall_level * typical[row]
+        below = moving_mean(flow.samples, sample_count(1, flow.rate)) < level
+        for first, last in (flow.start + true_runs(below) / flow.rate).tolist():
+            if last - first >= _LONG_FALL and first < start + _LONG_FALL:
+                later[row, 0] = max(later[row, 0], min(last, first + _LATEST))
+    return later[np.diff(later)[:, 0] >= settings.shortest]
+
+
+def zero_around(flow: Signal, start: float, end: float) -> float:
+    """Return the flow's mean beside a pause: on the lower side, so that a leak's end is no fall."""
+    first, last = indices_at(flow, np.array([start, end])).tolist()
+    count = sample_count(_BREATHS, flow.rate)
+    sides = (side for side in (flow.samples[:first], flow.samples[last:]) if len(side) >= count)
+    return min((median(moving_mean(side, count)) for side in sides), default=-np.inf)

@@ -1,4 +1,4 @@
-"""Cutting flow into breaths."""
+"""Cutting flow into breaths, and measuring how large the breathing is at each moment."""
 
 from dataclasses import dataclass, replace
 
@@ -13,8 +13,13 @@ from apneabench.reference.flow.windows import (
     block_range,
     lowest_covering,
     median,
+    moving_range,
+    moving_std,
+    ranges_from,
     running_percentile,
     sample_count,
+    window_ranges,
+    with_samples,
 )
 
 #: The percentile that three blocks in four minutes reach: a few breaths between two long events.
@@ -98,3 +103,42 @@ def sustained_level(
     """
     count = min(len(of_blocks), sample_count(settings.max_duration / (SUSTAINED / 100), 1 / BLOCK))
     return lowest_covering(running_percentile(of_blocks, count, percentile), count)
+
+
+def measure_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:
+    """Return the amplitude at each sample, measured as `settings.measure` says."""
+    if settings.measure == "breath":
+        return breath_amplitude(breathing, settings)
+    return window_amplitude(breathing, settings)
+
+
+def breath_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:
+    """Give each sample the peak-to-peak flow of its breath, or of its pause.
+
+    A pause crosses no zero, so it would vanish into the breath before it. Wherever flow stays
+    level for a whole breath's length, at zero or off it, that span has its own amplitude. It
+    is measured without the heartbeat, which is often all that moves, and scaled up by what that
+    filter takes from a normal breath.
+    """
+    flow, smooth, firsts = breathing.flow.samples, breathing.smooth.samples, breathing.edges[:-1]
+    peak_to_peak, smoothed = ranges_from(flow, firsts), ranges_from(smooth, firsts)
+    filter_loss = median(
+        np.divide(peak_to_peak, smoothed, np.ones(len(firsts)), where=smoothed > 0)
+    )
+
+    count = min(len(flow), sample_count(breathing.period, breathing.flow.rate))
+    stillest = lowest_covering(window_ranges(smooth, count), count)
+    paused = np.flatnonzero(stillest < settings.pause_level * breathing.excursion)
+    sizes = np.repeat(peak_to_peak, np.diff(breathing.edges))
+    sizes[paused] = filter_loss * stillest[paused]
+    return with_samples(breathing.flow, sizes)
+
+
+def window_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:
+    """Give each sample the peak-to-peak or RMS flow of the window around it.
+
+    The value holds for the whole window; `find_episodes` credits it so.
+    """
+    statistic = moving_std if settings.measure == "rms" else moving_range
+    count = sample_count(settings.window, breathing.flow.rate)
+    return with_samples(breathing.flow, statistic(breathing.smooth.samples, count))

@@ -1,40 +1,44 @@
-"""The method, from a recording to its events."""
+"""The method, from a recording to its events, and the curves behind those events."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import compress
 
 import numpy as np
 
+from apneabench.recordings.display import short_repr
 from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
-from apneabench.recordings.spans import merge_spans, within
-from apneabench.reference.flow.amplitude import measure_amplitude
-from apneabench.reference.flow.apneas import describe_apneas
+from apneabench.recordings.signals import Signal
+from apneabench.recordings.spans import Spans, merge_spans, within
+from apneabench.reference.flow.apneas import after_falls, describe_apneas, whole_apneas, widen
 from apneabench.reference.flow.baseline import flow_reduction, rolling_baseline
-from apneabench.reference.flow.confirmation import flow_arousals
+from apneabench.reference.flow.breaths import measure_amplitude
 from apneabench.reference.flow.coverage import has_sensors
 from apneabench.reference.flow.episodes import find_episodes, overlapping
-from apneabench.reference.flow.falls import after_falls
 from apneabench.reference.flow.hypopneas import (
     await_recovery,
     clear_reductions,
     confirm_hypopneas,
     count_limited,
+    flow_arousals,
+    hypopnea_basis,
     mere_pauses,
 )
-from apneabench.reference.flow.limitation import limited_breaths
-from apneabench.reference.flow.reras import find_reras, limited_runs
-from apneabench.reference.flow.sensors import Sensor, assign_sensors, thermal_view
-from apneabench.reference.flow.settings import DEFAULTS, Settings
-from apneabench.reference.flow.stretches import (
+from apneabench.reference.flow.limitation import find_reras, limited_breaths, limited_runs
+from apneabench.reference.flow.preparation import downsample, flow_of
+from apneabench.reference.flow.sensors import (
     AmplitudeStep,
     BaselineStep,
+    Sensor,
     Stretch,
+    assign_sensors,
     measure_stretches,
+    thermal_view,
 )
-from apneabench.reference.flow.wholes import whole_apneas, widen
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+from apneabench.reference.flow.windows import indices_at
 
 
 def detect_events(
@@ -122,3 +126,64 @@ def score_stretch(
     # Averaging down can round the flow's length up, by less than a sample.
     inside = (replace(each, end=stretch.end) if each.end > stretch.end else each for each in events)
     return sorted(inside, key=lambda event: event.start)
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """A night as the flow reference sees it.
+
+    The four signals share one clock at 8 to 16 Hz, and are NaN outside `spans`. They and `spans`
+    are those of the recording's `flow`, also where the events come from two sensors.
+
+    Attributes
+    ----------
+    events
+        What `detect_events` returns.
+    basis
+        What the hypopneas rest on, in words.
+    spans
+        The ``[start, end)`` rows that were scored.
+    flow
+        Filtered, and compensated for leak.
+    amplitude, baseline
+        In the flow's unit: peak to peak, or RMS if the settings measure that.
+    reduction
+        The drop as a share of the baseline: 1 without flow, negative above the baseline.
+    """
+
+    events: tuple[Event, ...]
+    basis: str
+    spans: Spans
+    flow: Signal
+    amplitude: Signal
+    baseline: Signal
+    reduction: Signal
+
+    __repr__ = short_repr
+
+
+def analyse(recording: Recording, settings: Settings = DEFAULTS) -> Analysis:
+    """Detect events as `detect_events` does, and keep the curves behind them."""
+    clock = downsample(flow_of(recording))
+    curves = np.full((4, len(clock.samples)), np.nan)
+    events: list[Event] = []
+    spans, apart = [], has_sensors(recording, settings)
+    for stretch in measure_stretches(recording, settings):
+        events += [] if apart else score_stretch(stretch, recording, settings)
+        spans.append((stretch.start, stretch.end))
+        level = stretch.baseline.level
+        reduction = flow_reduction(stretch.amplitude, level).samples
+        first = indices_at(clock, np.array(stretch.amplitude.start))
+        part = curves[:, first : first + len(level)]
+        measured = (stretch.breathing.flow.samples, stretch.amplitude.samples, level, reduction)
+        part[:] = [values[: part.shape[1]] for values in measured]
+    flow, amplitude, baseline = (replace(clock, samples=values) for values in curves[:3])
+    return Analysis(
+        events=detect_events(recording, settings) if apart else tuple(events),
+        basis=hypopnea_basis(recording, settings),
+        spans=np.array(spans).reshape(-1, 2),
+        flow=flow,
+        amplitude=amplitude,
+        baseline=baseline,
+        reduction=replace(clock, samples=curves[3], unit=""),
+    )

@@ -1,4 +1,4 @@
-"""Hypopneas: partial reductions that cost oxygen or sleep."""
+"""Hypopneas: partial reductions, and the dip in oxygen or the arousal that confirms each."""
 
 import numpy as np
 
@@ -7,17 +7,11 @@ from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import Spans, merge_spans, true_runs
+from apneabench.reference.flow.baseline import Baseline
 from apneabench.reference.flow.breaths import Breathing
-from apneabench.reference.flow.confidence import confidence
-from apneabench.reference.flow.confirmation import (
-    dip_allowance,
-    ends_in_arousal,
-    oxygen_dips,
-    plausible_spo2,
-)
-from apneabench.reference.flow.episodes import overlapping
+from apneabench.reference.flow.episodes import confidence, overlapping
 from apneabench.reference.flow.settings import DEFAULTS, Settings
-from apneabench.reference.flow.windows import median, span_samples
+from apneabench.reference.flow.windows import indices_at, median, span_samples
 
 #: A reduction that has an apnea's depth for more than this share of its length is a pause.
 _PAUSE_SHARE = 0.9
@@ -136,3 +130,120 @@ def _dips(spans: Spans, apneas: Spans, spo2: Signal | None, settings: Settings) 
         return np.full(len(spans), np.nan)
     events = np.sort(np.concatenate((spans, apneas)), axis=0)
     return oxygen_dips(spo2, events, settings)[np.searchsorted(events[:, 0], spans[:, 0])]
+
+
+#: Oximeters write values outside this range, in percent, when the probe is off.
+_PLAUSIBLE = (50, 100.5)
+
+#: Seconds that blood needs, at the least, to carry a change from the lungs to the probe.
+_CIRCULATION = 8.0
+
+#: The tip of a dip lies at least this many points below the readings 2 s away, and at most this
+#: many below where their slopes lead.
+_TIP, _STRAY = 0.15, 0.5
+
+#: The steps, in points, of 0-100% stored in 8 to 11 bits; and a bound on those of finer files.
+_COARSE_STEPS, _FINE_STEP = tuple(100 / (2**bits - 1) for bits in range(8, 12)), 0.04
+
+#: Readings that never differ by less than this are whole points, however they were stored.
+_WHOLE_STEP = 0.7
+
+#: Readings within this many SDs of noise of an extreme hold its level.
+_BAND = 4.0
+
+#: The most points by which a noisy dip may fall short.
+_MOST_ALLOWED = 0.1
+
+
+def plausible_spo2(values: Floats) -> Bools:
+    """Tell which values are readings, and not the mark of a probe that is off."""
+    return (values >= _PLAUSIBLE[0]) & (values <= _PLAUSIBLE[1])
+
+
+def storage_step(spo2: Signal) -> float:
+    """Return the points by which the rounding in a file can have lessened a dip."""
+    values = spo2.samples[:: max(1, int(spo2.rate))]
+    levels = np.unique(values[plausible_spo2(values)])
+    fitting = (s for s in _COARSE_STEPS if np.allclose(levels, np.round(levels / s) * s, 0, 1e-4))
+    return next(fitting, _FINE_STEP)
+
+
+def dip_allowance(spo2: Signal) -> float:
+    """Return the points by which rounding or noise can have lessened a dip as it is measured."""
+    return max(storage_step(spo2), min(reading_noise(spo2), _MOST_ALLOWED))
+
+
+def reading_noise(spo2: Signal) -> float:
+    """Return the SD of the noise from one second to the next; 0 for readings in whole points."""
+    values = spo2.samples[:: max(1, int(spo2.rate))]
+    values = values[plausible_spo2(values)]
+    if len(values) < 3 or np.diff(np.unique(values)).min(initial=1.0) > _WHOLE_STEP:
+        return 0.0
+    # Second differences ignore slopes, and have 6 times the variance of the noise. Without the
+    # largest tenth, which holds the bends of dips, their mean size is 0.657 SD.
+    sizes = np.sort(np.abs(np.diff(values, 2)))
+    return float(sizes[: len(sizes) - len(sizes) // 10].mean()) / 0.657 / 6**0.5
+
+
+def oxygen_dips(spo2: Signal, spans: Spans, settings: Settings = DEFAULTS) -> Floats:
+    """Return the fall in SpO2 that follows each span; NaN where the oximeter gave too little.
+
+    It is the largest fall from a high to a later low, each taken as the level that the readings
+    hold there. Give all the events of a stretch, in order: the search ends where the next one
+    begins to show, so that none takes another's dip.
+    """
+    next_start = np.append(spans[1:, 0], np.inf)[: len(spans)]
+    until = np.minimum(spans[:, 1] + settings.desaturation_lag, next_start + _CIRCULATION)
+    step, band = max(1, int(spo2.rate)), _BAND * reading_noise(spo2)
+    dips = np.full(len(spans), np.nan)
+    for row, (first, last) in enumerate(indices_at(spo2, np.column_stack((spans[:, 0], until)))):
+        values = spo2.samples[first:last:step]
+        known = values[plausible_spo2(values)]
+        if len(known) >= max(3, len(values) / 2):
+            dips[row] = _largest_fall(_without_strays(known), band)
+    return dips
+
+
+def flow_arousals(amplitude: Signal, baseline: Baseline, settings: Settings = DEFAULTS) -> Spans:
+    """Return the surges of deep breaths that stand in for arousals where none are scored."""
+    surging = amplitude.samples > settings.arousal_surge * baseline.level
+    return np.asarray(amplitude.start + true_runs(surging) / amplitude.rate)
+
+
+def ends_in_arousal(spans: Spans, arousals: Spans, settings: Settings = DEFAULTS) -> Bools:
+    """Tell for each span whether an arousal is under way near its end."""
+    ends = spans[:, 1:] + (-settings.arousal_lag, settings.arousal_lag)
+    # An arousal that is marked by its onset alone has no length.
+    return overlapping(ends, merge_spans(np.add(arousals, (0, 1e-6))))
+
+
+def _largest_fall(values: Floats, band: float) -> float:
+    low = int(np.argmax(np.maximum.accumulate(values) - values))
+    high = int(np.argmax(values[: low + 1]))
+    if not band or values[high] - values[low] <= 2 * band:
+        return float(values[high] - values[low])
+    return _level_at(values, high, band) - _level_at(values, low, band)
+
+
+def _level_at(values: Floats, extreme: int, band: float) -> float:
+    """Return the level of the readings around an extreme, which noise has pushed beyond it."""
+    runs = true_runs(np.abs(values - values[extreme]) <= band)
+    first, last = runs[np.searchsorted(runs[:, 1], extreme, "right")]
+    held = values[first:last]
+    if len(held) < 4:
+        return float(values[extreme])
+    if len(held) >= 10:  # The outer fifths lie on the slopes.
+        return float(held[len(held) // 5 : -(len(held) // 5)].mean())
+    # The middle of a parabola, since a mean would take the bottom off a short, round dip.
+    return float(np.polyfit(np.linspace(-1, 1, len(held)), held, 2)[-1])
+
+
+def _without_strays(values: Floats) -> Floats:
+    """Take a median of three, but keep the tip of a dip to which both of its slopes lead."""
+    before, middle, after = values[:-2], values[1:-1], values[2:]
+    steady = np.minimum(np.maximum(middle, np.minimum(before, after)), np.maximum(before, after))
+    led_to = np.maximum(2 * values[1:-3] - values[:-4], 2 * values[3:-1] - values[4:])
+    sloping = (values[:-4] + values[4:]) / 2 - middle[1:-1] >= _TIP
+    tip = sloping & (middle[1:-1] >= led_to - _STRAY)
+    steady[1:-1] = np.where(tip, np.minimum(steady, middle)[1:-1], steady[1:-1])
+    return np.asarray(steady)

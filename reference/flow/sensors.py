@@ -1,10 +1,11 @@
-"""The AASM's choice of sensors: apneas from the thermal one, and hypopneas from nasal pressure.
+"""Measuring each airflow signal, and the AASM's choice among them.
 
-Nasal pressure shows small reductions and misses air that goes by the mouth. The thermal sensor sees
-all air and says little of how much. Where one fails, the other serves for both.
+Apneas come from the thermal sensor, and hypopneas from nasal pressure. Nasal pressure shows small
+reductions and misses air that goes by the mouth. The thermal sensor sees all air and says little
+of how much. Where one fails, the other serves for both.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +14,48 @@ from apneabench.recordings.arrays import Floats
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, subtract_spans
-from apneabench.reference.flow.baseline import flow_reduction
-from apneabench.reference.flow.coverage import with_only, working_spans
+from apneabench.reference.flow.baseline import Baseline, flow_reduction, rolling_baseline
+from apneabench.reference.flow.breaths import Breathing, measure_amplitude, segment_breaths
+from apneabench.reference.flow.coverage import usable_spans, with_only, working_spans
 from apneabench.reference.flow.episodes import find_episodes
-from apneabench.reference.flow.preparation import flow_of
-from apneabench.reference.flow.settings import Settings
-from apneabench.reference.flow.stretches import Stretch
-from apneabench.reference.flow.windows import indices_at
+from apneabench.reference.flow.preparation import flow_of, prepare_flow
+from apneabench.reference.flow.settings import DEFAULTS, Settings
+from apneabench.reference.flow.windows import excerpt, indices_at
+
+AmplitudeStep = Callable[[Breathing, Settings], Signal]
+BaselineStep = Callable[[Signal, Breathing, Settings], Baseline]
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """What has been measured of one continuous stretch of flow, on the recording's clock."""
+
+    start: float
+    end: float
+    breathing: Breathing
+    amplitude: Signal
+    baseline: Baseline
+    recorded: Signal
+
+
+def measure_stretches(
+    recording: Recording,
+    settings: Settings = DEFAULTS,
+    *,
+    amplitude: AmplitudeStep = measure_amplitude,
+    baseline: BaselineStep = rolling_baseline,
+) -> Iterator[Stretch]:
+    """Measure `flow` against its baseline in each stretch in which it can be scored."""
+    whole = flow_of(recording)
+    for start, end in usable_spans(with_only(recording, whole), settings).tolist():
+        recorded = excerpt(whole, start, end)
+        if len(recorded.samples) <= max(1, settings.min_duration) * recorded.rate:
+            continue
+        flow = prepare_flow(recorded, recording.leak, settings)
+        breathing = segment_breaths(flow, settings)
+        size = amplitude(breathing, settings)
+        yield Stretch(start, end, breathing, size, baseline(size, breathing, settings), recorded)
+
 
 #: A sensor has failed if it pauses while the other shows this many seconds of normal breathing.
 _CONTRADICTED = 45.0

@@ -12,8 +12,7 @@ from apneabench.candidates import rr_model
 from apneabench.candidates.learning.trees import load_model, save_model
 from apneabench.candidates.protocol import Declaration, declaration_of
 from apneabench.candidates.rr_model import training
-from apneabench.candidates.rr_model.features import describe, names
-from apneabench.candidates.rr_model.intervals import usable_intervals
+from apneabench.candidates.rr_model.features import describe, names, usable_intervals
 from apneabench.fixtures import apnea_ecg
 from apneabench.recordings import Beats, Case, Event, InputError, InputWarning, Minutes, Recording
 from apneabench.scoring.minutes import (

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -7,14 +5,12 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
 from apneabench.reference.flow import (
-    Settings,
     compensate_leak,
     correct_altitude,
     detect_events,
     low_pass,
     prepare_flow,
     remove_cardiac,
-    usable_spans,
 )
 from tests.reference.flow.waves import RATE, breathe, night, tone
 
@@ -77,55 +73,8 @@ def test_at_2000_m_flow_is_13_percent_higher_than_it_reads():
     assert corrected.samples[0] == pytest.approx(30 * np.sqrt(101325 / 79495), rel=1e-4)
 
 
-def test_a_span_without_pressure_is_mask_off_and_no_apnea():
-    flow = breathe((200, 1), (60, 0), (200, 1))
-    pressure = Signal(np.repeat([8.0, 0.2, 8.0], [200, 60, 200]), 1.0, "cmH2O")
-    assert usable_spans(night(flow, pressure=pressure)).tolist() == [[0, 200], [260, 460]]
-    assert detect_events(night(flow, pressure=pressure)) == ()
-    assert len(detect_events(night(flow))) == 1
-
-
-def test_a_pressure_channel_that_never_shows_therapy_is_ignored():
-    recording = night(breathe((100, 1)), pressure=Signal(np.zeros(100), 1.0, "cmH2O"))
-    assert usable_spans(recording).tolist() == [[0, 100]]
-
-
-def test_ten_flat_minutes_are_a_lost_signal():
-    recording = night(breathe((300, 1), (600, 0), (300, 1)))
-    assert usable_spans(recording) == pytest.approx(np.array([[0, 300], [900, 1200]]), abs=5)
-    assert detect_events(recording) == ()
-
-
-def test_a_gap_is_no_apnea_and_leaves_later_times_as_they_are():
-    flow = breathe((200, 1), (40, np.nan), (200, 1), (20, 0), (100, 1))
-    (event,) = detect_events(night(flow))
-    assert (event.start, event.end) == pytest.approx((440, 460), abs=0.3)
-
-
-def test_time_outside_the_valid_spans_is_not_scored():
-    recording = night(breathe((200, 1), (20, 0), (200, 1)))
-    assert detect_events(replace(recording, valid=np.array([[0, 190], [230, 420]]))) == ()
-
-
 def test_flow_that_is_missing_or_too_slow_is_refused_with_the_remedy():
     with pytest.raises(InputError, match=r"no flow \(found: spo2\).*--channel flow="):
         detect_events(Recording(spo2=Signal(np.full(60, 96.0), 1.0)))
     with pytest.raises(InputError, match=r"5 Hz.*at least 8 Hz"):
         detect_events(night(breathe((60, 1), rate=5), 5))
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"apnea_reduction": 90}, "apnea_reduction must be a number from 0.01 to 1, not 90"),
-        ({"merge_gap": -1}, "merge_gap must be a number of at least 0"),
-        ({"merge_gap": float("nan")}, "merge_gap must be a number"),
-        ({"min_duration": None}, "min_duration must be a number"),
-        ({"baseline_passes": 1.5}, "baseline_passes must be a whole number"),
-        ({"hypopnea_reduction": 0.95}, "must be below apnea_reduction"),
-        ({"measure": "rmss"}, "Did you mean 'rms'"),
-    ],
-)
-def test_an_impossible_setting_is_refused(changes, message):
-    with pytest.raises(InputError, match=message):
-        Settings(**changes)

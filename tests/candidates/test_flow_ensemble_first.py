@@ -8,7 +8,7 @@ import pytest
 
 from apneabench import load
 from apneabench.candidates import flow_ensemble
-from apneabench.candidates.flow_ensemble.first.features import spectrum_features
+from apneabench.candidates.flow_ensemble.first import spectrum_features
 from tests.reference.flow.waves import breathe, night, tone
 
 HERE = Path(__file__).parent
