@@ -4,18 +4,18 @@ Verb modules import numpy and the rest of the package inside their function, so 
 answers at once.
 """
 
-import atexit
-import gc
+import errno
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
-from apneabench.cli.wildcards import expanded
+from apneabench.cli.verb import Verb, expanded, warn
 from apneabench.version import VERSION
 
 app = typer.Typer(
@@ -66,11 +66,7 @@ for _verb in (
     "train",
     "list",
 ):
-    app.command(_verb)(import_module(f"{__name__}.{_verb}").command)
-
-
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    app.command(_verb, cls=Verb)(import_module(f"{__name__}.{_verb}").command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -79,19 +75,31 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A name that the terminal's encoding lacks must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
     if arguments is None:
-        # The process is ours. Searching its imports for garbage takes a tenth of a short command.
-        gc.set_threshold(20_000, 30)
-        atexit.register(gc.freeze)
         arguments = list(expanded(sys.argv[1:], app)) if sys.platform == "win32" else sys.argv[1:]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = _show_warning
-            app(arguments, prog_name="apneabench")
+            warnings.showwarning = lambda message, *_, **__: warn(message)
+            try:
+                app(arguments, prog_name="apneabench")
+            finally:
+                sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EPIPE):
+            raise
+        # Python flushes standard output once more when it exits, and would report that too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:  # The reader has seen enough, as `head` does.
+            raise SystemExit(1) from None
+        _fail(f"The output could not be written: {error.strerror}. It is incomplete.")
     except ValueError as error:
         from apneabench.recordings.errors import InputError
 
         if not isinstance(error, InputError):
             raise
-        print(f"error: {error}", file=sys.stderr)
-        raise SystemExit(2) from None
+        _fail(error)
+
+
+def _fail(message: object) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    raise SystemExit(2) from None

@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
+from apneabench.cli.verb import warn
+
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Channel = Annotated[
@@ -34,7 +36,11 @@ Label = Annotated[
 ]
 Kind = Annotated[
     str | None,
-    typer.Option("--kind", help="flow, ecg, oximetry or ventilation; or found by trial."),
+    typer.Option(
+        "--kind",
+        metavar="KIND",
+        help="flow, ecg, oximetry or ventilation, for a detector that does not declare it.",
+    ),
 ]
 Types = Annotated[
     str | None,
@@ -62,8 +68,10 @@ def assignments(flag: str, values: list[str] | None) -> dict[str, str]:
         name, equals, value = (part.strip() for part in split(text, "="))
         if not (name and equals and value):
             raise InputError(f"{flag} takes name=value, not {text!r}.")
-        if parsed.setdefault(name, value) != value:
-            raise InputError(f"{flag} gives {name} twice, as {parsed[name]!r} and {value!r}.")
+        if parsed.get(name, value) != value:
+            first, last = f"{flag} {name}={parsed[name]}", f"{flag} {name}={value}"
+            warn(f"You gave {first} and {last}. Only the last one, {last}, is used.")
+        parsed[name] = value
     return parsed
 
 

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from apneabench.cli.verb import warn
+
 if TYPE_CHECKING:
     from apneabench.evaluation.results import ScoreResult
     from apneabench.scoring import Rule
@@ -30,7 +32,7 @@ Lag = Annotated[
     float, typer.Option(metavar="S", help="How much later than the rule allows a detection may be.")
 ]
 Threshold = Annotated[
-    float, typer.Option(metavar="P", help="The probability from which a window is called.")
+    float, typer.Option(metavar="P", help="A window is positive from this probability on.")
 ]
 Epoch = Annotated[
     float | None, typer.Option(metavar="S", help="Also score by epochs of this length.")
@@ -123,6 +125,7 @@ def show(
     from apneabench.results.details import details as in_detail
     from apneabench.results.summary import summary
 
+    _warn_of_unused(result)
     tell(problems(result))
     if as_json:
         print(result.json_text)
@@ -140,6 +143,24 @@ def show(
 
         write_report(result, report, overwrite=overwrite, targets=targets or None)
         tell([f"Wrote {report}"])
+
+
+def _warn_of_unused(result: "ScoreResult") -> None:
+    """Name the flags that had no effect, where only the data and the detectors could tell."""
+    from apneabench.scoring import Rule
+
+    options, scores = result.options, result.detectors.values()
+    if options.epoch_rule != "any" and not any(score.epochs for score in scores):
+        warn("--epoch-rule has no effect, because no epochs were scored. Add --epoch 30.")
+    if options.threshold != 0.5 and not any(score.gives_probabilities for score in scores):
+        warn("--threshold has no effect on the detections, because they are not probabilities.")
+    if options.episode_gap and not any(score.minutes and score.events for score in scores):
+        warn("--episode-gap has no effect, because no minutes were made from true events.")
+    if not any(score.events for score in scores):
+        for name in ("name", "tolerance", "iou", "flag_window"):
+            if getattr(result.rule, name) != getattr(Rule(), name):
+                flag = "rule" if name == "name" else name.replace("_", "-")
+                warn(f"--{flag} has no effect, because the truth has no events to match.")
 
 
 def print_json(document: object) -> None:

@@ -14,7 +14,7 @@ import pytest
 from apneabench import load_detector, score, synthesize
 from apneabench.candidates import run_detector
 from apneabench.cli import app, main
-from apneabench.cli.wildcards import expanded
+from apneabench.cli.verb import expanded
 from apneabench.recordings.atomic import staged_folder
 from tests.harness.running.test_jobs import is_gone
 from tests.nights import breathing, cohort
