@@ -26,7 +26,7 @@ from apneabench.recordings.display import (
     legible,
     short_repr,
 )
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, InputWarning, reading
 from apneabench.recordings.events import EVENT_TYPES, Event
 from apneabench.recordings.finding.annotations import read_annotations_by_record
 from apneabench.recordings.finding.discovery import annotation_files, stray_files
@@ -282,11 +282,10 @@ def describe_source(source: Source) -> InspectedRecord:
     case = problem = None
     with kept_warnings() as notes, logged_reading() as log:
         try:
-            case = source.read()
+            with reading(source.name):
+                case = source.read()
         except InputError as error:
             problem = str(error)
-        except Exception as error:  # One odd file must not hide the others.
-            problem = f"{source.name} is unreadable: {type(error).__name__}: {error}"
     channels = log.channels
     if case is not None:  # A chosen channel is dropped if it is flat; one in memory has no label.
         channels = {role: label for role, label in channels.items() if role not in ROLES}

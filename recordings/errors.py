@@ -1,8 +1,10 @@
 """What is raised, and what is warned, about a user's input."""
 
 import difflib
+import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 #: Ends a message about pairing or labels.
 SEE_INSPECT = "`apneabench inspect PATH` shows what is read."
@@ -19,6 +21,31 @@ class InputWarning(UserWarning):
 def warn(message: str) -> None:
     """Say that input was used only in part, or in the likelier of two ways."""
     warnings.warn(message, InputWarning, stacklevel=3)
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn any failure while `name` is read into an `InputError` that names the true cause.
+
+    One odd file must not cost a cohort its results. A package that cannot be imported is no fault
+    of the file, whatever exception it raises.
+    """
+    try:
+        yield
+    except (InputError, InputWarning):
+        raise
+    except Exception as error:
+        cause = f"{type(error).__name__}: {error}"
+        frames = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+        modules = [f.f_globals.get("__name__") for f in frames if f.f_code.co_name == "<module>"]
+        if not (modules or isinstance(error, ImportError)):
+            raise InputError(f"{name} is unreadable: {cause}") from error
+        package = str(modules[0] if modules else getattr(error, "name", None) or "apneabench")
+        package = package.partition(".")[0]
+        raise InputError(
+            f"Python cannot import {package} ({cause}). Your files are not the cause. Repair the "
+            f"installation with: pip install --upgrade {package}"
+        ) from error
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:

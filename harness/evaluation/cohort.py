@@ -8,7 +8,7 @@ from functools import partial
 from apneabench.candidates.learning.folds import Member, assign_folds, people_among
 from apneabench.candidates.learning.provenance import Ledger
 from apneabench.recordings.cases import Case, Source
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, InputWarning, reading
 from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.results.failures import first_of
 from apneabench.running.nights import Night, Track
@@ -61,13 +61,11 @@ def others(folds: Sequence[Sequence[str]], held_out: int) -> list[str]:
 def _annotated(source: Source) -> Case | str:
     """Return the case, or why it has no place in a fold. Its warnings come when it is scored."""
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), reading(source.name):
             warnings.simplefilter("ignore", InputWarning)
             case = source.read()
     except InputError as error:
         return str(error)
-    except Exception as error:  # One odd file must not cost a cohort its results.
-        return f"{source.name} is unreadable: {type(error).__name__}: {error}"
     if case.truth is None and case.recording.breaths is None:
         return f"{source.name} has no annotations to train on or to score against."
     return label_fault(case, source.name) or case

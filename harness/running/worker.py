@@ -21,7 +21,7 @@ from apneabench.candidates.plugging.output import DetectorError, Found
 from apneabench.candidates.plugging.ready_made import ReadyMade
 from apneabench.candidates.protocol import Detector, declaration_of
 from apneabench.recordings.cases import Case, Minutes, Source
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, InputWarning, reading
 from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.recordings.finding.discovery import missing_channel
 from apneabench.recordings.formats.common.read_log import logged_reading
@@ -51,13 +51,13 @@ class Worker:
             warnings.simplefilter("always", InputWarning)
             try:
                 # Without files, the checksum is that of the whole content.
-                with logged_reading(unneeded=self._unneeded if source.files else ()):
+                with (
+                    reading(source.name),
+                    logged_reading(unneeded=self._unneeded if source.files else ()),
+                ):
                     case = source.read()
             except InputError as error:
                 return Night(name=source.name, unusable=str(error))
-            except Exception as error:  # One odd file must not cost a cohort its results.
-                cause = f"{type(error).__name__}: {error}"
-                return Night(name=source.name, unusable=f"{source.name} is unreadable: {cause}")
         self._open = source, case
         recording = case.recording
         own_truth = self._plan.needs_truth and self._plan.truth is None

@@ -1,7 +1,4 @@
-"""The annotations at a path, whatever holds them.
-
-The annotations of many records in one folder, whether or not their recordings are there.
-"""
+"""Annotations without their signals: those at one path, or those of a folder of many records."""
 
 import re
 from collections import defaultdict
@@ -10,10 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from apneabench.recordings.cases import Annotations, Source
+from apneabench.recordings.display import first_few
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.finding.copies import name_people
 from apneabench.recordings.finding.discovery import find_sources
-from apneabench.recordings.finding.manifest import Facts, is_named_manifest, read_facts
+from apneabench.recordings.finding.manifest import is_named_manifest, read_facts
 from apneabench.recordings.finding.pairing import is_nameless, record_in_name, survey, walk
 from apneabench.recordings.finding.truth import own_annotations
 from apneabench.recordings.formats import known
@@ -123,28 +121,35 @@ def read_scorings(folder: Path, options: ReadOptions) -> Scorings:
                 parts[own or name][path] = each
         except InputError as error:
             (scorings.faults if row else scorings.strangers)[name] = str(error)
-    facts = {
-        _key(text): each
-        for manifest in filter(is_named_manifest, paths)
-        for text, each in read_facts(manifest).items()
-    }
     for name in sorted(parts.keys() - scorings.faults.keys()):
         try:
-            scoring = _joined(name, parts[name])
+            scorings.records[name] = _joined(name, parts[name])
         except InputError as error:
             scorings.faults[name] = str(error)
-            continue
-        keys = map(_key, (name, scoring.files[0].relative_to(folder).as_posix()))
-        own_facts = next((facts[key] for key in keys if key in facts), None)
-        if facts and own_facts is None:
-            warn(f"The manifest in {folder} has no row for {name}.")
-        scorings.records[name] = replace(scoring, **(own_facts or Facts())._asdict())
+    if manifests := list(filter(is_named_manifest, paths)):
+        _add_facts(scorings, manifests, folder)
     if not scorings.records and not scorings.faults:
         cause = next(
             iter(scorings.strangers.values()), "Name a folder with a file for each record."
         )
         raise InputError(f"{folder} holds no annotation files. {cause}")
     return scorings
+
+
+def _add_facts(scorings: Scorings, manifests: Sequence[Path], folder: Path) -> None:
+    """Give each record the person and duration in its row, and report rows without a record."""
+    facts = {_key(text): row for path in manifests for text, row in read_facts(path).items()}
+    used = [facts[key] for key in map(_key, scorings.faults) if key in facts]
+    for name, scoring in scorings.records.items():
+        keys = map(_key, (name, scoring.files[0].relative_to(folder).as_posix()))
+        if row := next((facts[key] for key in keys if key in facts), None):
+            used.append(row)
+            scorings.records[name] = replace(scoring, **row._asdict())
+        elif facts:
+            warn(f"The manifest in {folder} has no row for {name}.")
+    # The keys of one row share one object.
+    if idle := [key for key, row in facts.items() if all(row is not each for each in used)]:
+        warn(f"The manifest in {folder} lists {first_few(idle, 3)}, but no such file was read.")
 
 
 def _of_recordings(sources: Sequence[Source]) -> Scorings:

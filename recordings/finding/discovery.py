@@ -1,8 +1,7 @@
-"""A recording that has been found, with the annotation files that lie beside it.
+"""Finding the recordings at a path and their annotation files, without reading the signals.
 
-Finding the recordings at a path and their truth, without reading the signals.
-
-The files at a path that no record reads.
+A path is a file, a WFDB record, a ResMed card, a manifest or a folder of those. `find_sources`
+returns a `Source` for each recording. `stray_files` says which files were left out, and why.
 """
 
 import difflib
@@ -16,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneabench.recordings.cases import Listing, Source
-from apneabench.recordings.errors import SEE_INSPECT, InputError, warn
+from apneabench.recordings.errors import SEE_INSPECT, InputError, reading, warn
 from apneabench.recordings.finding.manifest import Entry, is_named_manifest, read_manifest
 from apneabench.recordings.finding.pairing import (
     Survey,
@@ -29,7 +28,7 @@ from apneabench.recordings.finding.pairing import (
     truth_keys,
     walk,
 )
-from apneabench.recordings.finding.truth import Pairing, read_paired
+from apneabench.recordings.finding.truth import Pairing, completing_files, read_paired
 from apneabench.recordings.formats import known
 from apneabench.recordings.formats.common.format import Format, bare_name, record_names
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
@@ -54,15 +53,15 @@ class Found(NamedTuple):
 Folders = dict[Path, dict[Path, Found]]
 
 
-def of_card(source: Source, options: ReadOptions) -> Found:
+def _of_card(source: Source, options: ReadOptions) -> Found:
     """Take a night or a session of a card, whose truth is on the card."""
     return Found(source.files, Pairing(source.name, source.read, options), card=source.card)
 
 
-def in_file(path: Path, row: Format, options: ReadOptions, folders: Folders | None) -> Found:
+def _in_file(path: Path, row: Format, options: ReadOptions, folders: Folders | None) -> Found:
     """Pair one recording with the files beside it."""
     if folders is not None and path.parent not in folders:
-        folders[path.parent] = pair_all(survey(files_in(path.parent), options), options)[0]
+        folders[path.parent] = _pair_all(survey(files_in(path.parent), options), options)[0]
     paired = (folders or {}).get(path.parent, {})
     if path not in paired:
         keys, beside = recording_keys(path), files_in(path.parent)
@@ -74,13 +73,13 @@ def in_file(path: Path, row: Format, options: ReadOptions, folders: Folders | No
         found, own = survey(beside, options), known.files_of(path, row)
         found.recordings[path] = row, own
         found.annotations = {p: k for p, k in found.annotations.items() if p not in own}
-        paired = pair_all(found, options)[0]
+        paired = _pair_all(found, options)[0]
     files, pairing, *_ = paired[path]
     read = known.reader_of(path, row, options)
     return Found(files, replace(pairing, name=bare_name(path), read=read))
 
 
-def pair_all(found: Survey, options: ReadOptions) -> tuple[dict[Path, Found], list[Path]]:
+def _pair_all(found: Survey, options: ReadOptions) -> tuple[dict[Path, Found], list[Path]]:
     """Return each recording with its annotation files, and those that belong to none."""
     rows = found.annotations
     pairs = pair(list(found.recordings), rows)
@@ -103,7 +102,7 @@ def pair_all(found: Survey, options: ReadOptions) -> tuple[dict[Path, Found], li
     return paired, [path for path in pairs.orphans if path not in used]
 
 
-def main_file(files: tuple[Path, ...]) -> Path:
+def _main_file(files: tuple[Path, ...]) -> Path:
     """Return the file by which a recording is known; on a card, its first flow file."""
     return next((flow.path for flow in cards.flow_files(files)), files[0])
 
@@ -111,10 +110,11 @@ def main_file(files: tuple[Path, ...]) -> Path:
 def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[Source]:
     """Find the recordings in a file, WFDB record, ResMed card or night, manifest or folder."""
     known.check_fields(options)
-    try:
-        found = _find(Path(path), options)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    with reading(path):
+        try:
+            found = _find(Path(path), options)
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
     sources = [
         Source(
             pairing.name,
@@ -135,7 +135,7 @@ def missing_channel(source: Source, role: str) -> InputError:
     """Build the error for a source in which nothing plays a role that a detector needs."""
     with suppress(InputError):
         for row in known.FORMATS if source.files else ():
-            if row.no_channel and (error := row.no_channel(main_file(source.files), role)):
+            if row.no_channel and (error := row.no_channel(_main_file(source.files), role)):
                 return error
     name = source.files[0] if len(source.files) == 1 else source.name
     what = "ECG or beats" if role == "ecg" else f"{role} signal"
@@ -157,11 +157,11 @@ def _at_file(path: Path, options: ReadOptions, folders: Folders | None) -> list[
     if on_card := cards.card_file(path):
         if not on_card.is_flow:
             raise InputError(f"{path} holds no flow. Name its night's folder, {path.parent}.")
-        return [of_card(cards.session_source(on_card, options), options)]
+        return [_of_card(cards.session_source(on_card, options), options)]
     if cards.is_card_summary(path):
         raise InputError(f"{path} is a ResMed card's daily summary. Name the card's folder.")
     if whole := known.whole_of(path):
-        return [in_file(*whole, options, folders)]
+        return [_in_file(*whole, options, folders)]
     row = known.format_of(path, options)
     could_list = not in_manifest and (row is None or is_named_manifest(path))
     if could_list and (entries := read_manifest(path)):
@@ -170,7 +170,7 @@ def _at_file(path: Path, options: ReadOptions, folders: Folders | None) -> list[
         raise known.unusable(path, row, options)
     if row.check and not in_manifest:
         row.check(path)
-    return [in_file(path, row, options, folders)]
+    return [_in_file(path, row, options, folders)]
 
 
 def _not_there(path: Path) -> InputError:
@@ -191,8 +191,8 @@ def _in_folder(folder: Path, options: ReadOptions, in_manifest: bool) -> list[Fo
         inside = {p for p in {path.parent for path in paths} if p.resolve() in covered}
         paths = [p for p in paths if inside.isdisjoint(p.parents) and p.resolve() not in used]
     found = survey(paths, options)
-    paired, orphans = pair_all(found, options)
-    nights = [of_card(source, options) for source in cards.card_sources(found.on_cards, options)]
+    paired, orphans = _pair_all(found, options)
+    nights = [_of_card(source, options) for source in cards.card_sources(found.on_cards, options)]
     if not (paired or listed) and not any(file.is_flow for file in found.on_cards):
         raise _no_recordings(folder, found)
     _warn_of(
@@ -261,14 +261,14 @@ def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[Found]:
     for entry, found in rows:
         if entry.name and len(found) > 1:
             raise InputError(f"{entry.where} gives one name to {len(found)} recordings. Remove it.")
-        mains = {main_file(each.files).resolve() for each in found}
+        mains = {_main_file(each.files).resolve() for each in found}
         if mains & seen:
             raise InputError(f"{entry.where} lists a recording again. Keep one of the rows.")
         seen |= mains
     unnamed = [each for entry, found in rows if not entry.name for each in found]
     uses = Counter(each.pairing.name for each in unnamed)
     longer = record_names(
-        [main_file(each.files) for each in unnamed if uses[each.pairing.name] > 1]
+        [_main_file(each.files) for each in unnamed if uses[each.pairing.name] > 1]
     )
     listed = []
     for entry, found in rows:
@@ -277,10 +277,15 @@ def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[Found]:
         for each in found:
             pairing = each.pairing
             if listing.truth:
-                pairing = replace(pairing, files=(), shared=(), doubtful=())
+                pairing = replace(
+                    pairing,
+                    files=completing_files(pairing.files, named, pairing.options),
+                    shared=(),
+                    doubtful=tuple(p for p in pairing.doubtful if not any(map(p.samefile, named))),
+                )
             pairing = replace(
                 pairing,
-                name=entry.name or longer.get(main_file(each.files), pairing.name),
+                name=entry.name or longer.get(_main_file(each.files), pairing.name),
                 files=tuple(dict.fromkeys((*pairing.files, *named))),
                 truth=listing.truth,
                 stages=listing.stages,
@@ -313,7 +318,7 @@ def stray_files(path: Path, read: Collection[Path], options: ReadOptions) -> dic
         reasons |= found.refused
     else:
         beside = survey(files_in(path.parent), options)
-        orphans = pair_all(beside, options)[1]
+        orphans = _pair_all(beside, options)[1]
         reasons = {file: _UNPAIRED for file in orphans if beside.annotations.get(file)}
     return {file: reasons[file] for file in sorted(reasons) if file.resolve() not in read}
 

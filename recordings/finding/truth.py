@@ -1,6 +1,7 @@
 """Joining a recording with the annotation files that were paired with it."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -85,6 +86,35 @@ def read_paired(pairing: Pairing) -> Case:
     return replace(case, name=pairing.name, person=pairing.person or case.person)
 
 
+def completing_files(
+    beside: Sequence[Path], named: Sequence[Path], options: ReadOptions
+) -> tuple[Path, ...]:
+    """Return the files beside a recording that add stages or arousals to those a manifest names.
+
+    Another scoring of the events gives its stages only if no file of stages alone does.
+    """
+    others = [path for path in beside if not any(map(path.samefile, named))]
+    if not others:
+        return ()
+    holds: dict[Path, set[str]] = {}
+    for path in (*named, *others):
+        try:
+            with warnings.catch_warnings(action="ignore"):  # They come when the file is used.
+                records = _read_once(path, options).values()
+        except InputError as error:
+            if path in others:
+                warn(f"{error} Any sleep stages in it are not used.")
+            continue
+        holds[path] = {"sleep" for each in records if each.sleep is not None}
+        holds[path] |= {"events" for each in records if each.events}
+        holds[path] |= {"arousals" for each in records if each.arousals is not None}
+    lacking = {"sleep", "arousals"}.difference(*(holds.pop(path, ()) for path in named))
+    kept = [path for path, parts in holds.items() if parts & lacking and "events" not in parts]
+    if "sleep" in lacking.difference(*(holds[path] for path in kept)):
+        kept += [path for path, parts in holds.items() if "sleep" in parts]
+    return tuple(kept)
+
+
 def _read_once(path: Path, options: ReadOptions) -> dict[str, Annotations]:
     """Read a file, and keep the last one that serves many records."""
     check_size(path, MAX_SIGNAL_FILE_BYTES)
@@ -100,11 +130,11 @@ def _read_once(path: Path, options: ReadOptions) -> dict[str, Annotations]:
 
 def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
     records = _read_once(path, pairing.options)
-    if path == pairing.stages != pairing.truth:
+    if path != pairing.truth:
         records = {
-            name: replace(
-                each, events=(), classes=(), arousals=None, unrecognised={}, label_counts={}
-            )
+            name: _only_stages(each)
+            if path == pairing.stages or (pairing.truth and each.events)
+            else each
             for name, each in records.items()
         }
     chosen = path in (pairing.truth, pairing.stages)
@@ -125,6 +155,10 @@ def _of_record(path: Path, pairing: Pairing, case: Case) -> Annotations | None:
         raise InputError(f"{path} {fault}. Correct the table or the manifest.")
     warn(f"{path} {fault}. It is not used as that record's truth. {SEE_INSPECT}")
     return None
+
+
+def _only_stages(found: Annotations) -> Annotations:
+    return replace(found, events=(), classes=(), arousals=None, unrecognised={}, label_counts={})
 
 
 def on_clock_of(found: Annotations, path: Path, case: Case, options: ReadOptions) -> Annotations:
@@ -240,7 +274,8 @@ def _agreed(what: str, claims: dict[str, Annotations], record: str) -> Annotatio
         if not (_same_events(a, b) if what == "events" else _same_spans(a, b)):
             raise InputError(
                 f"{record} has two truths, which differ in their {what}: {names[0]} and {other}. "
-                f"Move one away, or name the right one in a manifest. {SEE_INSPECT}"
+                "Move one away, or name the right one in a manifest, in the column "
+                f"{'stages' if what == 'sleep' else 'truth'}. {SEE_INSPECT}"
             )
     return claims[names[0]] if names else None
 
