@@ -1,11 +1,8 @@
-"""What an EDF or BDF header says of each channel, and the samples of one.
+"""EDF, EDF+ and BDF files: the header, the data records, the annotations, and a case from them.
 
-One EDF, EDF+ or BDF file, opened: its channels, data records and annotations.
-
-It is parsed here, because edfio does not give the time of each data record, which EDF+D needs,
-stops at decimal commas and at text that is not UTF-8, and loads all channels of a BDF file.
-
-Recordings and annotations from EDF and EDF+ files.
+The format is parsed here and not by edfio. edfio does not give the time of each data record, which
+EDF+D needs. It also stops at decimal commas and at text that is not UTF-8, and it loads all
+channels of a BDF file.
 """
 
 import contextlib
@@ -28,6 +25,7 @@ from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.channels import (
     Channel,
     choose_channels,
+    distinct_labels,
     fault_of,
     no_channel,
     role_of,
@@ -79,6 +77,7 @@ class EdfChannel:
     """
 
     label: str
+    transducer: str
     physical_dimension: str
     physical_min: float
     physical_max: float
@@ -101,12 +100,12 @@ class EdfChannel:
         return (self.digital(records) + (self.physical_max / gain - self.digital_max)) * gain
 
 
-def channels_in(header: str, count: int, sample_bytes: int) -> list[EdfChannel]:
+def _channels_in(header: str, count: int, sample_bytes: int) -> list[EdfChannel]:
     """Parse the header that follows the first 256 bytes."""
     starts = (count * np.cumsum([0, *_WIDTHS[:-1]])).tolist()
     channels, end = [], 0
     for index in range(count):
-        label, _, unit, *limits, _, samples = (
+        label, sensor, unit, *limits, _, samples = (
             header[start + width * index : start + width * (index + 1)].rstrip(" \0")
             for start, width in zip(starts, _WIDTHS, strict=True)
         )
@@ -114,18 +113,20 @@ def channels_in(header: str, count: int, sample_bytes: int) -> list[EdfChannel]:
             raise ValueError("negative number of samples")
         low, high, lowest, highest = map(_limit, limits)
         columns = slice(end, end := end + sample_bytes * int(samples))
-        channels.append(EdfChannel(label, unit, low, high, lowest, highest, int(samples), columns))
+        channels.append(
+            EdfChannel(label, sensor, unit, low, high, lowest, highest, int(samples), columns)
+        )
     return channels
 
 
-def decimal(text: str) -> float:
+def _decimal(text: str) -> float:
     """Read a header's number, which programs write with the decimal mark of their country."""
     return float(text.strip(" \0").replace(",", "."))
 
 
 def _limit(text: str) -> float:
     try:
-        return decimal(text)
+        return _decimal(text)
     except ValueError:
         return math.nan
 
@@ -165,10 +166,11 @@ class EdfFile:
     declared_records: int
     spare_bytes: int
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
-        """The label of each of `channels`."""
-        return [channel.label.strip(" \0") for channel in self.channels]
+        """A label for each of `channels` that no other has."""
+        labels = [channel.label.strip(" \0") for channel in self.channels]
+        return distinct_labels(labels, [channel.transducer.strip() for channel in self.channels])
 
     @property
     def recording_field(self) -> str:
@@ -232,7 +234,7 @@ class EdfFile:
     def samples(self, index: int) -> Floats:
         """Return a channel's physical values, record after record."""
         channel = self.channels[index]
-        if not is_calibrated(channel):
+        if not _is_calibrated(channel):
             raise _damaged(self.path, f"the channel {self.labels[index]!r} has no valid range")
         check_length(self.path, len(self.records) * self.record_seconds, self.rate(index))
         return channel.physical(self.records)
@@ -244,7 +246,7 @@ class EdfFile:
         return round(self.channels[index].samples_per_data_record / self.record_seconds, 12)
 
 
-def is_calibrated(channel: EdfChannel) -> bool:
+def _is_calibrated(channel: EdfChannel) -> bool:
     """Tell whether a channel has samples and a scale; unused channels often have neither."""
     ranges = channel.physical_max - channel.physical_min, channel.digital_max - channel.digital_min
     return all(0 < abs(each) < math.inf for each in ranges) and channel.samples_per_data_record > 0
@@ -283,11 +285,11 @@ def _parse(path: Path, content: NDArray[np.uint8]) -> EdfFile:
     count = int(content[252:256].tobytes())
     size = 256 * (count + 1)
     header = content[:size].tobytes().decode("latin-1")
-    seconds = decimal(header[244:252])
+    seconds = _decimal(header[244:252])
     if len(header) < size or int(header[184:192]) != size or not 0 <= seconds < math.inf:
         raise ValueError("wrong header size or record length")
     is_bdf = content[:8].tobytes() == BDF_START
-    channels = channels_in(header[256:], count, 3 if is_bdf else 2)
+    channels = _channels_in(header[256:], count, 3 if is_bdf else 2)
     width = channels[-1].columns.stop
     whole, spare = divmod(len(content) - size, width)
     return EdfFile(
@@ -337,12 +339,12 @@ def read_edf_annotations(path: Path, options: ReadOptions = NO_OPTIONS) -> Annot
     file = open_edf(path)
     if file.is_cut:
         raise InputError(f"{path} is cut off, so annotations may be missing. Copy it again.")
-    if is_resmed_events(file) and not len(file.records):
+    if _is_resmed_events(file) and not len(file.records):
         raise InputError(f"{path} has a header and nothing else. Copy it from the card again.")
     return _annotations(file, find_stamp(file.recording_field, path), options)
 
 
-def is_resmed_events(file: EdfFile) -> bool:
+def _is_resmed_events(file: EdfFile) -> bool:
     """Tell a ResMed event file, also after it has been renamed."""
     named = re.search(r"\d{8}_\d{6}_EVE", file.path.name, re.IGNORECASE)
     return bool(file.annotation_columns and (named or file.labels == ["Crc16"]))
@@ -386,7 +388,7 @@ def _first_onset(file: EdfFile) -> float:
 def _annotations(file: EdfFile, stamp: Stamp | None, options: ReadOptions) -> Annotations:
     zero, clock = _first_onset(file), edf_clock(file)
     marks = [mark._replace(onset=round(mark.onset - zero, 9)) for mark in file.marks()]
-    style: Style = "own" if stamp else "resmed" if is_resmed_events(file) else "notes"
+    style: Style = "own" if stamp else "resmed" if _is_resmed_events(file) else "notes"
     found = interpret_marks(marks, file.path, options, style=style, clock=clock)
     return stamp.applied_to(found) if stamp else found
 
@@ -447,9 +449,11 @@ def _offered(file: EdfFile, options: ReadOptions) -> list[str]:
     roles = {
         index: role
         for index, label in enumerate(file.labels)
-        if (role := role_of(label)) and role not in passed and compact(label) not in named
+        if (role := role_of(label))
+        and role not in passed
+        and named.isdisjoint((compact(label), str(index + 1)))
     }
-    faults = {i: "has no valid range" for i in roles if not is_calibrated(file.channels[i])}
+    faults = {i: "has no valid range" for i in roles if not _is_calibrated(file.channels[i])}
     has_flow = "flow" in passed or any(roles[i] == "flow" for i in roles.keys() - faults)
     for role in set(roles.values()).difference(unneeded_roles() if has_flow else ()):
         rivals = [i for i in roles if roles[i] == role and i not in faults]

@@ -1,33 +1,30 @@
-"""What a WFDB header says, without the wait for importing wfdb.
+"""WFDB records, as on PhysioNet: signals, beats, minute labels and events.
 
-Which files make up a WFDB record.
-
-WFDB records: signals, beats, minute labels and events.
-
-The sampled signals of a WFDB record, decoded by the wfdb package.
+The wfdb package reads the header and the samples. It is imported only when a record is read.
 """
 
-import contextlib
 import glob
-import math
 import re
 import shutil
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
 from apneabench.recordings.cases import Annotations, Case, Minutes
-from apneabench.recordings.errors import InputError, warn
+from apneabench.recordings.errors import InputError, reading, warn
 from apneabench.recordings.formats.common.channels import (
     Channel,
     choose_channels,
+    distinct_labels,
     no_channel,
     to_signal,
     usable_signals,
@@ -59,15 +56,10 @@ from apneabench.recordings.formats.wfdb_annotations import (
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Beats, Signal
 
-_RECORD_LINE = re.compile(
-    r"\S+?(?P<segments>/\d+)?\s+(?P<count>\d+)(?:\s+(?P<rate>[\d.]+(?:[eE][-+]?\d+)?)(?:/\S+)?"
-    r"(?:\s+(?P<frames>\d+)(?:\s+(?P<time>[\d:.]+)(?:\s+(?P<date>[\d/]+))?)?)?)?"
-)
-
 
 @dataclass(frozen=True)
 class Header:
-    """A record's header.
+    """What we use of a record's header.
 
     Attributes
     ----------
@@ -75,8 +67,10 @@ class Header:
         Frames per second; a signal may have several samples in each.
     seconds
         The record's length, or 0 if it is not stated.
-    labels, files, formats, rates
-        Each signal's description, file, storage format as written, and samples per second.
+    labels, files, rates
+        Each signal's description, file and samples per second.
+    storage
+        Each signal's storage format, and the bytes that come before its samples.
     segments
         The headers of its parts, if it has several.
     """
@@ -84,12 +78,12 @@ class Header:
     rate: float
     seconds: float
     clock: datetime | None
-    labels: tuple[str, ...]
-    files: tuple[Path, ...]
-    formats: tuple[str, ...]
-    rates: tuple[float, ...]
-    segments: tuple[Path, ...]
     comments: str
+    labels: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+    rates: tuple[float, ...] = ()
+    storage: tuple[tuple[str, int], ...] = ()
+    segments: tuple[Path, ...] = ()
 
 
 def record_file(record: Path, extension: str) -> Path:
@@ -106,43 +100,70 @@ def read_header(record: Path) -> Header:
     """Read ``RECORD.hea``."""
     path = record_file(record, "hea")
     check_size(path, MAX_ANNOTATION_FILE_BYTES)
-    text = decode_label(path.read_bytes()).lstrip("\ufeff")
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
-    fields = [line for line in lines if not line.startswith("#")]
-    match = _RECORD_LINE.fullmatch(fields[0]) if fields else None
-    rate = 0.0
-    with contextlib.suppress(ValueError):
-        rate = float(match["rate"] or 250) if match else 0.0
-    if not match or not 0 < rate < math.inf:
-        raise InputError(f"{path} is not a WFDB header: its first line cannot be read.")
-    seconds = float(match["frames"] or 0) / rate
+    return _parsed_header(record, path.read_bytes())
+
+
+@lru_cache(maxsize=1024)  # Each file of a record needs its header.
+def _parsed_header(record: Path, content: bytes) -> Header:
+    path = record_file(record, "hea")
+    with reading(path), _for_wfdb(record, content) as (wfdb, readable):
+        first = wfdb.io.header.parse_header_content(_plain_header(content))[0][:1]
+        # wfdb would pass over what it does not understand, and take the rate to be 250 Hz.
+        if not (first and wfdb.io.header.rx_record.fullmatch(first[0])):
+            raise InputError(f"{path} is not a WFDB header: its first line cannot be read.")
+        read = wfdb.rdheader(readable)
+        seconds = (read.sig_len or 0) / read.fs
     check_length(path, seconds)
-    rows = [line.split(maxsplit=8) for line in fields[1:]]
-    parts = [row[0] for row in rows if row[0] != "~"] if match["segments"] else []
-    rows = [] if match["segments"] else rows[: int(match["count"])]
-    if not match["segments"] and (len(rows) < int(match["count"]) or any(len(r) < 2 for r in rows)):
+    day = read.base_date or UNDATED
+    clock = None if read.base_time is None else datetime.combine(day, read.base_time)
+    header = Header(float(read.fs), seconds, clock, "\n".join(read.comments))
+    if isinstance(read, wfdb.MultiRecord):
+        parts = (path.parent / f"{name}.hea" for name in read.seg_name if name != "~")
+        return replace(header, segments=tuple(parts))
+    if len(read.file_name or ()) < read.n_sig:
         raise InputError(f"{path} is cut off: it does not describe all its signals.")
-    per_frame = [re.search(r"x(\d+)", row[1]) for row in rows]
-    return Header(
-        rate,
-        seconds,
-        _clock(match["time"], match["date"]),
-        labels=tuple(row[8] if len(row) > 8 else f"signal {i}" for i, row in enumerate(rows)),
-        files=tuple(path.parent / row[0] for row in rows),
-        formats=tuple(row[1] for row in rows),
-        rates=tuple(round(rate * (int(n[1]) if n else 1), 9) for n in per_frame),
-        segments=tuple(path.parent / f"{part}.hea" for part in parts),
-        comments="\n".join(line for line in lines if line.startswith("#")),
+    signals = range(read.n_sig)
+    return replace(
+        header,
+        labels=tuple(distinct_labels([read.sig_name[i] or f"signal {i}" for i in signals])),
+        files=tuple(path.parent / read.file_name[i] for i in signals),
+        rates=tuple(round(header.rate * read.samps_per_frame[i], 9) for i in signals),
+        storage=tuple((read.fmt[i], read.byte_offset[i] or 0) for i in signals),
     )
 
 
-def _clock(time: str | None, day: str | None) -> datetime | None:
-    for pattern in ("%H:%M:%S", "%H:%M:%S.%f"):
-        with contextlib.suppress(ValueError):
-            year = "%y" if re.search(r"/\d\d$", day or "") else "%Y"
-            on = datetime.strptime(day, f"%d/%m/{year}") if day else UNDATED
-            return datetime.combine(on, datetime.strptime(time or "", pattern).time())
-    return None
+def _plain_header(content: bytes) -> str:
+    """Return a header as wfdb can read it: in ASCII, and with four digits in the year."""
+    text = unicodedata.normalize("NFKD", decode_label(content)).replace("\u03bc", "u")
+    text = text.encode("ascii", "ignore").decode()
+    # Its name is not used, and wfdb allows no dot in it.
+    text = re.sub(r"(?m)^[ \t]*[^#\s/]+", lambda name: name[0].replace(".", "_"), text, count=1)
+    return re.sub(
+        r"(?m)^([^#\n]*:[\d.]+[ \t]+\d\d?/\d\d?/)(\d\d)(?=\s*$)",
+        lambda date: f"{date[1]}{datetime.strptime(date[2], '%y').year}",
+        text,
+        count=1,
+    )
+
+
+@contextmanager
+def _for_wfdb(
+    record: Path, content: bytes, files: Iterable[Path] = ()
+) -> Iterator[tuple[Any, str]]:
+    """Yield wfdb and the record's path, or that of a copy with a plain header and these files."""
+    with warnings.catch_warnings(), ExitStack() as stack:
+        warnings.simplefilter("ignore", DeprecationWarning)  # Of wfdb's use of pandas.
+        import wfdb
+
+        if (plain := _plain_header(content).encode()).strip() != content.strip():
+            record = Path(stack.enter_context(TemporaryDirectory()), record.name)
+            record_file(record, "hea").write_bytes(plain)
+            for file in filter(Path.is_file, set(files)):
+                try:
+                    record.with_name(file.name).symlink_to(file.absolute())
+                except OSError:  # Windows allows links only to some users.
+                    shutil.copyfile(file, record.with_name(file.name))
+        yield wfdb, str(record.absolute())
 
 
 _OTHER_SUFFIXES = (".dat", ".mat", ".edf", ".bdf", ".rec", ".xls", ".xlsx", ".xlsm")
@@ -178,7 +199,7 @@ def is_annotation_file(probe: Probe) -> bool:
 def data_files(header: Path) -> set[Path]:
     """Return the files that may hold a record's samples and beats."""
     beats = {header.with_suffix(f".{name}") for name in BEAT_ANNOTATORS}
-    return beats | {file for file in listed_files(header) if file.suffix != ".hea"}
+    return beats | {file for file in _listed_files(header) if file.suffix != ".hea"}
 
 
 def missing_channel(path: Path, role: str) -> InputError | None:
@@ -191,7 +212,7 @@ def missing_channel(path: Path, role: str) -> InputError | None:
             f"{path} has no {role} signal: it lists {', '.join(header.labels)}, and {absent[0]} is "
             "not beside it. On beats alone, use an ECG detector such as apdet."
         )
-    return no_channel(path, role, layout_of(header).labels)
+    return no_channel(path, role, _layout_of(header).labels)
 
 
 #: Where beats are looked for, in this order.
@@ -204,10 +225,10 @@ ANNOTATORS = frozenset({*BEAT_ANNOTATORS, *EVENT_ANNOTATORS, "apn", "st"})
 def record_files(record: Path) -> tuple[Path, ...]:
     """Return those of a record's header, signal and usual annotation files that exist."""
     usual = (record_file(record_path(record), name) for name in ("hea", *sorted(ANNOTATORS)))
-    return tuple(filter(Path.is_file, dict.fromkeys([*usual, *listed_files(record)])))
+    return tuple(filter(Path.is_file, dict.fromkeys([*usual, *_listed_files(record)])))
 
 
-def listed_files(path: Path) -> Iterator[Path]:
+def _listed_files(path: Path) -> Iterator[Path]:
     """Yield the signal files and segments that a header names."""
     with suppress(InputError):  # Reading the record reports it.
         header = read_header(record_path(path))
@@ -230,7 +251,7 @@ def read_wfdb(
     header, path = read_header(record), record_file(record, "hea")
     stamp = find_stamp(header.comments, path)
     warn_if_needed(stamp, path)
-    signals = read_signals(record, header, options, own=stamp is not None)
+    signals = _read_signals(record, header, options, own=stamp is not None)
     beats = read_beats(record, annotator) if annotator else _usual_beats(record)
     if beats is None and not signals.keys() & {"flow", "ecg"}:
         absent = [file.name for file in header.files if not file.is_file()]
@@ -246,14 +267,21 @@ def read_wfdb(
                 f"{record.name}.qrs. Put one of them beside its header."
             )
         if not (stamp or options.channels):
-            raise no_channel(path, "flow", layout_of(header).labels)
+            raise no_channel(path, "flow", _layout_of(header).labels)
     valid = None
     if beats is not None and not signals and header.seconds:
         valid = np.array([[0.0, header.seconds]])
     minutes, found = _truth(record, options)
     recording = Recording(**signals, beats=beats, arousals=found.arousals, valid=valid)  # type: ignore[arg-type]
     case = annotated_case(record.name, recording, found, record, origin="wfdb", own=bool(stamp))
-    return replace(case, truth=case.truth if minutes is None else minutes, clock=header.clock)
+    truth = case.truth if minutes is None else minutes
+    return replace(case, truth=truth, clock=header.clock, person=_person_of(record))
+
+
+def _person_of(record: Path) -> str | None:
+    """In the MIT-BIH Polysomnographic Database, ``slp01a`` and ``slp01b`` are one person's."""
+    name = re.fullmatch(r"(slp\d\d)[abx]?", record.name)
+    return f"slpdb/{name[1]}" if name and record_file(record, "st").is_file() else None
 
 
 def _decode(path: Path) -> tuple[AnnotationFile, float]:
@@ -400,16 +428,16 @@ def _truth(record: Path, options: ReadOptions) -> tuple[Minutes | None, Annotati
 _BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
 
 
-def layout_of(header: Header) -> Header:
+def _layout_of(header: Header) -> Header:
     """Return the header that describes the signals: of a segmented record, its first part's."""
     return read_header(record_path(header.segments[0])) if header.segments else header
 
 
-def read_signals(
+def _read_signals(
     record: Path, header: Header, options: ReadOptions, *, own: bool = False
 ) -> dict[str, Signal]:
     """Read the signals that play a role and whose file is there; `own` if we wrote them."""
-    path, layout = record_file(record, "hea"), layout_of(header)
+    path, layout = record_file(record, "hea"), _layout_of(header)
     chosen = choose_channels(layout.labels, options, path, positions=own)
     note_channels(layout.labels, chosen)
     absent = {
@@ -427,18 +455,8 @@ def read_signals(
     indices = sorted(set(chosen.values()))
     check_length(path, header.seconds, max(layout.rates[index] for index in indices))
     frames = None if header.segments else _frames_if_cut(header, {header.files[i] for i in indices})
-    try:
-        with warnings.catch_warnings(), _with_whole_year(record, header) as readable:
-            warnings.simplefilter("ignore", DeprecationWarning)  # Of wfdb's use of pandas.
-            import wfdb
-
-            read = wfdb.rdrecord(
-                str(readable), sampto=frames, channels=indices, smooth_frames=False
-            )
-    except Exception as error:  # wfdb raises many kinds, the bare one among them.
-        raise InputError(
-            f"The signals of {path} cannot be read ({error}). Copy its files again."
-        ) from error
+    with reading(path), _for_wfdb(record, path.read_bytes(), _listed_files(path)) as (wfdb, name):
+        read = wfdb.rdrecord(name, sampto=frames, channels=indices, smooth_frames=False)
     channels = {}
     for role, index in chosen.items():
         at = indices.index(index)
@@ -450,35 +468,16 @@ def read_signals(
     return usable_signals(channels, path)
 
 
-@contextmanager
-def _with_whole_year(record: Path, header: Header) -> Iterator[Path]:
-    """Wfdb refuses the two-digit years of old headers, so it is shown a copy without the date."""
-    text = record_file(record, "hea").read_bytes()
-    undated = re.sub(rb"(?m)^([^#\n]*:[\d.]+)[ \t]+\d\d?/\d\d?/\d\d(?=\s*$)", rb"\1", text, count=1)
-    if undated == text or header.segments:
-        yield record.absolute()
-        return
-    with TemporaryDirectory() as name:
-        copy = Path(name, record.name)
-        record_file(copy, "hea").write_bytes(undated)
-        for file in filter(Path.is_file, set(header.files)):
-            try:
-                copy.with_name(file.name).symlink_to(file.absolute())
-            except OSError:  # Windows allows links only to some users.
-                shutil.copyfile(file, copy.with_name(file.name))
-        yield copy
-
-
 def _frames_if_cut(header: Header, files: set[Path]) -> int | None:
     """Return how many frames the files hold, with a warning, if the header states more."""
     held = {}
     for file in sorted(files):
         mine = [i for i, each in enumerate(header.files) if each == file]
-        layout = re.fullmatch(r"(\d+)[x:\d]*(?:\+(\d+))?", header.formats[mine[0]])
+        storage, skipped = header.storage[mine[0]]
         per_frame = sum(round(header.rates[i] / header.rate) for i in mine)
-        if layout and layout[1] in _BITS and per_frame:
-            size = max(0, file.stat().st_size - int(layout[2] or 0))
-            held[file] = 8 * size // (_BITS[layout[1]] * per_frame)
+        if storage in _BITS and per_frame:
+            size = max(0, file.stat().st_size - skipped)
+            held[file] = 8 * size // (_BITS[storage] * per_frame)
     shortest = min(held, key=held.__getitem__, default=None)
     if shortest is None or held[shortest] >= round(header.seconds * header.rate):
         return None

@@ -20,6 +20,7 @@ class Channel(NamedTuple):
     unit: str = ""
     physical: tuple = (-100, 100)
     limits: tuple = (-10000, 10000)
+    transducer: str = ""
 
 
 def steady(label, value=100, records=600, width=10, **more):
@@ -62,7 +63,8 @@ def write_edf(
         (len(channels), 4),
     ]
     described = [
-        (c.label, "", c.unit, *c.physical, *c.limits, "", c.digital.shape[1], "") for c in channels
+        (c.label, c.transducer, c.unit, *c.physical, *c.limits, "", c.digital.shape[1], "")
+        for c in channels
     ]
     for column, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
         fields += [(row[column], width) for row in described]

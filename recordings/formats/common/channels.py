@@ -1,12 +1,13 @@
-"""Which of a file's airflow channels is the thermal sensor, and which nasal pressure.
+"""Which channel of a file plays which role, and in which unit.
 
-Which channel of a file plays which role, and in which unit.
-
-Channels that have a role and cannot play it.
+Every reader of signals takes the same three steps. `choose_channels` gives roles to labels,
+`to_signal` converts the samples, and `usable_signals` leaves out what would mislead a detector.
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,68 +15,37 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from apneabench.recordings.arrays import Floats
-from apneabench.recordings.display import legible
+from apneabench.recordings.display import first_few, legible
 from apneabench.recordings.errors import InputError, unknown_name, warn
 from apneabench.recordings.formats.common.labels import compact
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import unneeded_roles
+from apneabench.recordings.formats.common.split_night import with_pap_flow
 from apneabench.recordings.recording import ROLES, SENSORS
 from apneabench.recordings.signals import Signal
 
+#: The flow of a PAP device, where another channel is `flow`. `usable_signals` joins the two.
+PAP_FLOW = "PAP flow"
+
 # Patterns of compacted labels.
-NASAL_PRESSURE = (
+_NASAL_PRESSURE = (
     r"nasal(pres|press|pressure|flow|airflow|cannula)|(flow)?(cannula|nasal)|cannulaflow"
     r"|ptaf|npress?|pflow|pressureflow|pressionnasale|presionnasal|nasendruck|neusdruk"
     r"|(pres|pressione|pressao|cann?ul[ae]|lunettes?|flux|debit|flujo|flusso|fluxo)nasal(es?)?"
     r"|canul[ae]|nasenkanule|nasenbrille|neuscanule|staudruck|druckflow|flowdruck"
 )
-THERMAL = (
+_THERMAL = (
     r"(nasal|oronasal|flow)?therm(istor|istance|ocouple|al)?(flow)?|tflow|flowth"
     r"|termo(par|coppia)|thermo(element|koppel)"
 )
-AIRFLOW = r"airflow|newair|(oronasal|nasaloral|oralnasal|nasooral)(flow|airflow)?"
+_AIRFLOW = r"airflow|newair|(oronasal|nasaloral|oralnasal|nasooral)(flow|airflow)?"
+_PAP = r"(c|x|(c|a|v|bi)?pap|ppc|mask|device)flow|(flow|debit|flux|fluss)(c?pap|ppc)"
 #: Longer names of the two, which are taken for flow only where nothing else is.
-NASAL_IN_FULL = r"(air)?flow(nasal)?(pressure|cannula)|(nasal)?(pressure|cannula)(air)?flow"
-THERMAL_IN_FULL = (
+_NASAL_IN_FULL = r"(air)?flow(nasal)?(pressure|cannula)|(nasal)?(pressure|cannula)(air)?flow"
+_THERMAL_IN_FULL = (
     r"(oronasal|nasaloral|oralnasal|(air)?flow)?"
     r"(therm(o|istor|istance|ocouple|al)?|termistor(e)?)(sensor|(air)?flow)?"
 )
-
-
-def forms_of(label: str) -> list[str]:
-    """Return the compacted label, with and without the ``Resp`` that EDF+ puts first."""
-    text = compact(label)
-    # One letter alone says too little.
-    return [text, re.sub("^resp(iration)?", "", text)] if len(text) > 1 else []
-
-
-def choose_sensors(
-    labels: Sequence[str], chosen: Mapping[str, int], named: Collection[str]
-) -> dict[str, int]:
-    """Return the channels of the sensors, and of flow if only a sensor was found for it.
-
-    A flow that the user `named` is scored alone, unless a sensor is named too. A sensor that is
-    the file's only airflow is just `flow`.
-    """
-    found = {role: chosen[role] for role in SENSORS if role in named}
-    if "flow" in named:
-        return found
-    taken = {index for role, index in chosen.items() if role != "flow"}
-
-    def look_for(role: str, *patterns: str) -> None:
-        for pattern in patterns:
-            for index, label in enumerate(labels):
-                if index not in taken and any(re.fullmatch(pattern, f) for f in forms_of(label)):
-                    taken.add(found.setdefault(role, index))
-
-    look_for("nasal_pressure", NASAL_PRESSURE, NASAL_IN_FULL)
-    look_for("thermal", THERMAL, THERMAL_IN_FULL)
-    if "nasal_pressure" in found:  # Beside it, "Airflow" is the other sensor.
-        look_for("thermal", AIRFLOW)
-    flow = chosen.get("flow", found.get("nasal_pressure", found.get("thermal")))
-    if flow is None:
-        return {}
-    return {"flow": flow} | ({} if set(found.values()) == {flow} else found)
 
 
 # For each role, patterns of compacted labels, the preferred one first.
@@ -85,13 +55,13 @@ _LABELS = {
     "flow": (
         r"flow(40ms|rate)?|(patient|respiratory)flow|flowpatient|pneumotach(ograph)?"
         r"|flux|debit|(atem)?fluss|flujo|flusso|fluxo",
-        NASAL_PRESSURE,
-        rf"{AIRFLOW}|n|flow[12]",
-        THERMAL,
-        r"(c|x|cpap|pap|mask)flow|flowcpap",
+        _NASAL_PRESSURE,
+        rf"{_AIRFLOW}|n|flow[12]",
+        _THERMAL,
+        _PAP,
         r"oral(flow|airflow)?",
-        NASAL_IN_FULL,
-        THERMAL_IN_FULL,
+        _NASAL_IN_FULL,
+        _THERMAL_IN_FULL,
     ),
     "pressure": (
         r"press40ms|maskpress?(ure|2s)?",
@@ -139,11 +109,23 @@ _DERIVED = re.compile(
     r"stat|qual|pulse?(?!.?ox)|pleth|ppg|wave|rate|(?<![a-z])(hr|pr)(?![a-z])|e[cm]g|sum|snor", re.I
 )
 
+#: A label from `distinct_labels`, and for words in its transducer, the usual label of that sensor.
+_NUMBERED = re.compile(r"(.*) #\d+(?: \((.*)\))?")
+_TRANSDUCERS = {
+    r"th?erm": "Thermistor",
+    r"pap\b|mask|pneumo": "CFlow",
+    r"thor|chest|rib": "Thorax",
+    r"abd": "Abdomen",
+    r"press|cann?ul|ptaf|druck": "Cannula",
+}
+#: Labels that leave it to the transducer to say which breathing signal it is.
+_VAGUE = r"resp(iration)?|effort|belt|rip"
+
 _LITRES_A_MINUTE = {"lmin": 1, "lpm": 1, "lm": 1, "ls": 60, "lsec": 60, "lps": 60}
 _FLOW = {**_LITRES_A_MINUTE, "mls": 0.06, "mlsec": 0.06, "mlmin": 0.001}
 _PRESSURE = {"cmh2o": 1, "hpa": 1.01972, "mbar": 1.01972, "pa": 0.0101972, "kpa": 10.1972}
 _UNITS: dict[str, tuple[str, dict[str, float]]] = {
-    **dict.fromkeys(("flow", *SENSORS, "leak"), ("L/min", _FLOW)),
+    **dict.fromkeys(("flow", *SENSORS, PAP_FLOW, "leak"), ("L/min", _FLOW)),
     "pressure": ("cmH2O", {**_PRESSURE, "mmhg": 1.35951}),
     "ecg": ("mV", {"mv": 1, "uv": 0.001, "v": 1000}),
 }
@@ -152,9 +134,42 @@ _UNITS: dict[str, tuple[str, dict[str, float]]] = {
 _LOWEST_SPO2 = 20.0
 
 
+def distinct_labels(labels: Sequence[str], transducers: Sequence[str] = ()) -> list[str]:
+    """Add its number and its transducer to each label that does not tell a channel from another.
+
+    Examples
+    --------
+    >>> distinct_labels(["Flow", "Flow", "SpO2"], ["Thermistor", "Pressure", ""])
+    ['Flow #1 (Thermistor)', 'Flow #2 (Pressure)', 'SpO2']
+    """
+    uses, kinds = Counter(labels), transducers or [""] * len(labels)
+    return [
+        f"{label} #{number}" + (f" ({kind})" if kind else "") if uses[label] > 1 else label
+        for number, (label, kind) in enumerate(zip(labels, kinds, strict=True), 1)
+    ]
+
+
+def _forms_of(label: str) -> list[str]:
+    """Return the compacted label, with and without the ``Resp`` that EDF+ puts first."""
+    if numbered := _NUMBERED.fullmatch(label):
+        label, transducer = numbered[1], numbered[2] or ""
+        role = role_of(label)
+        told = (usual for word, usual in _TRANSDUCERS.items() if re.search(word, transducer, re.I))
+        # The transducer of a PAP device's pressure channel is "Pressure" too.
+        fitting = (usual for usual in told if role_of(usual) == role or _fits(_VAGUE, label))
+        label = next(fitting, label)
+    text = compact(label)
+    # One letter alone says too little.
+    return [text, re.sub("^resp(iration)?", "", text)] if len(text) > 1 else []
+
+
+def _fits(pattern: str, label: str) -> bool:
+    return any(re.fullmatch(pattern, form) for form in _forms_of(label))
+
+
 def _rank(label: str) -> int | None:
     """Return the index of the first pattern that a label fits."""
-    forms = forms_of(label)
+    forms = _forms_of(label)
     fits = (i for i, (_, pattern) in enumerate(_PATTERNS) if any(map(pattern.fullmatch, forms)))
     return next(fits, None)
 
@@ -188,13 +203,46 @@ def choose_channels(
         if first != index and ranks[first] == rank and _matters(role, chosen):
             warn(
                 f"{path} has the {ROLE_NAMES.get(role, role)} channels {labels[first]!r} and "
-                f"{labels[index]!r}; the first is used. Choose with --channel {role}=LABEL."
+                f"{labels[index]!r}. The first is used. To use the second, pass "
+                f'--channel {role}="{labels[index]}".'
             )
     if not positions and "position" not in named:
         chosen.pop("position", None)
     left_out = (*SENSORS, *(unneeded_roles() if "flow" in chosen else ()))
     others = {role: index for role, index in chosen.items() if role not in left_out}
     return others | choose_sensors(labels, chosen, named)
+
+
+def choose_sensors(
+    labels: Sequence[str], chosen: Mapping[str, int], named: Collection[str]
+) -> dict[str, int]:
+    """Return the channels of flow, of the two sensors and of a PAP device's flow.
+
+    A flow that the user `named` is scored alone, unless a sensor is named too. A sensor that is
+    the file's only airflow is just `flow`.
+    """
+    found = {role: chosen[role] for role in SENSORS if role in named}
+    if "flow" in named:
+        return found
+    taken = {index for role, index in chosen.items() if role != "flow"}
+
+    def look_for(role: str, *patterns: str) -> None:
+        for pattern in patterns:
+            for index, label in enumerate(labels):
+                if index not in taken and _fits(pattern, label):
+                    taken.add(found.setdefault(role, index))
+
+    look_for("nasal_pressure", _NASAL_PRESSURE, _NASAL_IN_FULL)
+    look_for("thermal", _THERMAL, _THERMAL_IN_FULL)
+    if "nasal_pressure" in found:  # Beside it, "Airflow" is the other sensor.
+        look_for("thermal", _AIRFLOW)
+    flow = chosen.get("flow", found.get("nasal_pressure", found.get("thermal")))
+    if flow is None:
+        return {}
+    found = {} if set(found.values()) == {flow} else found
+    if not _fits(_PAP, labels[flow]):
+        look_for(PAP_FLOW, _PAP)
+    return {"flow": flow} | found
 
 
 def _matters(role: str, chosen: Collection[str]) -> bool:
@@ -222,13 +270,23 @@ def _resembling(role: str, labels: Sequence[str]) -> list[str]:
 
 
 def _index_of(label: str, labels: Sequence[str], role: str, path: Path) -> int:
-    for normalise in (str.strip, str.casefold, compact):
-        for index, candidate in enumerate(labels):
-            if normalise(label) and normalise(candidate) == normalise(label):
-                return index
+    """Find the channel that the user named by its label, or else by its number from 1."""
+    bare = [numbered[1] if (numbered := _NUMBERED.fullmatch(each)) else each for each in labels]
+    for normalise, texts in product((str.strip, str.casefold, compact), (labels, bare)):
+        found = [i for i, text in enumerate(texts) if normalise(text) == normalise(label) != ""]
+        if found[1:]:
+            warn(
+                f"{path} has {len(found)} channels {label!r}, and the first is used. To use "
+                f"{labels[found[1]]!r}, give its number: --channel {role}={found[1] + 1}."
+            )
+        if found:
+            return found[0]
+    number = label.strip().removeprefix("#")
+    if number.isdecimal() and 1 <= int(number) <= len(labels):
+        return int(number) - 1
     raise InputError(
-        f"{path} has no channel {label!r} (found: {_listed(labels)}). "
-        f"Give one of those to --channel {role}=LABEL."
+        f"{path} has no channel {label!r} (found: {_listed(labels)}). Give one of these labels "
+        f"to --channel {role}=LABEL, or a number from 1 to {len(labels)}."
     )
 
 
@@ -306,16 +364,18 @@ def warn_unused(source: object, role: str, label: str, fault: str) -> None:
 
 def usable_signals(channels: Mapping[str, Channel], source: object) -> dict[str, Signal]:
     """Leave out, with a warning, what would mislead a detector, as a flat belt means no effort."""
-    kept = {}
+    kept, flow = {}, channels.get("flow")
+    # The gaps of a recording are no fault of its oximeter.
+    recorded = np.isfinite(flow.signal.samples).mean() if flow else 1.0
     for role, (signal, label, unit) in channels.items():
+        if role == PAP_FLOW:
+            continue
         fault = fault_of(role, signal)
         if fault and role != "flow" and (role != "ecg" or fault == "is empty"):
             warn_unused(source, role, label, fault)
             continue
         kept[role] = signal
-        if role == "spo2" and (valid := np.isfinite(signal.samples).mean()) < 0.5 * _filled(
-            channels
-        ):
+        if role == "spo2" and (valid := np.isfinite(signal.samples).mean()) < recorded / 2:
             warn(
                 f"{source}: the SpO2 channel {label!r} has a value from 20 to 100% for only "
                 f"{valid:.0%} of its time. No desaturation is seen in the rest."
@@ -325,9 +385,19 @@ def usable_signals(channels: Mapping[str, Channel], source: object) -> dict[str,
                 f"{source}: the {role} channel {label!r} is in {unit!r}, which cannot be converted "
                 f"to {'cmH2O' if role == 'pressure' else 'L/min'}. Its values are used as they are."
             )
+    if flow and PAP_FLOW in channels:
+        return _with_pap(kept, flow.label, channels[PAP_FLOW], source)
     return kept
 
 
-def _filled(channels: Mapping[str, Channel]) -> float:
-    """Return the share of the time in which there is flow, so that gaps do not count as faults."""
-    return float(np.isfinite(channels["flow"].signal.samples).mean()) if "flow" in channels else 1.0
+def _with_pap(
+    signals: dict[str, Signal], flow: str, pap: Channel, source: object
+) -> dict[str, Signal]:
+    signals, treated = with_pap_flow(signals, pap.signal)
+    if len(treated):
+        times = first_few([f"from {on:.0f} to {off:.0f} s" for on, off in treated.tolist()], 3)
+        warn(
+            f"{source}: a PAP device is on {times}. Its channel {pap.label!r} is the flow in that "
+            f'time. To use one channel for the whole night, pass --channel flow="{flow}".'
+        )
+    return signals

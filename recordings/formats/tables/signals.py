@@ -15,6 +15,7 @@ from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common import limits
 from apneabench.recordings.formats.common.channels import (
+    PAP_FLOW,
     Channel,
     to_signal,
     usable_signals,
@@ -68,7 +69,7 @@ def read_signal_case(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
     times = read_series_times(table, relative=False)
     warn_if_of_day(table, "time", times)
     seconds, clock = from_start(times)
-    columns = {role: _values(table, role) for role in ROLES if role in table.columns}
+    columns = {role: _values(table, role) for role in (*ROLES, PAP_FLOW) if role in table.columns}
     channels = {
         role: Channel(
             to_signal(role, raw.samples, raw.rate, table.unit(role), raw.start),

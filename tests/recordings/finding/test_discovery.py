@@ -299,15 +299,13 @@ def test_a_faulty_manifest_is_refused(night, tmp_path, rows, cause):
         find_sources(put(tmp_path / "manifest.csv", f"recording,truth,name\n{rows}\n"))
 
 
-def test_cards_and_beats_are_read_without_the_slow_imports(tmp_path):
+def test_cards_are_read_without_the_slow_imports(tmp_path):
     write_eve(tmp_path, EVENING)
     write_brp(tmp_path, EVENING, 1)
-    put(tmp_path / "a.hea", "a 0 100 500\n")
-    put(tmp_path / "a.qrs", b"\x32\x04\x64\x04\0\0")
     program = (
         "import sys; from apneabench.recordings.finding.discovery import find_sources\n"
         "print(len([source.read() for source in find_sources(sys.argv[1])]))\n"
         "print(sorted({'pandas', 'scipy', 'wfdb', 'pyedflib'} & set(sys.modules)))"
     )
     printed = subprocess.check_output([sys.executable, "-c", program, tmp_path], text=True)
-    assert printed.split() == ["2", "[]"]
+    assert printed.split() == ["1", "[]"]

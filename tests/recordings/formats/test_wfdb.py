@@ -1,3 +1,6 @@
+import sys
+from datetime import datetime
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -161,3 +164,38 @@ def test_events_take_their_length_from_a_note_or_a_closing_mark(record, annotate
 def test_a_note_on_both_square_brackets_is_one_event(annotate):
     path = annotate("evt", [1000, 2500], "[]", aux_note=["OA", "OA"], fs=100)
     assert rows_of(read_annotations(path).events) == [(10, 25, "obstructive")]
+
+
+@pytest.mark.parametrize("folder", ["plain", "night [1]"])
+def test_a_header_may_have_accents_and_a_short_year(tmp_path, folder):
+    lines = "n.1 2 10 50 23:07:00 19/1/89\nn.dat 16 100/l/s 16 0 0 0 0 Débit\n"
+    header = put(tmp_path / folder / "n.1.hea", lines + "n.dat 16 1/µV 16 0 0 0 0 ECG\n")
+    put(header.with_name("n.dat"), np.tile([100, 500, -100, -500], 25).astype("<i2").tobytes())
+    case = only_case(header)
+    assert case.clock == datetime(1989, 1, 19, 23, 7)
+    assert (case.recording.flow.samples[0], case.recording.ecg.samples[0]) == (60, 0.5)
+
+
+@pytest.mark.parametrize("text", ["", "a01 1 fast 18000", "a01 1 0 18000", "a01 2 100\na.dat 16"])
+def test_a_damaged_header_is_refused(record, text):
+    with pytest.raises(InputError, match=r"a01\.hea is"):
+        only_case(put(record.with_suffix(".hea"), text))
+
+
+def test_the_parts_of_a_night_of_mit_bih_are_one_person(tmp_path):
+    for name in ("slp01a", "slp01b", "slp02a", "slp67x"):
+        put(tmp_path / f"{name}.hea", f"{name} 0 250 15000\n")
+        put(tmp_path / f"{name}.ecg", encode_annotations([(100, 1, ""), (300, 1, "")], 250))
+        put(tmp_path / f"{name}.st", encode_annotations([(1, 22, "2 H"), (7500, 22, "2")], 250))
+    people = [case.person for case in cases(tmp_path).values()]
+    assert people[0] == people[1]
+    assert len(set(people)) == 3
+
+
+@pytest.mark.parametrize("code", ["raise TypeError('new pandas')", "import no_such_package"])
+def test_a_package_that_cannot_be_imported_is_not_blamed_on_the_files(record, monkeypatch, code):
+    monkeypatch.syspath_prepend(put(record.parent / ".site" / "wfdb.py", code).parent)
+    monkeypatch.delitem(sys.modules, "wfdb")
+    with pytest.raises(InputError, match=r"^Python cannot import wfdb .* not the cause") as caught:
+        only_case(record)
+    assert "a01" not in str(caught.value)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import apneabench as ab
-from apneabench.recordings import InputWarning
+from apneabench.recordings import InputError, InputWarning
 from apneabench.recordings.formats.common.channels import role_of, to_signal
 from apneabench.recordings.formats.writing import write_case
 from tests.recordings import builders
@@ -57,7 +57,7 @@ def test_an_oximeters_other_channels_need_no_word(tmp_path):
 
 
 def test_of_two_oximeters_the_first_is_used_unless_it_is_empty(tmp_path):
-    with pytest.warns(InputWarning, match="SpO2 channels 'SaO2' and 'SpO2'; the first is used"):
+    with pytest.warns(InputWarning, match="SpO2 channels 'SaO2' and 'SpO2'. The first is used"):
         assert read(tmp_path, level("SaO2", 9100), level("SpO2", 9500)).spo2.samples[0] == 91
     with pytest.warns(InputWarning, match="'SaO2' has no value"):
         assert read(tmp_path, level("SaO2", 0), level("SpO2", 9500)).spo2.samples[0] == 95
@@ -200,3 +200,36 @@ def test_a_second_sensor_of_unknown_label_is_pointed_out_with_a_flag_that_works(
         only_case(path)
     recording = only_case(path, channels={"nasal_pressure": "Nasal P"}).recording
     assert {"thermal", "nasal_pressure"} <= recording.signals.keys()
+
+
+def roles(path, **channels):
+    signals = only_case(path, channels=channels).recording.signals
+    return {role: round(signal.samples[0]) for role, signal in signals.items()}
+
+
+def same_label(path, label, *transducers):
+    channels = [steady(label, 100 * k, transducer=text) for k, text in enumerate(transducers, 1)]
+    return write_edf(path / "night.edf", channels)
+
+
+def test_channels_with_one_label_are_told_apart_by_their_transducers(tmp_path):
+    path = same_label(tmp_path, "Flow Patient", "Thermistor", "Pressure")
+    assert roles(path) == {"flow": 2, "nasal_pressure": 2, "thermal": 1}
+    path = same_label(tmp_path, "Resp", "Abdominal belt", "Nasal cannula", "Chest belt")
+    assert roles(path) == {"abdomen": 1, "flow": 2, "thorax": 3}
+
+
+def test_the_advice_for_channels_that_nothing_tells_apart_works(tmp_path):
+    path = same_label(tmp_path, "Flow", "", "")
+    with pytest.warns(InputWarning, match='pass --channel flow="Flow #2"'):
+        assert roles(path) == {"flow": 1}
+    with pytest.warns(InputWarning, match="give its number: --channel flow=2"):
+        assert roles(path, flow="Flow") == {"flow": 1}
+    assert roles(path, flow="Flow #2") == roles(path, flow="2") == {"flow": 2}
+    with pytest.raises(InputError, match="a number from 1 to 2"):
+        roles(path, flow="3")
+
+
+def test_a_label_that_is_a_number_wins_over_the_position(tmp_path):
+    path = write_edf(tmp_path / "night.edf", [steady("2", 100), steady("1", 200)])
+    assert roles(path, flow="1") == {"flow": 2}
