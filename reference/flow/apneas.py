@@ -32,6 +32,7 @@ from apneabench.reference.flow.windows import (
     sample_count,
     span_samples,
     window_ranges,
+    with_samples,
 )
 
 #: Seconds left out at each end of an apnea, where the neighbouring breaths still show.
@@ -39,6 +40,9 @@ _MARGIN = 1.5
 
 #: Seconds before and after an apnea that give a belt's usual excursion, and the flow's zero.
 _CONTEXT = 60.0
+
+#: Seconds on each side of an apnea in which a belt is filtered: the context and the longest kernel.
+_FILTERED = _CONTEXT + 15.0
 
 #: A belt that moves by less than this share of its reading shows only rounding.
 _FLAT = 1e-9
@@ -72,7 +76,7 @@ def classify_apneas(
     spans: Spans, recording: Recording, breathing: Breathing, settings: Settings = DEFAULTS
 ) -> list[tuple[str, str]]:
     """Return each apnea's type, and the most trusted evidence that gave one."""
-    belts = smooth_belts(recording, breathing.flow, settings) if len(spans) else []
+    belts = smooth_belts(recording, breathing.flow, spans, settings)
     types = []
     for start, end in inset_spans(spans, np.minimum(_MARGIN, np.diff(spans) / 4)).tolist():
         if kind := type_from_belts(start, end, belts, breathing.period, settings):
@@ -84,11 +88,21 @@ def classify_apneas(
     return types
 
 
-def smooth_belts(recording: Recording, flow: Signal, settings: Settings = DEFAULTS) -> list[Signal]:
-    """Return the belts that were recorded during `flow`, without the heartbeat."""
-    belts = (belt for belt in (recording.thorax, recording.abdomen) if belt is not None)
-    parts = (excerpt(belt, flow.start, flow.end) for belt in belts)
-    return [remove_cardiac(downsample(part), settings) for part in parts if len(part.samples)]
+def smooth_belts(
+    recording: Recording, flow: Signal, apneas: Spans, settings: Settings = DEFAULTS
+) -> list[Signal]:
+    """Return the belts during `flow`, without the heartbeat. They are 0 far from any apnea."""
+    near = merge_spans(np.add(apneas, (-_FILTERED, _FILTERED)))
+    belts = []
+    for recorded in filter(None, (recording.thorax, recording.abdomen)):
+        belt = downsample(excerpt(recorded, flow.start, flow.end))
+        smooth = np.zeros(len(belt.samples))
+        for first, last in indices_at(belt, near).tolist():
+            if first < last:
+                part = Signal(belt.samples[first:last], belt.rate)
+                smooth[first:last] = remove_cardiac(part, settings).samples
+        belts.append(with_samples(belt, smooth))
+    return belts
 
 
 def type_from_belts(

@@ -33,11 +33,9 @@ def inspiration_shapes(breathing: Breathing) -> Floats:
     flow = breathing.flow.samples
     begin, end = inspiration_limits(breathing)
     steps = (np.arange(_POINTS) + 0.5) / _POINTS
-    at = np.clip(begin + (end - begin) * steps[:, None], 0, len(flow) - 1)
-    before = at.astype(np.int64)
-    here, there = flow.take(before), flow.take(before + 1, mode="clip")
+    at = begin[:, None] + (end - begin)[:, None] * steps
     # Stored column by column, on which numpy is much faster than on many short rows.
-    shapes = (here + (at - before) * (there - here)).T
+    shapes = np.asfortranarray(np.interp(at, np.arange(len(flow), dtype=np.float64), flow))
     tops = shapes.max(axis=1, keepdims=True)
     return np.asarray(shapes / np.where((tops > 0) & (end - begin > 1)[:, None], tops, np.nan))
 

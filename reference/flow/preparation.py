@@ -52,6 +52,8 @@ def prepare_flow(flow: Signal, leak: Signal | None = None, settings: Settings = 
 def downsample(signal: Signal) -> Signal:
     """Average whole numbers of samples, down to the lowest rate that is at least 8 Hz."""
     count = max(1, int(signal.rate / MIN_RATE + 1e-6))
+    if count == 1:
+        return signal
     means = blocks(signal.samples, count) @ np.full(count, 1 / count)
     return replace(with_samples(signal, means), rate=signal.rate / count)
 
