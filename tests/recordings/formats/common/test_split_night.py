@@ -48,7 +48,8 @@ def test_a_table_is_joined_too_and_a_named_flow_is_not(tmp_path):
     path = put(tmp_path / "n.csv", f"time,Cannula,CPAP Flow\n{lines}")
     with pytest.warns(InputWarning, match='pass --channel flow="Cannula"'):
         assert len(onsets(only_case(path).recording)) == 8
-    assert len(onsets(only_case(path, channels={"flow": "Cannula"}).recording)) == 4
+    named = only_case(path, channels={"flow": "Cannula"}).recording.flow
+    assert named.samples == pytest.approx(breathing(2, 0, 1200), abs=0.001)
 
 
 def test_a_night_wholly_under_pap_has_the_calibrated_flow_alone(tmp_path):
