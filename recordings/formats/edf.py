@@ -97,7 +97,9 @@ class EdfChannel:
     def physical(self, records: NDArray[np.uint8]) -> Floats:
         """Return the values in the channel's unit."""
         gain = (self.physical_max - self.physical_min) / (self.digital_max - self.digital_min)
-        return (self.digital(records) + (self.physical_max / gain - self.digital_max)) * gain
+        values = self.digital(records) + (self.physical_max / gain - self.digital_max)
+        values *= gain
+        return values
 
 
 def _channels_in(header: str, count: int, sample_bytes: int) -> list[EdfChannel]:
@@ -216,13 +218,18 @@ class EdfFile:
             raise _damaged(self.path, "the times of its data records are missing or out of order")
         return onsets
 
+    @cached_property
     def marks(self) -> list[Mark]:
-        """Return the annotations, in seconds after the header's start."""
+        """The annotations, in seconds after the header's start."""
         return [mark for columns in self.annotation_columns for mark in self._marks(columns)]
 
     def _marks(self, columns: slice) -> Iterator[Mark]:
-        padded = np.pad(self.records[:, columns], ((0, 0), (0, 1)))
-        for entry in re.findall(rb"[^\0]+", padded.tobytes()):
+        block = np.ascontiguousarray(self.records[:, columns])
+        # Most records hold only their own time, as in "+30\x14\x14", and are passed over at once.
+        rows = block.view(f"S{block.shape[1]}").ravel() if block.size else np.empty(0, "S1")
+        is_bare = np.char.find(rows, b"\x14") == np.char.str_len(rows) - 2
+        is_bare &= np.char.endswith(rows, b"\x14\x14")
+        for entry in re.findall(rb"[^\0]+", b"\0".join(rows[~is_bare].tolist())):
             match = _ANNOTATION_LIST.fullmatch(entry)
             if match is None:
                 raise _damaged(self.path, f"the annotation {entry[:40]!r} cannot be read")
@@ -387,7 +394,7 @@ def _first_onset(file: EdfFile) -> float:
 
 def _annotations(file: EdfFile, stamp: Stamp | None, options: ReadOptions) -> Annotations:
     zero, clock = _first_onset(file), edf_clock(file)
-    marks = [mark._replace(onset=round(mark.onset - zero, 9)) for mark in file.marks()]
+    marks = [mark._replace(onset=round(mark.onset - zero, 9)) for mark in file.marks]
     style: Style = "own" if stamp else "resmed" if _is_resmed_events(file) else "notes"
     found = interpret_marks(marks, file.path, options, style=style, clock=clock)
     return stamp.applied_to(found) if stamp else found
@@ -401,7 +408,7 @@ def _signals(file: EdfFile, options: ReadOptions, *, own: bool) -> dict[str, Sig
         raise InputError(f"{file.path} has a header but no data. Copy or export it again.")
     warn_of_wrong_length(file)
     if own:
-        gaps = [mark for mark in file.marks() if mark.label.startswith(GAP_LABEL)]
+        gaps = [mark for mark in file.marks if mark.label.startswith(GAP_LABEL)]
         chosen = choose_channels(file.labels, options, file.path, positions=True)
         note_channels(file.labels, chosen)
         return {role: _channel(file, role, index, gaps).signal for role, index in chosen.items()}
@@ -424,7 +431,6 @@ def _channel(file: EdfFile, role: str, index: int, gaps: Sequence[Mark] = ()) ->
 
 def _blanked(values: Floats, rate: float, gaps: list[Mark]) -> Floats:
     """EDF has no NaN, so the files that we write mark their gaps with annotations."""
-    values = values.copy() if gaps else values
     for onset, duration, _ in gaps:
         values[round(onset * rate) : round((onset + (duration or 0.0)) * rate)] = np.nan
     return values

@@ -430,7 +430,7 @@ def read_flags(
             if not edf.annotation_columns:
                 raise InputError(f"{file.path} is damaged: it has no annotations.")
             sound = [*damaged_records(edf).tolist(), True].index(True)
-            marks = replace(edf, records=edf.records[:sound]).marks()
+            marks = replace(edf, records=edf.records[:sound]).marks
             found = interpret_marks(marks, file.path, options, style="resmed")
             events.update(dict.fromkeys(moved(event, start) for event in found.events))
             labels[file.time] = Counter(found.label_counts)

@@ -12,9 +12,9 @@ be edited where they are.
 Reading back a case that we wrote. Its sidecar leaves nothing to be inferred.
 """
 
-import csv
 import json
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime
@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apneabench.recordings.cases import Annotations, Case, CleanCurve, Minutes
 from apneabench.recordings.errors import InputError, warn
@@ -331,12 +332,12 @@ def _restore(case: Case, sidecar: Sidecar) -> Case:
     beats, breaths = recording.beats, recording.breaths
     try:
         if table := sidecar.tables.get("beats"):
-            times, labels = _two_columns(table)
-            beats = Beats(np.array(times, float), np.array(labels, str) == "N", sidecar.beat_rate)
+            rows = _read_table(table, [("time", "f8"), ("label", "U2")])
+            beats = Beats(rows["time"], rows["label"] == "N", sidecar.beat_rate)
         if table := sidecar.tables.get("breaths"):
-            times, ve = ([cell or "nan" for cell in column] for column in _two_columns(table))
-            breaths = Breaths(np.array(times, float), np.array(ve, float))
-    except (ValueError, IndexError, csv.Error) as error:
+            rows = _read_table(table, [("time", "f8"), ("ve", "f8")], lambda cell: cell or "nan")
+            breaths = Breaths(rows["time"], rows["ve"])
+    except ValueError as error:
         raise _changed(table or main, main) from error
     recording = replace(recording, **signals, beats=beats, breaths=breaths)  # type: ignore[arg-type]
     return sidecar.applied_to(replace(case, recording=recording))
@@ -374,10 +375,18 @@ def _on_grid(signal: Signal | None, grid: Grid, main: Path) -> Signal:
     return Signal(signal.samples[first : first + grid.length], grid.rate, grid.unit, grid.start)
 
 
-def _two_columns(path: Path) -> tuple[list[str], list[str]]:
-    with path.open(encoding="utf-8-sig", newline="") as stream:
-        rows = [row for row in csv.reader(stream) if row][1:]
-    return [first for first, _ in rows], [second for _, second in rows]
+def _read_table(path: Path, columns: list[tuple[str, str]], convert: Any = None) -> NDArray[Any]:
+    with warnings.catch_warnings(action="ignore"):  # A table may have no rows.
+        return np.loadtxt(
+            path,
+            columns,
+            delimiter=",",
+            converters=convert,
+            skiprows=1,
+            ndmin=1,
+            encoding="utf-8-sig",
+            quotechar='"',
+        )
 
 
 def _changed(path: Path, main: Path) -> InputError:

@@ -307,8 +307,9 @@ def _listed(labels: Sequence[str]) -> str:
 
 def to_signal(role: str, samples: ArrayLike, rate: float, unit: str, start: float = 0.0) -> Signal:
     """Build a signal in the role's own unit, or with no unit if the file's is not known."""
-    values = np.array(samples, dtype=np.float64)
-    values[np.isinf(values)] = np.nan
+    values = np.asarray(samples, dtype=np.float64).view()
+    if np.isinf(values).any():
+        values = np.where(np.isinf(values), np.nan, values)
     if role == "spo2":
         values, own_unit = _saturation(values), "%"
     else:
@@ -317,7 +318,7 @@ def to_signal(role: str, samples: ArrayLike, rate: float, unit: str, start: floa
         if factor is None:
             own_unit = ""
         elif factor != 1:
-            values *= factor
+            values = values * factor
     values.flags.writeable = False  # Spares the signal a copy.
     return Signal(values, rate, own_unit, start)
 
