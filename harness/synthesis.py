@@ -61,8 +61,10 @@ def synthesize(
         A `Scenario`, the name of a built-in one, or the path of a TOML file.
     folder
         Where each night goes, beside a TOML file that makes the same night again.
-    seed, hours
-        Replace the scenario's own.
+    seed
+        The seed of the first night. By default it is the scenario's own seed.
+    hours
+        The length of each night. By default it is the scenario's own length.
     nights
         The size of the cohort. Each night is another person, with the next seed.
     settings
@@ -75,6 +77,23 @@ def synthesize(
         Replace files that exist.
     progress
         Show a bar on standard error.
+
+    Returns
+    -------
+    Synthesis
+        The scenario, the nights, and the files that were written.
+
+    Raises
+    ------
+    InputError
+        If the scenario or a setting is wrong, or if a file exists and `overwrite` is false.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> made = apneabench.synthesize("mild", "nights", hours=0.1, nights=2)
+    >>> [path.name for path in made.paths]
+    ['mild-000.edf', 'mild-001.edf']
     """
     if format not in _FORMATS:
         raise unknown_name("format", format, _FORMATS)

@@ -1,1 +1,1 @@
-"""The reference algorithms: `flow`, `apdet` and `ventilation`."""
+"""The reference algorithms: `flow`, `apdet`, `oximetry` and `ventilation`."""

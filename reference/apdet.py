@@ -1,8 +1,10 @@
 """apdet: sleep apnea from the slow, regular swings that it causes in the heart rate.
 
-The method of Mietus, Peng, Ivanov and Goldberger, "Detection of obstructive sleep apnea from
-cardiac interbeat interval time series", Computers in Cardiology 2000;27:753-756, as PhysioNet's
-``get_apdet`` carries it out. Start reading at `analyse`.
+This is the method of PhysioNet's apdet 1.0, as its program ``get_apdet`` carries it out. PhysioNet
+credits it to Mietus, Peng, Ivanov and Goldberger, "Detection of obstructive sleep apnea from
+cardiac interbeat interval time series", Computers in Cardiology 2000;27:753-756.
+
+Start reading at `analyse`. Each step of the method is a public function. Times are in seconds.
 """
 
 import math
@@ -49,9 +51,10 @@ __all__ = [
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The defaults are those of ``get_apdet``. Every limit is inclusive.
+    """The numbers in apdet. The defaults are those of ``get_apdet``. Every limit is inclusive.
 
-    The series is resampled at 1 Hz, so from `detrend_half_window` on a sample is a second.
+    The intervals are resampled at 1 Hz. So in `detrend_half_window`, and in every setting after
+    it, one sample is one second.
 
     Attributes
     ----------
@@ -82,6 +85,17 @@ class Settings:
     min_run
         The shortest run of selected windows that counts, in seconds from the start of the first
         to the end of the last.
+
+    Raises
+    ------
+    InputError
+        If a value is outside its range, or a minimum is above its maximum.
+
+    Examples
+    --------
+    >>> from apneabench.reference import apdet
+    >>> apdet.Settings(min_run=600).min_run
+    600
     """
 
     min_interval: float = 0.4
@@ -140,7 +154,22 @@ DEFAULTS = Settings()
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Beat intervals: `values` at `times`, both in seconds."""
+    """Intervals between heart beats, over time.
+
+    Attributes
+    ----------
+    times
+        The time of each value, in seconds.
+    values
+        The intervals, in seconds. After `detrend` they swing around 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> len(apdet.Series(np.array([1.0, 1.9]), np.array([1.0, 0.9])))
+    2
+    """
 
     times: Floats
     values: Floats
@@ -153,7 +182,17 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Oscillation:
-    """The `amplitude` (in seconds until it is normalised) and `frequency` (Hz) at `times`."""
+    """The amplitude and frequency of the swings in the beat intervals, second by second.
+
+    Attributes
+    ----------
+    times
+        The time of each value, in seconds.
+    amplitude
+        The size of the swing, in seconds. After `normalise` it has no unit, and a mean of 1.
+    frequency
+        The frequency of the swing, in Hz.
+    """
 
     times: Floats
     amplitude: Floats
@@ -241,13 +280,26 @@ class Analysis:
         return self.detected_seconds / self.record_seconds
 
     def to_text(self) -> str:
-        """Return what ``get_apdet`` prints."""
+        """Write the result as ``get_apdet`` prints it.
+
+        Returns
+        -------
+        str
+            One line for each detection. The last line has the detected time, the length of the
+            record, and their ratio.
+        """
         lines = [f"{_clock(start)} - {_clock(end)}\n" for start, end in self.detections]
         total = f"{_clock(self.detected_seconds)} / {_clock(self.record_seconds)}"
         return f"{''.join(lines)}\ntot = {total} = {self.fraction:.3f}\n"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the detections and totals as plain JSON values, in seconds."""
+        """Convert the result to plain values for JSON.
+
+        Returns
+        -------
+        dict
+            The detections and totals in seconds, the numbers of intervals, and the threshold.
+        """
         return {
             "detections": [{"start": start, "end": end} for start, end in self.detections.tolist()],
             "detected_seconds": self.detected_seconds,
@@ -260,12 +312,37 @@ class Analysis:
 
 
 def analyse(recording: Recording, settings: Settings = DEFAULTS) -> Analysis:
-    """Find the episodes in which the heart period swings slowly, strongly and steadily.
+    """Find the episodes in which the beat intervals swing slowly, strongly and steadily.
+
+    The intervals between normal beats are cleaned, resampled at 1 Hz, detrended and smoothed. A
+    Hilbert filter then gives the amplitude and frequency of their swings. A 5-minute window is
+    selected if both are within limits. Selected windows that fill 15 minutes are a detection.
+
+    Parameters
+    ----------
+    recording
+        A whole night with beats or an ECG. If it has both, the beats are used.
+    settings
+        The numbers of the method. The defaults are those of ``get_apdet``.
+
+    Returns
+    -------
+    Analysis
+        The detections, and the result of each step.
 
     Raises
     ------
     InputError
-        If there are too few usable beats to judge a single window.
+        If there are no beats and no ECG, or too few usable beats for one window.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.reference import apdet
+    >>> made = apneabench.synthesize("severe", hours=1, settings={"channels": "beats"})
+    >>> analysis = apdet.analyse(made.cases[0].recording)
+    >>> analysis.fraction > 0.5
+    True
     """
     nn = nn_intervals(beats_of(recording))
     kept = remove_outliers(nn, settings)
@@ -287,7 +364,34 @@ def analyse(recording: Recording, settings: Settings = DEFAULTS) -> Analysis:
 
 
 def detect_events(recording: Recording, settings: Settings = DEFAULTS) -> tuple[Event, ...]:
-    """Return the episodes that `analyse` finds. Give it the whole night: it bridges gaps itself."""
+    """Run `analyse`, and return only the detections.
+
+    Parameters
+    ----------
+    recording
+        A whole night with beats or an ECG. Do not cut it at gaps, because apdet bridges them.
+    settings
+        The numbers of the method.
+
+    Returns
+    -------
+    tuple of Event
+        The episodes. Each one holds many apneas, and lasts at least ``settings.min_run`` seconds.
+
+    Raises
+    ------
+    InputError
+        As for `analyse`.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.reference import apdet
+    >>> made = apneabench.synthesize("severe", hours=1, settings={"channels": "beats"})
+    >>> first = apdet.detect_events(made.cases[0].recording)[0]
+    >>> first.end - first.start >= 900
+    True
+    """
     return analyse(recording, settings).events
 
 
@@ -297,7 +401,26 @@ def _clock(seconds: float) -> str:
 
 
 def nn_intervals(beats: Beats) -> Series:
-    """Measure the time between adjacent normal beats, to the millisecond, at the later beat."""
+    """Measure the time between each two adjacent normal beats: the NN intervals.
+
+    Parameters
+    ----------
+    beats
+        The times of the beats in seconds, and which of them are normal.
+
+    Returns
+    -------
+    Series
+        Each interval at the time of its later beat. Both are rounded to the millisecond.
+
+    Examples
+    --------
+    >>> from apneabench.recordings import Beats
+    >>> from apneabench.reference import apdet
+    >>> beats = Beats([0, 0.9, 1.5, 2.7, 3.7], [True, True, False, True, True])
+    >>> apdet.nn_intervals(beats).values.tolist()
+    [0.9, 1.0]
+    """
     lengths = np.diff(beats.times)
     if beats.rate is not None:
         # A difference of two times is inexact, which would matter at half a millisecond.
@@ -308,10 +431,31 @@ def nn_intervals(beats: Beats) -> Series:
 
 
 def remove_outliers(nn: Series, settings: Settings = DEFAULTS) -> Series:
-    """Drop intervals that are out of range, then those too far from their neighbours' mean.
+    """Drop the intervals that are out of range, and then those far from their neighbours' mean.
 
-    There is one pass, so an outlier still counts as a neighbour. The intervals at each end that
-    lack a full set of neighbours are dropped too.
+    There is only one pass, so an outlier still counts as a neighbour. The intervals at each end
+    lack a full set of neighbours, and are dropped too.
+
+    Parameters
+    ----------
+    nn
+        The result of `nn_intervals`.
+    settings
+        Gives the range, the number of neighbours, and the allowed difference from their mean.
+
+    Returns
+    -------
+    Series
+        The intervals that are kept. It is empty if there are too few.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> nn = apdet.Series(np.arange(100.0), np.ones(100))
+    >>> nn.values[50] = 1.5
+    >>> len(apdet.remove_outliers(nn))  # One outlier is dropped, and 20 at each end.
+    59
     """
     nn = _where((nn.values >= settings.min_interval) & (nn.values <= settings.max_interval), nn)
     times, values, half = nn.times, nn.values, settings.outlier_half_window
@@ -324,7 +468,26 @@ def remove_outliers(nn: Series, settings: Settings = DEFAULTS) -> Series:
 
 
 def resample(nn: Series) -> Series:
-    """Interpolate linearly once a second, from the first interval on and across any gap."""
+    """Interpolate the intervals linearly to one value a second, also across gaps.
+
+    Parameters
+    ----------
+    nn
+        The result of `remove_outliers`.
+
+    Returns
+    -------
+    Series
+        One value a second, from the time of the first interval.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> nn = apdet.Series(np.array([0.0, 2.0]), np.array([1.0, 1.5]))
+    >>> apdet.resample(nn).values.tolist()
+    [1.0, 1.25, 1.5]
+    """
     if not len(nn):
         return nn
     times = np.cumsum(np.append(nn.times[0], np.ones(int(nn.times[-1] - nn.times[0]) + 1)))
@@ -337,6 +500,26 @@ def detrend(even: Series, settings: Settings = DEFAULTS) -> Series:
 
     At the middle of an evenly sampled window that line equals the mean. The samples near each
     end share the line of the first or the last full window.
+
+    Parameters
+    ----------
+    even
+        The result of `resample`.
+    settings
+        Only `detrend_half_window` is used.
+
+    Returns
+    -------
+    Series
+        The distance of each sample from its trend, in seconds, at the same times.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> line = apdet.Series(np.arange(200.0), np.linspace(0.8, 1.2, 200))
+    >>> np.allclose(apdet.detrend(line).values, 0)
+    True
     """
     half, values = settings.detrend_half_window, even.values
     width = 2 * half + 1
@@ -348,7 +531,28 @@ def detrend(even: Series, settings: Settings = DEFAULTS) -> Series:
 
 
 def smooth(even: Series, settings: Settings = DEFAULTS) -> Series:
-    """Take the moving mean, stamped at the middle of each full window."""
+    """Take the moving mean.
+
+    Parameters
+    ----------
+    even
+        The result of `detrend`.
+    settings
+        Only `smooth_window` is used.
+
+    Returns
+    -------
+    Series
+        The mean of each full window, at the time of the window's middle.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> means = apdet.smooth(apdet.Series(np.arange(6.0), np.array([0, 0, 5, 0, 0, 10.0])))
+    >>> means.times.tolist(), means.values.tolist()
+    ([2.0, 3.0], [1.0, 3.0])
+    """
     width = settings.smooth_window
     means = _moving_mean(even.values, width)
     return Series(even.times[: len(means)] + (width - 1) / 2, means)
@@ -416,6 +620,31 @@ def fill_gaps(swings: Series, kept: Series, settings: Settings = DEFAULTS) -> Se
     decides whether the window at the edge of the gap is selected. Any other arithmetic has other
     errors, and often moves that edge by a minute. The other stages round nothing. Only these
     zero samples get the original's errors, from its sums, in its order and with its six digits.
+
+    Parameters
+    ----------
+    swings
+        The result of `smooth`.
+    kept
+        The result of `remove_outliers`, from which `swings` was made.
+    settings
+        The settings with which `swings` was made.
+
+    Returns
+    -------
+    Series
+        The swings. Only samples that are within 0.00001 s of zero can change.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> times = np.r_[0:100:0.9, 300:400:0.9]  # There is no beat from 100 to 300 s.
+    >>> kept = apdet.Series(times, 0.9 + 0.05 * np.sin(times / 7))
+    >>> swings = apdet.smooth(apdet.detrend(apdet.resample(kept)))
+    >>> changes = abs(apdet.fill_gaps(swings, kept).values - swings.values)
+    >>> bool(0 < changes.max() < 1e-5)
+    True
     """
     empty = np.abs(swings.values) < _NOTHING
     stays_empty = np.convolve(empty, np.ones(_EMPTY_RUN), "same") == _EMPTY_RUN
@@ -471,6 +700,27 @@ def hilbert(swings: Series, settings: Settings = DEFAULTS) -> Oscillation:
 
     A step back in phase counts as nearly a full turn forward. The frequency is thus never
     negative, and it leaps to nearly 1 Hz wherever the swings are not one clean oscillation.
+
+    Parameters
+    ----------
+    swings
+        The result of `fill_gaps`, with one value a second.
+    settings
+        Only `hilbert_half_window` is used.
+
+    Returns
+    -------
+    Oscillation
+        The amplitude in seconds and the frequency in Hz. The filter loses 129 samples by default.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> times = np.arange(600.0)
+    >>> found = apdet.hilbert(apdet.Series(times, 0.1 * np.sin(2 * np.pi * 0.04 * times)))
+    >>> print(f"{found.amplitude.mean():.1f} s at {found.frequency.mean():.2f} Hz")
+    0.1 s at 0.04 Hz
     """
     half = settings.hilbert_half_window
     if len(swings) <= 2 * half:
@@ -491,7 +741,31 @@ def hilbert(swings: Series, settings: Settings = DEFAULTS) -> Oscillation:
 
 
 def median_filter(oscillation: Oscillation, settings: Settings = DEFAULTS) -> Oscillation:
-    """Take the moving median of each series; of two middle values, the lower."""
+    """Take the moving median of the amplitude and of the frequency.
+
+    A window of even length has two middle values. The lower one is taken.
+
+    Parameters
+    ----------
+    oscillation
+        The result of `hilbert`.
+    settings
+        Only `median_window` is used.
+
+    Returns
+    -------
+    Oscillation
+        The medians of each full window.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> values = np.array([1.0, 9, 2, 3])
+    >>> rough = apdet.Oscillation(np.arange(4.0), values, values)
+    >>> apdet.median_filter(rough, apdet.Settings(median_window=3)).amplitude.tolist()
+    [2.0, 3.0]
+    """
     width = settings.median_window
     middle, count = (width - 1) // 2, len(oscillation.times) - width + 1
     if count < 1:
@@ -512,7 +786,27 @@ def _moving_median(values: Floats, width: int) -> Floats:
 
 
 def normalise(oscillation: Oscillation) -> Oscillation:
-    """Scale the amplitude to a mean of 1 over the record; without any swing it is 0."""
+    """Scale the amplitude so that its mean over the record is 1.
+
+    Parameters
+    ----------
+    oscillation
+        The result of `median_filter`.
+
+    Returns
+    -------
+    Oscillation
+        The same times and frequencies with the scaled amplitude. If the intervals do not swing at
+        all, as with a pacemaker, the amplitude is 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> found = apdet.Oscillation(np.arange(2.0), np.array([0.125, 0.375]), np.zeros(2))
+    >>> apdet.normalise(found).amplitude.tolist()
+    [0.5, 1.5]
+    """
     mean = oscillation.amplitude.mean()
     return replace(
         oscillation, amplitude=oscillation.amplitude / (mean if mean > _NO_SWING else np.inf)
@@ -520,7 +814,31 @@ def normalise(oscillation: Oscillation) -> Oscillation:
 
 
 def amplitude_threshold(normalised: Oscillation, settings: Settings = DEFAULTS) -> float:
-    """Derive the threshold from the mid-range, so one large swing raises it for the whole night."""
+    """Calculate the amplitude from which a swing counts as strong.
+
+    The threshold follows the mid-range, which is half way between the smallest and the largest
+    amplitude. So one large swing raises the threshold for the whole night.
+
+    Parameters
+    ----------
+    normalised
+        The result of `normalise`.
+    settings
+        Only `threshold_intercept` and `threshold_slope` are used.
+
+    Returns
+    -------
+    float
+        The threshold, as a multiple of the mean amplitude.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> found = apdet.Oscillation(np.arange(2.0), np.array([0.5, 1.5]), np.zeros(2))
+    >>> round(apdet.amplitude_threshold(found), 3)  # -0.555 + 1.3 * (1 + 1) / 2
+    0.745
+    """
     mid_range = float(normalised.amplitude.min() + normalised.amplitude.max()) / 2
     return settings.threshold_intercept + settings.threshold_slope * (mid_range + 1) / 2
 
@@ -528,7 +846,30 @@ def amplitude_threshold(normalised: Oscillation, settings: Settings = DEFAULTS) 
 def window_statistics(
     normalised: Oscillation, threshold: float, settings: Settings = DEFAULTS
 ) -> Windows:
-    """Describe the oscillation in overlapping windows. There must be enough of it for one."""
+    """Describe the oscillation in overlapping windows.
+
+    Parameters
+    ----------
+    normalised
+        The result of `normalise`. It must fill at least one window.
+    threshold
+        The result of `amplitude_threshold`.
+    settings
+        Gives the length and the step of the windows, and the frequency that counts as slow.
+
+    Returns
+    -------
+    Windows
+        Six statistics for each full window.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> steady = apdet.Oscillation(np.arange(420.0), np.ones(420), np.full(420, 0.02))
+    >>> apdet.window_statistics(steady, 0.745).starts.tolist()
+    [0.0, 60.0, 120.0]
+    """
 
     def windowed(series: NDArray[Any]) -> NDArray[Any]:
         return sliding_window_view(series, settings.window)[:: settings.window_step]
@@ -546,7 +887,28 @@ def window_statistics(
 
 
 def select_windows(windows: Windows, settings: Settings = DEFAULTS) -> Bools:
-    """Tell which windows hold a strong, slow and steady oscillation."""
+    """Select the windows that hold a strong, slow and steady oscillation.
+
+    Parameters
+    ----------
+    windows
+        The result of `window_statistics`.
+    settings
+        Gives the limits of the six statistics.
+
+    Returns
+    -------
+    ndarray of bool
+        True for each window whose statistics are all within their limits.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> steady = apdet.Oscillation(np.arange(300.0), np.ones(300), np.full(300, 0.02))
+    >>> apdet.select_windows(apdet.window_statistics(steady, 0.745)).tolist()
+    [True]
+    """
     return (
         (windows.amplitude >= settings.min_amplitude)
         & (windows.amplitude <= settings.max_amplitude)
@@ -563,6 +925,30 @@ def find_runs(starts: Floats, selected: Bools, settings: Settings = DEFAULTS) ->
     """Keep the long runs of selected windows, then join those that touch or overlap.
 
     A run lasts to the end of its last window, so by default 11 windows make the 15 minutes.
+
+    Parameters
+    ----------
+    starts
+        The start of each window, in seconds.
+    selected
+        The result of `select_windows`.
+    settings
+        Only `window` and `min_run` are used.
+
+    Returns
+    -------
+    ndarray
+        One row for each detection, with its start and its end in seconds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import apdet
+    >>> starts = 60.0 * np.arange(20)
+    >>> apdet.find_runs(starts, starts <= 600).tolist()  # 11 windows
+    [[0.0, 900.0]]
+    >>> apdet.find_runs(starts, starts < 600).tolist()  # 10 windows
+    []
     """
     first, stop = true_runs(selected).T
     runs = np.column_stack((starts[first], starts[stop - 1] + settings.window))

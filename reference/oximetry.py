@@ -1,6 +1,7 @@
-"""The oximetry reference: desaturations, and their number an hour (the ODI).
+"""The oximetry reference: it finds desaturations, and counts them per hour (the ODI).
 
-Start reading at `analyse`.
+There is no standard way to calculate the oxygen desaturation index (ODI). The method and its
+numbers are our own choice. Start reading at `analyse`.
 """
 
 import math
@@ -49,12 +50,23 @@ class Settings:
     drop
         The least fall from a peak to the trough after it.
     recovery
-        A peak or trough is one once SpO2 has turned back by this much. Less is flicker.
+        SpO2 must turn back by this much to make a peak or a trough. A smaller turn is noise.
     longest_fall, longest_low
         Only the fall within `longest_fall` before the trough counts, and the recovery must come
         within `longest_low` after it. Anything slower is a change of the resting level.
     min_duration
         The least time from the start of the fall to the recovery.
+
+    Raises
+    ------
+    InputError
+        If a value is negative, `recovery` is 0 or above `drop`, or `longest_spike` is over 60 s.
+
+    Examples
+    --------
+    >>> from apneabench.reference import oximetry
+    >>> oximetry.Settings(drop=4) == oximetry.PROFILES["odi4"]
+    True
     """
 
     lowest: float = 50.0
@@ -82,6 +94,7 @@ class Settings:
 
 
 DEFAULTS = Settings()
+#: The settings of the built-in detectors ``odi3`` and ``odi4``.
 PROFILES = {"odi3": DEFAULTS, "odi4": Settings(drop=4.0)}
 
 
@@ -92,7 +105,7 @@ class Desaturation:
     Attributes
     ----------
     start, end
-        The first reading below the peak, and the first after the last at the trough.
+        The fall starts at the first reading below the peak. It ends when SpO2 leaves the trough.
     recovered
         The first reading that is `Settings.recovery` above the trough.
     peak, trough
@@ -113,7 +126,15 @@ class Desaturation:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The clean `readings`, one a second, and the `desaturations` in them."""
+    """The result of `analyse`.
+
+    Attributes
+    ----------
+    readings
+        The clean SpO2 in percent, with one reading a second. A missing reading is NaN.
+    desaturations
+        The desaturations, in order of time.
+    """
 
     readings: Signal
     desaturations: tuple[Desaturation, ...]
@@ -122,29 +143,84 @@ class Analysis:
 
     @property
     def hours(self) -> float:
-        """The time that has readings."""
+        """The hours that have readings."""
         return int(np.isfinite(self.readings.samples).sum()) / 3600
 
     @property
     def odi(self) -> float:
-        """Desaturations in an hour of readings."""
+        """The oxygen desaturation index: the desaturations per hour of readings."""
         return len(self.desaturations) / self.hours
 
 
 def analyse(recording: Recording, settings: Settings = DEFAULTS) -> Analysis:
     """Find the desaturations of a recording.
 
-    SpO2 is read once a second. Impossible values and spikes are dropped, and short gaps bridged. A
-    desaturation is a fall of at least `drop` points from a peak to a trough, which then recovers.
+    SpO2 is read once a second. Impossible values and spikes are dropped, and short gaps are
+    bridged. A desaturation is a fall of at least `drop` points from a peak to a trough, after
+    which SpO2 recovers.
+
+    Parameters
+    ----------
+    recording
+        A recording with SpO2 in percent, at any sampling rate.
+    settings
+        The numbers of the method. `PROFILES` has those of ``odi3`` (the default) and ``odi4``.
+
+    Returns
+    -------
+    Analysis
+        The clean readings, the desaturations and the ODI.
+
+    Raises
+    ------
+    InputError
+        If the recording has no SpO2, or no plausible reading. That is not an ODI of 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Recording, Signal
+    >>> from apneabench.reference import oximetry
+    >>> spo2 = Signal(np.repeat([96.0, 92, 96], [60, 20, 1720]), 1.0, "%")
+    >>> oximetry.analyse(Recording(spo2=spo2)).odi  # One dip in half an hour.
+    2.0
     """
     readings = _readings_of(recording, settings)
     return Analysis(readings, find_desaturations(readings, settings))
 
 
 def detect_events(recording: Recording, settings: Settings = DEFAULTS) -> tuple[Event, ...]:
-    """Return the fall of each desaturation as an event, with its depth as the confidence.
+    """Run `analyse`, and return the fall of each desaturation as an event.
 
-    It comes 10 to 45 s after the breathing that caused it, and SpO2 cannot tell its type.
+    The fall comes 10 to 45 s after the breathing that caused it. SpO2 cannot tell the type of
+    event, so each one has the type ``apnea``.
+
+    Parameters
+    ----------
+    recording
+        A recording with SpO2 in percent.
+    settings
+        The numbers of the method.
+
+    Returns
+    -------
+    tuple of Event
+        The events. The confidence of each is the depth of its fall, in points.
+
+    Raises
+    ------
+    InputError
+        As for `analyse`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Recording, Signal
+    >>> from apneabench.reference import oximetry
+    >>> spo2 = Signal(np.repeat([96.0, 92, 96], [60, 20, 1720]), 1.0, "%")
+    >>> (event,) = oximetry.detect_events(Recording(spo2=spo2))
+    >>> event.start, event.end, event.confidence
+    (60.0, 80.0, 4.0)
     """
     return tuple(
         Event(dip.start, dip.end, "apnea", dip.depth, evidence=f"{dip.peak:g}% to {dip.trough:g}%")
@@ -176,7 +252,30 @@ _HIGHEST = 100.5
 
 
 def clean_spo2(spo2: Signal, settings: Settings = DEFAULTS) -> Signal:
-    """Return SpO2 at 1 Hz without the oximeter's artefacts."""
+    """Remove an oximeter's artefacts from SpO2.
+
+    Impossible values and spikes are dropped, and short gaps are filled with the last reading. A
+    median of three then removes single high or low readings.
+
+    Parameters
+    ----------
+    spo2
+        SpO2 in percent, at any sampling rate.
+    settings
+        Gives the lowest plausible value, and the limits for spikes and gaps.
+
+    Returns
+    -------
+    Signal
+        One reading a second, to a tenth of a point. A missing reading is NaN.
+
+    Examples
+    --------
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import oximetry
+    >>> oximetry.clean_spo2(Signal([96, 96, 0, 96, 96], 1.0, "%")).samples.tolist()
+    [96.0, 96.0, 96.0, 96.0, 96.0]
+    """
     readings = each_second(spo2, settings)
     readings = remove_spikes(readings, settings)
     readings = bridge_dropouts(readings, settings)
@@ -231,7 +330,32 @@ _ROUNDING = 1e-6
 
 
 def find_desaturations(readings: Signal, settings: Settings = DEFAULTS) -> tuple[Desaturation, ...]:
-    """Return the falls that are deep, quick and long enough, in each stretch between gaps."""
+    """Find the falls in SpO2 that are deep enough, quick enough and long enough.
+
+    Each stretch between two gaps is searched alone.
+
+    Parameters
+    ----------
+    readings
+        The result of `clean_spo2`, with one reading a second.
+    settings
+        Gives the limits on the depth and the timing of a fall.
+
+    Returns
+    -------
+    tuple of Desaturation
+        The desaturations, in order of time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import oximetry
+    >>> spo2 = Signal(np.repeat([96.0, 92, 96], [60, 20, 1720]), 1.0, "%")
+    >>> (dip,) = oximetry.find_desaturations(spo2)
+    >>> dip.peak, dip.trough
+    (96.0, 92.0)
+    """
     found = []
     for first, stop in true_runs(np.isfinite(readings.samples)).tolist():
         values, origin = readings.samples[first:stop], readings.start + first

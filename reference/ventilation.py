@@ -68,6 +68,17 @@ class Settings:
         The whole length of the Hampel window, which is centred on a bin.
     hampel_n_sigma
         A bin further than this many scaled MADs from its window's median is replaced.
+
+    Raises
+    ------
+    InputError
+        If `median_window` is not odd, `bin_size` is not above 0, or another value is negative.
+
+    Examples
+    --------
+    >>> from apneabench.reference.ventilation import Settings
+    >>> Settings(bin_size=5).median_window
+    9
     """
 
     median_window: int = 9
@@ -116,9 +127,35 @@ class CleanVentilation:
 
 
 def clean_ventilation(breaths: Breaths, settings: Settings = DEFAULTS) -> CleanVentilation:
-    """Turn breath-by-breath VE into an evenly sampled series.
+    """Turn breath-by-breath ventilation (VE) into an evenly sampled series without outliers.
 
-    Breaths are sorted by time first; one with no time or no VE is dropped with a warning.
+    This runs `rolling_median`, `bin_by_time` and `hampel`, in that order. The breaths are sorted
+    by time first. A breath with no time or no VE is dropped, with a warning.
+
+    Parameters
+    ----------
+    breaths
+        The time of each breath in seconds, and its VE in L/min.
+    settings
+        The parameters of the three stages.
+
+    Returns
+    -------
+    CleanVentilation
+        The clean series, and the result of each stage.
+
+    Raises
+    ------
+    InputError
+        If no breath is usable, or if the test needs more than 10 million bins.
+
+    Examples
+    --------
+    >>> from apneabench.recordings import Breaths
+    >>> from apneabench.reference.ventilation import clean_ventilation
+    >>> cleaned = clean_ventilation(Breaths([0, 2, 4, 6, 8], [20, 20, 95, 20, 20]))
+    >>> cleaned.bin_times.tolist(), cleaned.ve_binned.tolist()
+    ([0.0, 4.0, 8.0], [20.0, 20.0, 20.0])
     """
     breaths = usable_breaths(breaths)
     ve_median = rolling_median(breaths.ve, settings.median_window)
@@ -128,7 +165,33 @@ def clean_ventilation(breaths: Breaths, settings: Settings = DEFAULTS) -> CleanV
 
 
 def rolling_median(ve: ArrayLike, median_window: int = DEFAULTS.median_window) -> Floats:
-    """Stage 1: the median of the breaths around each, with the first and last repeated outward."""
+    """Stage 1: replace each breath by the median of the breaths around it.
+
+    The first and the last breath are repeated outward, to fill the windows at the ends.
+
+    Parameters
+    ----------
+    ve
+        The VE of each breath in L/min, in order of time.
+    median_window
+        The number of breaths in a window. It must be odd. With 1, nothing changes.
+
+    Returns
+    -------
+    ndarray
+        One value for each breath, in L/min.
+
+    Raises
+    ------
+    InputError
+        If the window is not odd, or `ve` is empty or has a value that is not finite.
+
+    Examples
+    --------
+    >>> from apneabench.reference.ventilation import rolling_median
+    >>> rolling_median([20, 21, 95, 23, 24], 3).tolist()
+    [20.0, 21.0, 23.0, 24.0, 24.0]
+    """
     from scipy.ndimage import median_filter
 
     _check_window(median_window)
@@ -142,9 +205,38 @@ def rolling_median(ve: ArrayLike, median_window: int = DEFAULTS.median_window) -
 def bin_by_time(
     times: ArrayLike, ve: ArrayLike, bin_size: float = DEFAULTS.bin_size
 ) -> tuple[Floats, Floats]:
-    """Stage 2: return the start and the mean VE of each bin, from the first breath on.
+    """Stage 2: take the mean VE in bins of equal length, from the first breath on.
 
     A breath on an edge belongs to the later bin. Empty bins are interpolated linearly.
+
+    Parameters
+    ----------
+    times
+        The time of each breath, in seconds.
+    ve
+        The VE of each breath, in L/min.
+    bin_size
+        The length of a bin, in seconds.
+
+    Returns
+    -------
+    bin_times : ndarray
+        The start of each bin, in seconds.
+    means : ndarray
+        The mean VE of each bin, in L/min.
+
+    Raises
+    ------
+    InputError
+        If `times` and `ve` are empty, differ in length or have a value that is not finite. Also if
+        `bin_size` is not above 0, or gives more than 10 million bins.
+
+    Examples
+    --------
+    >>> from apneabench.reference.ventilation import bin_by_time
+    >>> bin_times, means = bin_by_time([0, 2, 8], [10, 20, 35], 4)
+    >>> bin_times.tolist(), means.tolist()
+    ([0.0, 4.0, 8.0], [15.0, 25.0, 35.0])
     """
     _check_positive(bin_size=bin_size)
     seconds, values = _series(times=times, ve=ve)
@@ -168,9 +260,39 @@ def hampel(
     hampel_window_sec: float = DEFAULTS.hampel_window_sec,
     hampel_n_sigma: float = DEFAULTS.hampel_n_sigma,
 ) -> Floats:
-    """Stage 3: replace each bin that lies far from the median of its window by that median.
+    """Stage 3: replace each bin that is far from the median of its window by that median.
 
-    A window includes both its limits, is cut short at the ends, and holds the original values.
+    A window includes both its limits, and is cut short at the ends of the test. It holds the
+    original values, and not those that were replaced. A bin is kept if its window has fewer than
+    3 bins, or no spread.
+
+    Parameters
+    ----------
+    bin_times
+        The time of each bin in seconds, in rising order.
+    ve
+        The VE of each bin, in L/min.
+    hampel_window_sec
+        The whole length of a window, in seconds. With 0, nothing changes.
+    hampel_n_sigma
+        The allowed distance from the median, in units of 1.4826 median absolute deviations.
+
+    Returns
+    -------
+    ndarray
+        One value for each bin, in L/min.
+
+    Raises
+    ------
+    InputError
+        If a setting is negative, or the times do not rise. Also if the two series are empty,
+        differ in length, or have a value that is not finite.
+
+    Examples
+    --------
+    >>> from apneabench.reference.ventilation import hampel
+    >>> hampel([0, 4, 8, 12, 16], [20, 21, 60, 22, 23]).tolist()
+    [20.0, 21.0, 22.0, 22.0, 23.0]
     """
     _check_positive(
         hampel_window_sec=hampel_window_sec, hampel_n_sigma=hampel_n_sigma, or_zero=True

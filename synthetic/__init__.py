@@ -1,4 +1,4 @@
-"""Synthetic signals whose truth is exact."""
+"""Synthetic signals whose truth is exact. Describe a `Scenario`, and `generate` a night from it."""
 
 from apneabench.synthetic.episodes import Episode
 from apneabench.synthetic.exercise import Exercise

@@ -1,7 +1,12 @@
 """What the airflow sensors record: the machine at a mask, a thermal sensor and a nasal cannula.
 
-A machine records flow, pressure and leak in real units. The two sensors of a sleep laboratory have
-arbitrary units.
+A machine records flow, pressure and leak in real units. Its noise and oscillations are set to match
+real ResMed cards.
+
+The two sensors of a sleep laboratory have arbitrary units. A thermal sensor measures temperature,
+which says little about how much air passes. We model its signal as a small power of the flow. We
+model nasal pressure as the square of the flow through the nose. Both models, and all their numbers,
+are our own choice. They were not fitted to real sensors.
 """
 
 from collections.abc import Iterator
@@ -197,16 +202,16 @@ def _cardiac_oscillation(night: Night, times: Floats) -> Floats:
 
 #: The range between people of the thermal sensor's exponent, and of its time constant in seconds.
 EXPONENTS, LAGS = (0.25, 0.55), (0.4, 2.0)
-#: The range of the flow, as a share of a breath, under which the air seldom reaches the sensor:
-#: the nostrils' jet, 1 to 3 m/s at its peak, is lost in the 0.1 to 0.3 m/s that rise from the face.
+#: The range of the flow, as a share of a breath, under which the air seldom reaches the sensor.
+#: We assume a jet of 1 to 3 m/s from the nostrils, and 0.1 to 0.3 m/s of warm air from the face.
 REACHES = (0.02, 0.12)
 #: The standard deviation of the puffs' log size, between people and again between apneas.
 PUFF_SPREAD = 0.8
 #: The share of obstructive apneas with puffs. The rest show the drop that the AASM rule asks for.
 PUFFING = 2 / 3
-#: Its time constant in still air, which carries heat far more slowly.
+#: The thermal sensor's time constant in still air, which carries heat far more slowly.
 COOLING = 8.0
-#: The AASM manual's low-frequency filter for thermal flow, in Hz.
+#: The cut-off of the amplifier's high-pass filter for thermal flow, in Hz.
 COUPLING = 0.1
 #: The seconds over which the thermal sensor's zero wanders, and its place on the face.
 THERMAL_ZERO_SECONDS, PLACE_SECONDS = 12.0, 240.0
@@ -287,7 +292,7 @@ def _puffs(night: Night, times: Floats) -> Iterator[tuple[slice, Floats]]:
 
 
 def _recorded(night: Night, times: Floats, samples: Floats, sensor: str) -> Signal:
-    """Add what befalls a sensor on the face. Its usual breath has a size of 1."""
+    """Add the faults of a sensor on the face. Its usual breath has a size of 1."""
     night.turn(samples, times, 0.5, sensor)
     if night.sleeper.noise:
         samples += night.sleeper.noise * night.rng(f"{sensor} noise").standard_normal(len(times))

@@ -1,4 +1,7 @@
-"""What the sensors on the body record: effort belts, SpO2, arousals, position and the ECG."""
+"""What the sensors on the body record: effort belts, SpO2, arousals, position and the ECG.
+
+The models and their numbers are our own choice. They were not compared with recordings.
+"""
 
 import numpy as np
 

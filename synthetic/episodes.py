@@ -72,6 +72,19 @@ class Episode(Checked):
     type
         The type of event that you mean it to be part of, or ``none``. It does not set the truth:
         the scenario is refused if the rules say otherwise.
+
+    Raises
+    ------
+    InputError
+        If a value is outside its range, or if `waxing` or `held` does not suit the reduction.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Episode, Scenario, generate
+    >>> episode = Episode(120, 25, reduction=0.5, dip=3)
+    >>> (event,) = generate(Scenario(hours=0.1, episodes=[episode])).truth
+    >>> event.start, event.end, event.type
+    (120.0, 145.0, 'hypopnea')
     """
 
     start: Annotated[float, Within(0)]

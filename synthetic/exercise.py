@@ -17,6 +17,7 @@ Minutes = Annotated[float, Within(0, 600)]
 LitresAMinute = Annotated[float, Within(3, 250)]
 PerMinute = Annotated[float, Within(0, 10)]
 
+# The pace and scatter of breathing follow three real tests. The other values are our own choice.
 #: The share of a step in VE that comes within a few seconds, and the time constant of that.
 _FAST_SHARE, _FAST_SECONDS = 0.25, 3.0
 #: Above this share of the peak work rate, VE rises this many times as steeply.
@@ -51,6 +52,18 @@ class Exercise(Checked):
         Runs of breaths that are all too high or too low: how many per minute, and how long.
     dropouts, dropout_seconds
         Spans without breaths: how many per minute, and how long.
+
+    Raises
+    ------
+    InputError
+        If a value is outside its range, `peak_ve` is under `rest_ve`, or dropouts would take more
+        than half of the test.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Exercise
+    >>> Exercise(protocol="ramp", work_minutes=10).seconds  # 3 + 10 + 3 minutes
+    960.0
     """
 
     protocol: Literal["step", "ramp"] = "step"

@@ -38,7 +38,24 @@ def generate(scenario: ScenarioLike, seed: int | None = None) -> Case:
     scenario
         A `Scenario`, the name of a built-in one, or the path of a TOML file.
     seed
-        Replaces the scenario's own, which is 0 unless it says otherwise.
+        Decides the person and all that is random. By default it is the scenario's own seed.
+
+    Returns
+    -------
+    Case
+        The recording and its true events. For an exercise test, the truth is the clean curve.
+
+    Raises
+    ------
+    InputError
+        If the scenario cannot be read, or if its events do not fit in the night.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import SCENARIOS, generate
+    >>> case = generate(SCENARIOS["mild"].with_settings({"hours": 0.25}), seed=7)
+    >>> case.name, case.recording.duration
+    ('mild-007', 900.0)
     """
     scenario = load_scenario(scenario)
     if seed is not None:

@@ -69,6 +69,17 @@ class Scenario(Checked):
         Disturbances of breathing and nuisances, placed one by one. Drawn events give way to them.
     exercise
         If given, the scenario is this exercise test instead of a night.
+
+    Raises
+    ------
+    InputError
+        If a setting is outside its range, or if the truth of the placed episodes is not clear.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Episode, Scenario
+    >>> Scenario(hours=0.5, channels=["flow"], episodes=[Episode(300, 20)]).seconds
+    1800.0
     """
 
     name: str = "custom"
@@ -117,11 +128,32 @@ class Scenario(Checked):
         return f"{self.name}-{self.seed:03d}"
 
     def with_settings(self, changes: Mapping[str, Any]) -> "Scenario":
-        """Return a copy with settings changed by dotted name, as in ``{"events.ahi": 20}``.
+        """Make a copy with some settings changed.
 
-        Values may be text, as on the command line. A mapping changes the keys it has of a group.
-        ``hours`` stretches every phase of an exercise test alike. An AHI that is set holds for
-        every person, unless ``events.spread`` is set with it.
+        If you set ``events.ahi``, every person has exactly that AHI, unless you also set
+        ``events.spread``. In an exercise test, ``hours`` stretches all phases by the same factor.
+
+        Parameters
+        ----------
+        changes
+            New values by dotted name, as in ``{"events.ahi": 20}``. A value may be text, as on the
+            command line. A mapping for a group changes only the keys that it has.
+
+        Returns
+        -------
+        Scenario
+            The changed copy.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, or a value is outside its range.
+
+        Examples
+        --------
+        >>> from apneabench.synthetic import SCENARIOS
+        >>> SCENARIOS["mild"].with_settings({"events.ahi": "12"}).events.ahi
+        12.0
         """
         values = self.to_dict()
         events = changes.get("events")
@@ -149,7 +181,13 @@ class Scenario(Checked):
         return build(Scenario, values)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the settings that apply, as plain values."""
+        """Convert the settings to plain values.
+
+        Returns
+        -------
+        dict
+            The settings that apply, with a dict for each group. ``None`` becomes ``"auto"``.
+        """
         values: dict[str, Any] = to_plain(self)
         if self.exercise is None:
             del values["exercise"]
@@ -343,7 +381,7 @@ _LATER = (
         sensors=Sensors(
             flow="thermal",
             thermal_drift=0.04,
-            thermal_residue=0.015,  # About 7 mL an effort: half of what the pharynx holds.
+            thermal_residue=0.015,  # About 7 mL for each effort: our own estimate.
             mouth_breathing=0.15,
             turning=0.5,
             oximeter_averaging=3,
@@ -352,6 +390,7 @@ _LATER = (
     ),
 )
 
+#: The built-in scenarios by name. ``apneabench list`` describes each one.
 SCENARIOS: Mapping[str, Scenario] = MappingProxyType(
     {**FIRST_VERSION, **{each.name: each for each in _LATER}}
 )
@@ -364,7 +403,29 @@ ScenarioLike = Scenario | str | os.PathLike[str]
 
 
 def load_scenario(scenario: ScenarioLike) -> Scenario:
-    """Return a built-in scenario by its name, or the one in a TOML file."""
+    """Get a built-in scenario by its name, or read a scenario from a TOML file.
+
+    Parameters
+    ----------
+    scenario
+        A name from `SCENARIOS`, or the path of a file. A `Scenario` is returned as it is.
+
+    Returns
+    -------
+    Scenario
+        The scenario. Files of all earlier versions can be read.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown, or the file cannot be read or has a wrong setting.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import load_scenario
+    >>> load_scenario("cpap").channels
+    ('flow', 'pressure')
+    """
     if isinstance(scenario, Scenario):
         return scenario
     if isinstance(scenario, str) and scenario in SCENARIOS:
@@ -404,7 +465,28 @@ def from_toml(text: str) -> Scenario:
 
 
 def to_toml(scenario: Scenario) -> str:
-    """Write a scenario with every setting, so that later defaults cannot change it."""
+    """Write a scenario as TOML.
+
+    Every setting is written, so that the defaults of a later release cannot change the scenario.
+
+    Parameters
+    ----------
+    scenario
+        The scenario to write.
+
+    Returns
+    -------
+    str
+        The text of a file that `load_scenario` reads.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import SCENARIOS, to_toml
+    >>> print(to_toml(SCENARIOS["cpap"]))
+    version = 2
+    name = "cpap"
+    ...
+    """
     import tomli_w
 
     return tomli_w.dumps({"version": VERSION, **scenario.to_dict()})

@@ -21,7 +21,7 @@ class Breathing(Checked):
     Attributes
     ----------
     rate
-        Breaths a minute.
+        Breaths per minute. By default it is drawn for each person.
     amplitude
         Peak-to-peak flow in L/min.
     variability
@@ -29,9 +29,15 @@ class Breathing(Checked):
     drift
         Slow change of amplitude over the night: 1 is that of real sleepers.
     sighs
-        Single large breaths an hour.
+        Single large breaths per hour.
     restless
-        Bouts of irregular breathing an hour.
+        Bouts of irregular breathing per hour.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Breathing, Scenario
+    >>> Scenario(breathing=Breathing(rate=12)).breathing.rate
+    12.0
     """
 
     rate: Annotated[float, Within(6, 40)] | None = None
@@ -49,11 +55,18 @@ class Sleep(Checked):
     Attributes
     ----------
     stages
-        Whether the night has wake, light, deep and REM sleep. Without, it is one light sleep.
+        Whether the night has wake, light, deep and REM sleep. If not, it is all light sleep.
     awake
         The share of the night in wake, on average between people.
     irregularity
         How far breathing differs between the stages: 1 is usual.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Scenario, Sleep, generate
+    >>> case = generate(Scenario(hours=0.5, channels=["spo2"], sleep=Sleep(stages=True)))
+    >>> case.sleep is None
+    False
     """
 
     stages: bool = False
@@ -68,10 +81,16 @@ class Heart(Checked):
     Attributes
     ----------
     rate
-        Beats a minute.
+        Beats per minute. By default it is drawn for each person, from 54 to 74.
     variability, sinus_arrhythmia, response
         Slow variation, the swing with each breath, and the slowing and surge around each event,
         each as a multiple of the usual size.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Heart, Scenario
+    >>> Scenario(heart=Heart(rate=60, response=0.5)).heart.response
+    0.5
     """
 
     rate: Annotated[float, Within(35, 140)] | None = None
@@ -82,15 +101,17 @@ class Heart(Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Events(Checked):
-    """Events drawn at random.
+    """How events are drawn at random.
 
     Attributes
     ----------
     ahi, reras
-        Apneas and hypopneas, and RERAs, an hour. The night has that many, to the nearest one.
+        The apneas and hypopneas per hour, and the RERAs per hour. The night has exactly that many,
+        rounded to a whole event.
     spread
-        ``none``; ``class``, which gives each person an AHI of their own in the severity class of
-        `ahi`; or ``all``, where successive seeds also take the four classes in turn.
+        How the AHI differs between people. With ``none``, everyone has `ahi`. With ``class``, each
+        person has their own AHI in the severity class of `ahi`. With ``all``, successive seeds
+        also take the four classes in turn.
     obstructive, central, mixed, hypopnea
         The relative shares of the types that make up `ahi`.
     duration
@@ -104,15 +125,23 @@ class Events(Checked):
         waxing and waning between them; or ``treated``, where most apneas are brief, cause no dip
         and come amid restless breathing.
     near_misses, pauses, arousals
-        Near misses, pauses of 3 to 9.4 s and spontaneous arousals an hour, as far as the events
+        Near misses, pauses of 3 to 9.4 s and spontaneous arousals per hour, as far as the events
         leave room for them.
     lulls
-        Unlabelled pauses and dips after sighs and movement an hour, likewise.
-    borderline, ragged
-        The shares of events that lie just inside a limit of length or depth, and that have uneven
-        edges and depth.
+        Lulls per hour, as far as the events leave room. A lull is a pause or a few small breaths
+        after a sigh or a movement. It is not an event.
+    borderline
+        The share of events that are only just long enough, or near a limit of depth.
+    ragged
+        The share of events that have uneven edges and depth.
     falls
         The share of held breaths in which the flow at a mask falls below zero and drifts back.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Events, Scenario, generate
+    >>> len(generate(Scenario(hours=0.5, channels=["flow"], events=Events(ahi=20))).truth)
+    10
     """
 
     ahi: PerHour = 0.0
@@ -143,7 +172,7 @@ class Events(Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Nuisances(Checked):
-    """What spoils the measurement and leaves the events where they are. All are off by default.
+    """Faults of the measurement. They do not move the events. All are off by default.
 
     Attributes
     ----------
@@ -157,11 +186,17 @@ class Nuisances(Checked):
     leak
         The leak in L/min during bouts that cover about half of the night.
     gain_changes, mask_off, movements, oximeter_dropouts
-        How many of each an hour. Mask-off spans keep clear of events, as far as there is room.
+        How many of each per hour. Mask-off spans keep clear of events, as far as there is room.
     clipping
         The share of the usual peak flow that the sensor cuts off, in both directions.
     ectopic_beats, missed_beats
         The share of beats that are premature, and that are missing from the beat annotations.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Nuisances, Scenario
+    >>> Scenario(nuisances=Nuisances(leak=30)).nuisances.leak
+    30.0
     """
 
     noise: Share | None = 0.0
@@ -191,6 +226,12 @@ class Artefact(Checked):
         In seconds. Without a duration it lasts to the end.
     size
         L/min of leak, the factor of a gain, or a movement's strength (1 is usual).
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Artefact
+    >>> Artefact("leak", 600, 120, size=40).end
+    720.0
     """
 
     kind: Literal["leak", "gain", "mask_off", "mask_off_recorded", "movement", "oximeter_dropout"]
@@ -206,7 +247,23 @@ class Artefact(Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Rates(Checked):
-    """Samples per second. Pressure has the rate of flow, and both belts that of `belts`."""
+    """The sampling rate of each channel, in samples per second.
+
+    Attributes
+    ----------
+    flow
+        The rate of every airflow channel, and of the mask pressure.
+    belts
+        The rate of the thorax belt and the abdomen belt.
+    leak, spo2, position, ecg
+        The rate of the channel with this name.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Rates, Scenario, generate
+    >>> generate(Scenario(hours=0.1, rates=Rates(flow=50))).recording.flow.rate
+    50.0
+    """
 
     flow: Annotated[float, Within(4, 1000)] = 25.0
     belts: Annotated[float, Within(2, 1000)] = 10.0
@@ -231,6 +288,12 @@ class Device(Checked):
         The step of the recorded flow in L/min; 0 for none.
     zero_drift
         The usual error of the flow's zero, as a share of a breath.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Device, Scenario
+    >>> Scenario(device=Device(pressure=8, support=4)).device.support
+    4.0
     """
 
     pressure: Annotated[float, Within(2, 30)] | None = None
@@ -242,23 +305,38 @@ class Device(Checked):
 
 @dataclass(frozen=True, kw_only=True)
 class Sensors(Checked):
-    """What lies between the sleeper and the file.
+    """How the sensors change what they measure.
+
+    The models are simple physical estimates, and their values are our own choice. They were not
+    fitted to real sensors.
 
     Attributes
     ----------
     flow
-        The sensor that gives the channel ``flow``.
-    thermal_exponent, thermal_lag
-        The thermal signal goes with flow to this power, and trails it by this time constant in s.
-    thermal_drift, thermal_residue
-        The standard deviation of its zero, with four times as much in its gain, and the air that
-        efforts puff from the mouth in an obstructive apnea; both as shares of a breath.
+        The sensor that gives the channel ``flow``: ``mask``, ``thermal`` or ``nasal_pressure``.
+    thermal_exponent
+        The thermal signal is the flow raised to this power. By default it is 0.25 to 0.55.
+    thermal_lag
+        The time constant of the thermal sensor, in seconds. By default it is 0.4 to 2.
+    thermal_drift
+        The standard deviation of the thermal sensor's zero, as a share of a breath. Its gain
+        drifts four times as much.
+    thermal_residue
+        The air that breathing efforts push from the mouth onto the thermal sensor in an
+        obstructive apnea, as a share of a breath.
     mouth_breathing
-        The share of the night in which most air bypasses the nasal cannula.
+        The share of the night in which most air does not pass the nasal cannula.
     turning
-        The standard deviation of a belt's log gain between postures; half that for airflow.
+        How much a belt's gain changes with posture: the standard deviation of its logarithm.
+        The gain of an airflow sensor changes half as much.
     oximeter_averaging
-        The seconds over which the oximeter averages. One that does also flickers.
+        The seconds over which the oximeter averages. Above 0, its readings also flicker.
+
+    Examples
+    --------
+    >>> from apneabench.synthetic import Scenario, Sensors
+    >>> Scenario(sensors=Sensors(flow="thermal", thermal_lag=1)).sensors.flow
+    'thermal'
     """
 
     flow: Literal["mask", "thermal", "nasal_pressure"] = "mask"

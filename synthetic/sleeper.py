@@ -1,8 +1,12 @@
 """The person: the traits that stay the same through a night, and the stages of sleep.
 
-Cycles of about 90 minutes hold less deep sleep and more REM as the night goes on (Carskadon and
-Dement 2011). Breathing is largest in wake, steadiest in deep sleep, and shallow and uneven in REM
-(Douglas and others 1982, Thorax 37:840).
+Sleep comes in cycles of about 90 minutes, with less deep sleep and more REM sleep as the night goes
+on. Breaths are largest in wake and smallest in REM sleep. They are steadiest in deep sleep. All the
+numbers for the stages are our own choice, and were not fitted to recordings.
+
+For comparison, Douglas and others (1982, Thorax 37:840, abstract) found that breathing in every
+stage of sleep is shallower than in wake. Their tidal volume in REM sleep is 73% of that in wake.
+Our breaths in REM sleep have 80% of the peak-to-peak flow in wake.
 """
 
 import json
