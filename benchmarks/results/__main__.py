@@ -17,6 +17,7 @@ TOPICS = (
     "peers",
     "ecg",
     "learned",
+    "outside",
     "ventilation",
     "realism",
     "conformance",
