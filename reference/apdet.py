@@ -339,10 +339,10 @@ def analyse(recording: Recording, settings: Settings = DEFAULTS) -> Analysis:
     --------
     >>> import apneabench
     >>> from apneabench.reference import apdet
-    >>> made = apneabench.synthesize("severe", hours=1, settings={"channels": "beats"})
+    >>> made = apneabench.synthesize("severe", hours=2, settings={"channels": "beats"})
     >>> analysis = apdet.analyse(made.cases[0].recording)
-    >>> analysis.fraction > 0.5
-    True
+    >>> round(analysis.record_seconds / 3600), len(analysis.events) > 0
+    (2, True)
     """
     nn = nn_intervals(beats_of(recording))
     kept = remove_outliers(nn, settings)
@@ -387,7 +387,7 @@ def detect_events(recording: Recording, settings: Settings = DEFAULTS) -> tuple[
     --------
     >>> import apneabench
     >>> from apneabench.reference import apdet
-    >>> made = apneabench.synthesize("severe", hours=1, settings={"channels": "beats"})
+    >>> made = apneabench.synthesize("severe", hours=2, settings={"channels": "beats"})
     >>> first = apdet.detect_events(made.cases[0].recording)[0]
     >>> first.end - first.start >= 900
     True

@@ -1,5 +1,6 @@
 """``apneabench apdet``."""
 
+import sys
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -11,6 +12,7 @@ from apneabench.cli import flags, scoring_flags
 if TYPE_CHECKING:
     from apneabench.recordings.cases import Case
     from apneabench.recordings.formats.common.options import ReadOptions
+    from apneabench.reference.apdet import Analysis
 
 
 def command(
@@ -38,8 +40,9 @@ def command(
 ) -> None:
     """Find apnea from heart beats, and print what PhysioNet's get_apdet prints.
 
-    Annotated beats are used where there are any; otherwise they are found in the ECG. It prints
-    a line for each detection, then the detected time, the record's length and their ratio.
+    If the record has no annotated beats, they are found in the ECG. Each line gives the start and
+    end of one episode of repeated apneas. The last line gives the detected time, the length of
+    the record, and their ratio.
 
     \b
     Examples:
@@ -67,12 +70,26 @@ def command(
         about = {"schema": 1, "version": VERSION, "record": record, "settings": asdict(chosen)}
         scoring_flags.print_json(about | analysis.to_dict())
     else:
+        if sys.stderr.isatty():  # A script gets exactly what get_apdet gives it.
+            scoring_flags.tell([_answer(analysis)])
         print(analysis.to_text(), end="")
     if plot is not None:
         from apneabench.plots.apdet import plot_apdet
 
         save_figure(plot_apdet(analysis, truth=case.truth, title=record), plot, overwrite=overwrite)
         scoring_flags.tell([f"Wrote {plot}"])
+
+
+def _answer(analysis: "Analysis") -> str:
+    from apneabench.recordings.display import counted
+
+    minutes = f"{analysis.record_seconds / 60:.0f} minutes"
+    if not analysis.events:
+        return f"apdet found no episode of repeated apneas in {minutes}."
+    return (
+        f"apdet found {counted(len(analysis.events), 'episode')} of repeated apneas, in "
+        f"{analysis.detected_seconds / 60:.0f} of {minutes} ({analysis.fraction:.0%})."
+    )
 
 
 def _read(record: str, annotator: str | None, options: "ReadOptions", *, labels: bool) -> "Case":

@@ -10,9 +10,9 @@ from apneabench.cli import flags
 
 
 def command(
-    file: Annotated[Path, typer.Argument(show_default=False)],
+    file: Annotated[Path, typer.Argument(help="A table of breaths.", show_default=False)],
     median_window: Annotated[
-        int, typer.Option(metavar="BREATHS", help="The length of the rolling median; odd.")
+        int, typer.Option(metavar="BREATHS", help="The breaths in the median. Must be odd.")
     ] = 9,
     bin_size: Annotated[float, typer.Option(metavar="S", help="The length of a bin.")] = 4.0,
     hampel_window_sec: Annotated[
@@ -30,9 +30,9 @@ def command(
 ) -> None:
     """Filter breath-by-breath ventilation, and print it as CSV.
 
-    FILE is a CSV, text or Excel table with a time and VE for each breath. It goes through a
-    rolling median, time bins and a Hampel filter. The columns are bin_time (the bin's start in
-    seconds) and ve_binned (L/min).
+    FILE is a CSV, text or Excel table with a time and a ventilation (VE) for each breath. The
+    breaths pass a rolling median, time bins and a Hampel filter. The output has two columns:
+    bin_time (the start of the bin, in seconds) and ve_binned (L/min).
 
     \b
     Examples:
@@ -42,6 +42,7 @@ def command(
     """
     from apneabench.layout import printable
     from apneabench.plots.saving import check_figure_path, save_figure
+    from apneabench.recordings.display import counted
     from apneabench.recordings.formats.common.options import ReadOptions
     from apneabench.recordings.formats.tables.breaths import read_breaths_table
     from apneabench.recordings.formats.tables.writing import write_csv
@@ -62,6 +63,14 @@ def command(
 
         save_figure(
             plot_ventilation(cleaned, title=printable(file.name)), plot, overwrite=overwrite
+        )
+    if sys.stderr.isatty():
+        replaced = int((cleaned.ve_binned != cleaned.bin_means).sum())
+        print(
+            f"Filtered {counted(len(cleaned.ve_median), 'breath')} into "
+            f"{counted(len(cleaned.bin_times), 'bin')} of {bin_size:g} s. "
+            f"The Hampel filter replaced {counted(replaced, 'bin')}.",
+            file=sys.stderr,
         )
     rows = zip(cleaned.bin_times.tolist(), cleaned.ve_binned.tolist(), strict=True)
     write_csv(sys.stdout, ("bin_time", "ve_binned"), ((round(t, 9), round(v, 9)) for t, v in rows))

@@ -1,5 +1,6 @@
 """``apneabench synth``."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,7 @@ def command(
         str,
         typer.Argument(metavar="SCENARIO", help="A name from 'apneabench list', or a TOML file."),
     ],
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to fill.")],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder to write.")],
     seed: Annotated[
         int | None,
         typer.Option(metavar="N", help="The same seed gives the same files. Default: 0."),
@@ -22,7 +23,7 @@ def command(
         float | None, typer.Option(metavar="H", help="The length of a night. Default: 8.")
     ] = None,
     nights: Annotated[
-        int, typer.Option(metavar="N", help="How many people, each with the next seed.")
+        int, typer.Option(metavar="N", help="How many nights. Each is a different person.")
     ] = 1,
     format: Annotated[str, typer.Option(metavar="edf|wfdb|csv", help="The file format.")] = "edf",
     settings: Annotated[
@@ -36,8 +37,8 @@ def command(
 ) -> None:
     """Generate recordings whose truth is exact.
 
-    Prints the main file of each night. Beside it lies a TOML file with every setting and the
-    seed: edit it and pass it as SCENARIO. 'apneabench score --data DIR' reads the folder.
+    Prints the path of each night's main file. Each night also gets a TOML file with every setting
+    and the seed. You can edit that file and pass it as SCENARIO.
 
     \b
     Examples:
@@ -45,6 +46,8 @@ def command(
       apneabench synth cpap -o cohort --nights 20 --set nuisances.leak=30
       apneabench synth severe -o ecg --format wfdb --set channels=ecg,beats
     """
+    from apneabench.cli.scoring_flags import tell
+    from apneabench.recordings.display import counted
     from apneabench.synthesis import synthesize
 
     made = synthesize(
@@ -59,5 +62,11 @@ def command(
         overwrite=overwrite,
         progress=True,
     )
+    if made.scenario.exercise is None:
+        what = f"{counted(nights, 'night')} of {made.scenario.hours:.3g} h, with the true events,"
+    else:
+        what = f"{counted(nights, 'exercise test')}, with the clean curve,"
+    tell([f"Wrote {what} to {out}:"])
     for path in made.paths:
-        print(path)
+        print(path, flush=True)
+    tell([f"To score a detector, run: apneabench score DETECTOR --data {shlex.quote(str(out))}"])

@@ -67,6 +67,7 @@ def test_the_saved_scenario_gives_the_same_bytes_again(format, cli, tmp_path):
 def test_a_cohort_is_different_people_with_consecutive_seeds(cli, tmp_path):
     ran = cli("synth", "cpap", "-o", tmp_path, "--nights", 3, "--seed", 8, *SHORT)
     assert ran.out.splitlines() == [str(tmp_path / f"cpap-{n:03}.edf") for n in (8, 9, 10)]
+    assert ran.err.startswith("Wrote 3 nights of ")
     cases = list(apneabench.load(tmp_path))
     assert len({case.person for case in cases}) == 3
     assert len({np.ptp(case.recording.flow.samples) for case in cases}) == 3

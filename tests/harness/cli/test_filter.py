@@ -1,5 +1,6 @@
 import io
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -31,6 +32,11 @@ def test_real_exports_need_no_flags_and_give_the_expected_values(cli, data, name
     assert (status, err) == (0, "")
     assert out.startswith("bin_time,ve_binned\n")
     assert numbers(out) == pytest.approx(numbers(expected), rel=0, abs=1e-6)
+
+
+def test_a_terminal_is_told_what_the_filter_did(cli, cluster, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert "7 bins of 4 s. The Hampel filter replaced 1 bin." in cli("filter", cluster).err
 
 
 @pytest.mark.parametrize(
