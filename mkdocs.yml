@@ -65,6 +65,11 @@ nav:
       - tables.md
       - cohorts.md
   - Reference:
+      - reference/synthetic.md
+      - reference/ecg.md
+      - reference/oximetry.md
+      - reference/ventilation.md
       - architecture.md
   - Python API: api/
+  - glossary.md
   - results.md

@@ -31,9 +31,15 @@ TOPICS = (
 HEAD = """\
 # Measured results
 
-`tox -e results` measures everything here again on the
-[real recordings](architecture.md#real-recordings); `tox -e results -- flow` does one section. Three
-figures in a cell are sensitivity/precision/F1, by the 5 s onset rule unless another is named.
+This page gives each measured figure once, with its method. The [glossary](glossary.md) explains
+the words.
+
+`tox -e results` measures the figures again on the
+[real recordings](architecture.md#real-recordings). `tox -e results -- flow` measures only one
+section.
+
+A cell with three figures, such as 0.53/0.56/0.55, gives sensitivity, precision and F1. Unless
+another rule is named, a detection matches a true event if their starts are at most 5 s apart.
 """
 
 

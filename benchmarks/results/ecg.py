@@ -51,9 +51,11 @@ def _identity(cases: dict[str, Case], data: Path) -> str:
     return f"""\
 `apneabench apdet` prints the same bytes as `get_apdet` for **{same} of {len(cases)}** records of
 the Apnea-ECG Database.
-With records a01 to b05 moved to 128, 250 or 360 Hz, 1% of beats made abnormal and eight gaps, it
-equals a slow copy of the original's arithmetic in {filled} of {len(names)}; without `fill_gaps`, in
-{plain}."""
+
+We also tested harder input. We moved the records a01 to b05 to 128, 250 or 360 Hz, made 1% of
+the beats abnormal, and added eight gaps. The result equals that of a slow copy of the
+original's arithmetic for {filled} of {len(names)} records. Without `fill_gaps`, it is equal for
+{plain} records."""
 
 
 def _agrees_with_gaps(case: Case, seed: int) -> tuple[bool, bool]:
@@ -90,7 +92,7 @@ def _scores(cases: dict[str, Case]) -> str:
     return f"""\
 {table(header, rows, labels=2)}
 
-See [what differs](ecg.md#published-figures) from the published figures."""
+The reference says [how the published figures differ](reference/ecg.md#published-figures)."""
 
 
 def _row(detector: str, name: str, counts: Sequence[MinuteCounts]) -> tuple[str, ...]:
@@ -110,10 +112,10 @@ def _synthetic() -> str:
 
     detectors = (apdet.detect_events, rr_model.detect)
     found = [f"{counts('severe', detect).sensitivity:.0%}" for detect in detectors]
-    called = [f"{(c.tp + c.fp) / c.total:.1%}" for c in (counts("healthy", d) for d in detectors)]
+    marked = [f"{(c.tp + c.fp) / c.total:.1%}" for c in (counts("healthy", d) for d in detectors)]
     return (
         f"Of {len(SEEDS)} synthetic nights each, `apdet` and `rr-model` find {' and '.join(found)} "
-        f"of the apnea minutes of\n`severe`, and call {' and '.join(called)} of all minutes of "
+        f"of the apnea minutes of\n`severe`, and mark {' and '.join(marked)} of all minutes of "
         "`healthy`."
     )
 
@@ -123,5 +125,6 @@ def _beats(a01: Case, data: Path) -> str:
     found = beats_of(load(data / "ecg" / "a01-from-3600s.edf")[0].recording).times
     near = np.abs(annotated[:, None] - found) <= BEAT_TOLERANCE
     return f"""\
-In 20 minutes of a01's ECG, {near.any(axis=1).sum()} of {len(annotated)} annotated beats are found
-within {BEAT_TOLERANCE} s, and {(~near.any(axis=0)).sum()} other beats."""
+In 20 minutes of the ECG of a01, the beat finder finds {near.any(axis=1).sum()} of the
+{len(annotated)} annotated beats to within {BEAT_TOLERANCE} s. It also finds
+{(~near.any(axis=0)).sum()} beats that are not annotated."""

@@ -113,17 +113,22 @@ def _synthetic(nights: dict[str, list[Case]]) -> str:
     return f"""\
 ### Clear-cut synthetic nights
 
-These show that the rules are implemented, not that a scorer would agree. They are {len(SEEDS)}
-nights each of {len(STUDIES)} scenarios, from unused seeds, with AASM truth, which `cms`, `resmed`
-and `philips` do not aim at.
+These figures show that the rules are implemented. They do not show that a scorer would agree.
+The data is {len(SEEDS)} nights from each of {len(STUDIES)} scenarios, with seeds that were not
+used in development. The truth follows the AASM rules, which `cms`, `resmed` and `philips` do
+not try to follow.
 
 {table(["Detector", "Channels", "Apneas", "Hypopneas", "RERAs"], rows, labels=2)}
 
-In its worst scenario `aasm` has F1 {apneas:.2f}, {hypopneas:.2f} and {reras:.2f}, and its AHI on
-`healthy` is at most {worst:.2f}. With belts it types {belts} obstructive,
-central and mixed apneas rightly; on flow alone, {features}. There its confidence has an
-AUROC of {_ranking(on_flow["aasm"], "hypopnea")} for hypopneas and
-{_ranking(on_flow["aasm"], "rera")} for RERAs."""
+More figures for `aasm`:
+
+- In its worst scenario, its F1 is {apneas:.2f} for apneas, {hypopneas:.2f} for hypopneas and
+  {reras:.2f} for RERAs.
+- Its AHI on `healthy` is at most {worst:.2f}.
+- With belts, it gives the right type to {belts} obstructive, central and mixed apneas. On flow
+  alone, the counts are {features}.
+- On flow alone, its confidence has an AUROC of {_ranking(on_flow["aasm"], "hypopnea")} for
+  hypopneas, and {_ranking(on_flow["aasm"], "rera")} for RERAs."""
 
 
 def _template(recording: Recording) -> list[Event]:
@@ -151,18 +156,23 @@ def _real(cards: list[Case]) -> str:
     return f"""\
 ### Real cards
 
-{len({case.person for case in cards})} ResMed cards with {hours:.1f} h of flow, against the
-machines' flags: {flags[0]} apneas, {flags[1]} hypopneas and {flags[2]} RERAs. Machines do not apply
-the AASM rules, and there is no SpO2.
+{len({case.person for case in cards})} ResMed cards hold {hours:.1f} h of flow.
+The truth is the machines' flags: {flags[0]} apneas,
+{flags[1]} hypopneas and {flags[2]} RERAs. Machines do not apply the AASM rules, and the cards
+have no SpO2.
 
 {table(["Detector", "Apneas", "Hypopneas", "Hypopneas marked", "RERAs marked"], rows)}
 
-`resmed` types {by_all[0]} obstructive and {by_all[1]} central flags rightly; without pressure,
-{by_flow[0]} and {by_flow[1]}. Its confidence has an AUROC of {_ranking(scores["resmed"], "apnea")}.
-`flow-ensemble`, refitted to the other people's cards, scores {_cell(refitted["apnea"])} on apneas.
+- `resmed` gives the right type to {by_all[0]} obstructive flags and {by_all[1]} central flags.
+  Without pressure, the counts are {by_flow[0]} and {by_flow[1]}.
+- The confidence of `resmed` has an AUROC of {_ranking(scores["resmed"], "apnea")}.
+- If `flow-ensemble` is trained again on the other people's cards, it scores
+  {_cell(refitted["apnea"])} on apneas.
 
-The settings of `resmed` were chosen with these cards in view. Here each card takes two thresholds
-from the others: the reduction with the best F1, and the admittance midway between the types.
+We knew these cards when we chose the settings of `resmed`. So in the next table, each card gets
+two thresholds from the other cards only. The threshold for the reduction in flow is the one
+with the best F1. The threshold for the airway's admittance is midway between the two types of
+apnea.
 
 {_leave_one_card_out(cards)}"""
 
@@ -219,9 +229,10 @@ def _invariance(nights: list[Case], cards: list[Case]) -> str:
         made += pool_counts([_changed(case, detect_events, *change) for case in nights]).values()
         real += [pool_counts([_changed(c, DETECTORS["resmed"], *change) for c in cards])["apnea"]]
     return f"""\
-With flow scaled by 0.001, shifted, or resampled to 8 or 100 Hz, `aasm` on `moderate` agrees with
-itself to within 1 s at an F1 of {min(c.f1 for c in made):.2f} or more, and `resmed` on the cards'
-apneas at {min(c.f1 for c in real):.2f}."""
+We also scaled the flow by 0.001, shifted it, and resampled it to 8 and 100 Hz. Then we compared
+each detector with its own events on the original flow, to within 1 s. `aasm` on `moderate` has
+an F1 of {min(c.f1 for c in made):.2f} or more. `resmed` on the apneas of the cards has at least
+{min(c.f1 for c in real):.2f}."""
 
 
 def _draw(case: Case) -> None:

@@ -66,10 +66,13 @@ def section(data: Path) -> str:
     ]
     return f"""## Coverage of the 95% intervals
 
-Each row is {TRIALS} simulated cohorts (standard error {(0.95 * 0.05 / TRIALS) ** 0.5:.1%}) of
-people who differ in nights, events, false alarms and sensitivity
-(`benchmarks/results/intervals.py`). The last column treats events as independent, by Wilson's
-interval, which apneabench does not print.
+A 95% interval should hold the true value in 95% of all cohorts. The table shows how often ours
+does. Each row is {TRIALS} simulated cohorts, so its standard error is
+{(0.95 * 0.05 / TRIALS) ** 0.5:.1%}. The simulated people differ in their nights, events, false
+alarms and sensitivity (`benchmarks/results/intervals.py`).
+
+The last column uses Wilson's interval, which treats events as independent. That interval is far
+too narrow, so apneabench does not print it.
 
 {table(("People", *header), rows, labels=0)}
 """

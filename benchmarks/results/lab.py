@@ -44,22 +44,31 @@ def section(data: Path) -> str:
     return f"""\
 ## Laboratory-scored nights
 
-Our only such airflow: three untreated nights with a thoracic belt and SpO2, whose sleep holds
-{apneas} apneas and {hypopneas} hypopneas. Nothing was fitted to them, but their scores were known
-while `aasm` and `flow-ensemble` were revised. The command is
-`apneabench score DETECTOR --data lab --rule RULE`, and `--pool` for the last column.
+These three untreated nights are our only airflow that a sleep laboratory has scored. They also
+have a thoracic belt and SpO2. Their sleep holds {apneas} apneas and {hypopneas} hypopneas.
+Nothing was fitted to them, but we knew their scores while we revised `aasm` and
+`flow-ensemble`.
+
+The command is `apneabench score DETECTOR --data lab --rule RULE`. The last column adds
+`--pool`.
 
 {table(("Detector", "Rule", "Apneas", "Hypopneas", "Pooled"), rows, labels=2)}
 
-psgscoring runs as [below](#accuracy-beside-psgscoring), with its default profile and the best here.
+psgscoring runs as described [below](#accuracy-beside-psgscoring). The table shows its default
+profile, and its best profile on these nights. The next table gives the AHI of each night.
 
 {table(header, indices)}
 
-Three people give no interval and no ranking. The scorer is not named, and part of `ap05` looks like
-accepted automatic marks. The sensor behaves like a thermistor: flow keeps a median 0.2 to 0.7 of
-its RMS in an apnea, where the rule asks for 0.1, and 0.6 to 0.9 in a hypopnea, so many were
-probably scored on a missing channel. No arousals were exported. The signals were read back from
-plots that kept 6 to 9 samples a second, and `ap03` has weak flow.
+Read these figures with care:
+
+- Three people are too few for an interval, or for a ranking of the detectors.
+- The scorer is not named. A part of `ap05` looks like automatic marks that were accepted.
+- The sensor behaves like a thermistor. In an apnea, the flow keeps a median of 0.2 to 0.7 of
+  its RMS, but the rule asks for 0.1. In a hypopnea, it keeps 0.6 to 0.9. So many events were
+  probably scored on a channel that we do not have.
+- No arousals were exported.
+- The signals were read back from plots, which kept 6 to 9 samples a second.
+- `ap03` has weak flow.
 """
 
 

@@ -21,10 +21,13 @@ def section(data: Path) -> str:
     return f"""\
 ## Learned detectors of minutes
 
-"By person" is five-fold cross-validation. Features and settings were chosen by such figures, which
-flatters them, and the rows from one database, a little. The test set and MIT-BIH served once, to
-reject a later design. HuGCDN has nobody with an AHI from 5 to 25, who are the hardest to call.
-Rows with an AUROC leave out a night's last minute if it is not whole.
+"By person" means five-fold cross-validation, in which each person is in only one fold.
+
+- We chose the features and settings by such figures. So these figures are a little too good,
+  and so are the rows that were trained on one database.
+- We used the test set and MIT-BIH once, to reject a later design.
+- HuGCDN has nobody with an AHI from 5 to 25. Such people are the hardest to classify.
+- Rows with an AUROC leave out the last minute of a night if that minute is not whole.
 
 `rr-model`:
 
@@ -107,8 +110,9 @@ def _odi(data: Path) -> str:
         rows.append((f"`{name}`", *ratios, _listed(ahi.detected), _listed(medians)))
     header = ("Reference", "Sensitivity", "Precision", "ODI of each night", "Median ODI in HuGCDN")
     return f"""\
-On the three laboratory nights, whose AHIs are {_listed(ahi.truth)}, with `--pool --lag 45`. The
-last column is for HuGCDN's controls, its patients who desaturate, and those who do not.
+The three laboratory nights have the AHIs {_listed(ahi.truth)}. They are scored with `--pool
+--lag 45`. The last column has three groups of HuGCDN: its controls, its patients who
+desaturate, and its patients who do not.
 
 {table(header, rows)}"""
 

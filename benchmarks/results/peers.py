@@ -47,14 +47,16 @@ def section(data: Path) -> str:
     return f"""\
 ## Accuracy beside psgscoring
 
-[A plug-in](../benchmarks/psgscoring_plugin.py) gives psgscoring {version("psgscoring")} any belts,
-SpO2 and arousals, all time as sleep, and flow low-passed at 2 Hz, lest it take forced oscillation
-for breathing. Its figure is the best of {len(PROFILES)} profiles in each column.
+[A plug-in](../benchmarks/psgscoring_plugin.py) runs psgscoring {version("psgscoring")}. It
+passes on any belts, SpO2 and arousals, and marks all time as sleep. It low-passes the flow at 2
+Hz, so that psgscoring does not take forced oscillation for breathing. In each column, the
+figure of psgscoring is the best of {len(PROFILES)} profiles.
 
 {table(("Data", "Detector", *figures), rows, labels=2)}
 
-The synthetic nights are {HOURS} h each of {len(NIGHTS)} clear-cut scenarios. Both sets favour us:
-psgscoring is built for polysomnography, and our references were developed on these.
+The synthetic data is {HOURS} h from each of {len(NIGHTS)} clear-cut scenarios. Both sets of
+data favour us. psgscoring is built for polysomnography, and our references were developed on
+these data.
 """
 
 

@@ -91,9 +91,10 @@ def _flow_traits(real: Sequence[Case], synthetic: Sequence[Case]) -> str:
     typical = sum(low <= np.median(values) <= high for values, low, high in ranges)
     shares = [((values >= low) & (values <= high)).mean() for values, low, high in ranges]
     return f"""\
-In {typical} of {len(ranges)} traits of rate, size, shape, variation and spectrum
-(`benchmarks/flow_traits.py`), the median `cpap` night lies within the real nights' range, as do
-{min(shares):.0%} to {max(shares):.0%} of single nights."""
+We also compared {len(ranges)} traits of rate, size, shape, variation and spectrum
+(`benchmarks/flow_traits.py`). For {typical} of them, the median `cpap` night is within the
+range of the real nights. Depending on the trait, {min(shares):.0%} to {max(shares):.0%} of the
+single nights are within that range."""
 
 
 def _event_table(data: Path) -> str:
@@ -154,25 +155,35 @@ def section(data: Path) -> str:
     return f"""\
 ## Realism of synthetic nights
 
-How far can a synthetic score be trusted? Three panels of simple detectors that differ in threshold,
-window, filter, baseline and measure of size (`benchmarks/panel.py`) ran on {PANEL_NIGHTS} nights of
-each scenario, {len(cards)} ResMed cards and {len(lab)} laboratory nights. *Rank* is Spearman's
-correlation of their apnea F1, and *gap* the mean absolute difference in it. The panels are
-{len(PANELS[0])} chosen detectors, {len(PANELS[1])} random ones, and {len(PANELS[2])} random ones
-that had no part in making the generator. The second row sets real people beside each other.
+How far can a score on synthetic nights be trusted? To find out, we ran simple detectors on
+{PANEL_NIGHTS} nights of each scenario, on {len(cards)} ResMed cards and on {len(lab)}
+laboratory nights. The detectors differ in their threshold, window, filter, baseline and measure
+of size (`benchmarks/panel.py`).
+
+There are three panels of detectors: {len(PANELS[0])} that we chose, {len(PANELS[1])} random
+ones, and {len(PANELS[2])} more random ones that had no part in making the generator.
+
+- *Rank* says whether both sets of data put the detectors in the same order. It is Spearman's
+  correlation of their apnea F1, and 1 is best.
+- *Gap* is the mean absolute difference in apnea F1, and 0 is best.
+
+For comparison, the second row compares real people with other real people.
 
 {_trust_table(cards, lab)}
 
-`cpap` was fitted to these cards, so expect less on other people. No parameter of `lab` was fitted
-to the laboratory nights, but it was revised three times with the first two panels' scores on them
-known, so they are no independent test either. All figures are for apneas in flow.
+All figures are for apneas in flow. `cpap` was fitted to these cards, so expect less agreement
+on other people. No parameter of `lab` was fitted to the laboratory nights. But we revised `lab`
+three times while we knew the scores of the first two panels on those nights. So the laboratory
+nights are not an independent test either.
 
 ![Real and synthetic flow around an apnea](images/real-and-synthetic.png)
 
 The real flow is test data, under the MIT licence, of wpfleger96/SNORE and OSCAR-MCP
 (`airsense11-a`) and CascadePass/CPAP-Exporter (`aircurve10-a`, `airsense11-b`) on GitHub.
 
-{_flow_traits(real, synthetic)} Events beside those that technologists scored in UCDDB:
+{_flow_traits(real, synthetic)}
+
+The last table compares synthetic events with those that technologists scored in UCDDB.
 
 {_event_table(data)}
 """

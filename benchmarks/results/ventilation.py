@@ -33,8 +33,11 @@ def section(data: Path) -> str:
     return f"""\
 ## Ventilation filter and tables
 
-On four devices' exports, `three-stage` is within {_real(data):.0e} of a literal implementation with
-exact times. On {len(SEEDS)} synthetic step tests, against the clean curve in L/min:
+On the exports of four devices, `three-stage` is within {_real(data):.0e} of a literal
+implementation that uses exact times.
+
+The table compares filters with the clean curve, on {len(SEEDS)} synthetic step tests. The error
+is in L/min.
 
 {_synthetic()}
 
