@@ -57,9 +57,10 @@ def command(
       apneabench check aasm apdet three-stage --junit conformance.xml
     """
     from apneabench.candidates.protocol import Declaration
-    from apneabench.conformance.junit import to_junit
+    from apneabench.conformance.results import junit_cases
     from apneabench.conformance.running import checks_for, run_checks
     from apneabench.conformance.under_test import DetectorUnderTest
+    from apneabench.junit import to_junit
     from apneabench.recordings.atomic import refuse_existing, staged_file
 
     declared = Declaration.of(
@@ -92,7 +93,8 @@ def command(
         print(printable(f"\nFailing: {failing}." if failing else f"\nAll {len(results)} pass."))
     if junit:
         with staged_file(junit, overwrite=overwrite) as scratch:
-            scratch.write_bytes(to_junit(results))
+            suites = {result.detector: junit_cases(result) for result in results}
+            scratch.write_bytes(to_junit("apneabench check", suites))
     if save:
         for number, result in enumerate(results, 1):
             own = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', result.detector)[-60:].strip('-')}"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, get_args
 
+from apneabench.junit import JunitCase
 from apneabench.layout import printable
 from apneabench.recordings.atomic import staged_folder
 from apneabench.recordings.cases import Case
@@ -181,3 +182,22 @@ class CheckResult:
         counts = ", ".join(f"{n} {_WORDS[status][1]}" for status, n in self.counts.items() if n)
         nothing = "" if self.passed or self.failures else " No check passed, which is no pass."
         return f"{self.detector} {'passes' if self.passed else 'FAILS'}: {counts}.{nothing}"
+
+
+def junit_cases(result: CheckResult) -> list[JunitCase]:
+    """Return one test for each check."""
+    cases = [_junit_case(each) for each in result.checks.values()]
+    if not (result.passed or result.failures):
+        cases.append(JunitCase("any-check-passed", "failure", "No check passed, which is no pass."))
+    return cases
+
+
+def _junit_case(outcome: CheckOutcome) -> JunitCase:
+    name, reason = outcome.name, outcome.reason
+    if outcome.status == "fail":
+        return JunitCase(name, "failure", f"Expected {outcome.expected}", outcome.explanation)
+    if outcome.status == "expected-failure":
+        return JunitCase(name, "skipped", f"Expected failure: {reason}", outcome.explanation)
+    if outcome.status == "not-applicable":
+        return JunitCase(name, "skipped", f"Not applicable: {reason}")
+    return JunitCase(name, "passed", f"Passed, though expected to fail: {reason}" if reason else "")
