@@ -129,7 +129,7 @@ def command(*words: object) -> Call:
 
 
 JOBS = {
-    "aasm": Job("`aasm` on 8 h of 25 Hz flow", "psgscoring `detect_respiratory_events`", 10, _aasm),
+    "aasm": Job("`aasm` on 8 h of 25 Hz flow", "psgscoring `detect_respiratory_events`", 25, _aasm),
     "night": Job("`aasm` on a real night", "The same", 30, _aasm_real, False, needs_data=True),
     "apdet": Job("`apdet` on one night of beats", "`wfdb.rdann` reading them", 20, _apdet),
     "match": Job("Matching a million events a side", "mir_eval `match_events`", 10, _match),

@@ -1,4 +1,8 @@
-"""Time each job beside its peer: ``python -m benchmarks.speed [JOB...]``."""
+"""Measure speed and memory: ``python -m benchmarks.speed [JOB...]``.
+
+Each job is timed beside its peer. ``cohort`` times a whole command on 100 nights, and ``memory``
+measures what a channel costs that nothing reads.
+"""
 
 import os
 import sys
@@ -6,14 +10,27 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.commands import commands_table
-from benchmarks.jobs import JOBS, Call, Job
+import numpy as np
+
+from apneabench import Signal, score
+from apneabench.recordings.formats.writing import write_case
+from apneabench.synthetic import SCENARIOS, generate
+from benchmarks.jobs import APNEABENCH, JOBS, Call, Job, command
 from benchmarks.markdown import table
-from benchmarks.memory import memory_text
 
 ROUNDS = 5
+HOURS, ECG_RATE = 8, 250
+#: The size of the cohort, and how many times as long as reading it scoring may take.
+NIGHTS, MOST_TIMES = 100, 3
+_READ_ALL = """
+import pathlib, sys, edfio
+for path in pathlib.Path(sys.argv[1]).glob("*.edf"):
+    for signal in edfio.read_edf(path).signals:
+        signal.data
+"""
 HEADER = (
     "Job",
     "Peer",
@@ -67,22 +84,67 @@ def speed_table(names: Iterable[str] = JOBS) -> str:
     return table(HEADER, (measure(JOBS[name]) for name in names), labels=2)
 
 
+def peak_of_scoring(path: Path) -> int:
+    """Return the most memory that `score` holds at once, after a run that loads its modules."""
+    score("aasm", path)
+    tracemalloc.start()
+    try:
+        score("aasm", path)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def memory_text() -> str:
+    """Measure, and return a paragraph."""
+    case = generate(SCENARIOS["moderate"].with_settings({"hours": HOURS, "channels": "flow,spo2"}))
+    ecg = Signal(np.sin(np.arange(HOURS * 3600.0 * ECG_RATE)), ECG_RATE, "mV")
+    with tempfile.TemporaryDirectory() as scratch:
+        without, beside = (
+            peak_of_scoring(write_case(each, Path(scratch, str(k)))[0])
+            for k, each in enumerate(
+                (case, replace(case, recording=replace(case.recording, ecg=ecg)))
+            )
+        )
+    return (
+        f"With an ECG at {ECG_RATE} Hz beside flow and SpO2 in an EDF file of {HOURS} h, "
+        f"`score aasm` takes\n{beside / without:.2f} times the peak memory (tracemalloc) "
+        "that it takes without."
+    )
+
+
+def cohort_text() -> str:
+    """Time `score aasm` on a cohort beside edfio reading it, and return a paragraph."""
+    with tempfile.TemporaryDirectory() as nights:
+        command(APNEABENCH, "synth", "moderate", "--nights", NIGHTS, "-o", nights)()
+        own, reading = best_seconds(
+            command(APNEABENCH, "score", "aasm", "--data", nights),
+            command(sys.executable, "-c", _READ_ALL, nights),
+        )
+    verdict = "met" if own <= MOST_TIMES * reading else "missed"
+    return (
+        f"`score aasm` takes {own:.1f} s on {NIGHTS} nights of `synth moderate`, by the wall clock "
+        f"and with default flags.\nedfio reads all their signals in {reading:.1f} s, so scoring "
+        f"takes {own / reading:.1f} times as long. The target of at most\n{MOST_TIMES} times is "
+        f"{verdict}."
+    )
+
+
 def main(chosen: list[str]) -> None:
-    """Print the chosen jobs, or all; ``commands`` and ``memory`` are chosen like jobs."""
-    known = [*JOBS, "commands", "memory"]
+    """Print the chosen measurements, or all."""
+    paragraphs = {"cohort": cohort_text, "memory": memory_text}
+    known = [*JOBS, *paragraphs]
     if unknown := set(chosen) - set(known):
         sys.exit(f"There is no job {min(unknown)!r}. Choose from: {', '.join(known)}.")
     chosen, data = chosen or known, os.environ.get("APNEABENCH_DATA", "")
-    real = {"commands", *(name for name, job in JOBS.items() if job.needs_data)}
-    if not data and (skipped := [name for name in chosen if name in real]):
+    jobs = [name for name in chosen if name in JOBS]
+    if not data and (skipped := [name for name in jobs if JOBS[name].needs_data]):
         print(f"Set APNEABENCH_DATA to time these on real data: {', '.join(skipped)}.\n")
-        chosen = [name for name in chosen if name not in real]
-    if jobs := [name for name in chosen if name in JOBS]:
+        jobs = [name for name in jobs if name not in skipped]
+    if jobs:
         print(speed_table(jobs), end="\n\n")
-    if "commands" in chosen:
-        print(commands_table(Path(data), best_seconds), end="\n\n")
-    if "memory" in chosen:
-        print(memory_text())
+    for name in filter(paragraphs.get, chosen):
+        print(paragraphs[name](), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,11 @@
-"""Speed beside the peers, and of whole commands."""
+"""Speed beside the peers, and on a cohort."""
 
 import os
 import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks.commands import commands_table
-from benchmarks.memory import memory_text
-from benchmarks.speed import ROUNDS, best_seconds, speed_table
+from benchmarks.speed import ROUNDS, cohort_text, memory_text, speed_table
 
 _PACKAGES = (
     "numpy",
@@ -33,9 +31,7 @@ ten times the input, as multiples; the aim is about 12 at most.
 
 {speed_table()}
 
-Whole commands are timed likewise, by the wall clock, with default flags.
-
-{commands_table(data, best_seconds)}
+{cohort_text()}
 
 {memory_text()}
 
