@@ -1,9 +1,4 @@
-"""What `inspect` found, as data and as text.
-
-The public function.
-
-Reading one record as `score` would, and describing it.
-"""
+"""What would be read from a path, before anything is scored."""
 
 import os
 import warnings
@@ -198,20 +193,20 @@ def inspect(
     """
     options, patterns = read_options(channels, columns, units, labels), patterns_of(records)
     items = [path] if isinstance(path, str | os.PathLike | Case | Cases | Recording) else list(path)
-    with kept_warnings():  # The search for recordings repeats them.
+    with _kept_warnings():  # The search for recordings repeats them.
         bare = [_bare_files(item, options) for item in items]
     alone = list(dict.fromkeys(file for files in bare for file in files))
     others = [item for item, files in zip(items, bare, strict=True) if not files]
-    with kept_warnings() as notes:
+    with _kept_warnings() as notes:
         sources = gather_sources(others, options, patterns) if others or not alone else []
     found = _annotations_by_name(alone, sources, options)
     # Only the names of annotations are needed to pick among them.
     picked = pick_records([*sources, *(Source(name, _nothing) for name in found)], patterns)
     described = {
-        source.name: found.get(source.name) or describe_source(source)
+        source.name: found.get(source.name) or _describe_source(source)
         for source in tracked(picked, len(picked), "Reading", shown=progress)
     }
-    with kept_warnings() as more:
+    with _kept_warnings() as more:
         texts = {label["text"] for record in described.values() for label in record.labels}
         warn_of_unused(options.labels, texts)
     unpaired = _unpaired(items, [*alone, *(f for each in sources for f in each.files)], options)
@@ -248,7 +243,7 @@ def _annotations_by_name(
     found: dict[str, InspectedRecord] = {}
     taken = {source.name for source in sources}
     for file, short in record_names(files).items():
-        for name, record in describe_annotations(file, options).items():
+        for name, record in _describe_annotations(file, options).items():
             choices = (name or short, f"{file}/{name}" if name else str(file))
             found[choices[choices[0] in found or choices[0] in taken]] = record
     return found
@@ -259,7 +254,7 @@ def _unpaired(
 ) -> dict[str, str]:
     resolved = {file.resolve() for file in read}
     unpaired: dict[str, str] = {}
-    with kept_warnings():
+    with _kept_warnings():
         for path in filter(None, map(_on_disk, items)):
             if path.is_dir() or not annotation_files(path, options):
                 strays = stray_files(path, resolved, options)
@@ -268,7 +263,7 @@ def _unpaired(
 
 
 @contextmanager
-def kept_warnings() -> Iterator[list[str]]:
+def _kept_warnings() -> Iterator[list[str]]:
     """Keep the readers' warnings, each once, in a list that is filled when the block ends."""
     notes: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
@@ -277,10 +272,10 @@ def kept_warnings() -> Iterator[list[str]]:
     notes += dict.fromkeys(str(each.message) for each in caught if each.category is InputWarning)
 
 
-def describe_source(source: Source) -> InspectedRecord:
+def _describe_source(source: Source) -> InspectedRecord:
     """Describe a recording with its truth, or as much as was seen before it was refused."""
     case = problem = None
-    with kept_warnings() as notes, logged_reading() as log:
+    with _kept_warnings() as notes, logged_reading() as log:
         try:
             with reading(source.name):
                 case = source.read()
@@ -303,11 +298,11 @@ def describe_source(source: Source) -> InspectedRecord:
     return seen if case is None else _with_case(seen, case, source, log)
 
 
-def describe_annotations(path: Path, options: ReadOptions) -> dict[str, InspectedRecord]:
+def _describe_annotations(path: Path, options: ReadOptions) -> dict[str, InspectedRecord]:
     """Describe a file of annotations alone, under ``""`` or by the names of its records."""
     file = _names([path])
     try:
-        with kept_warnings() as notes:
+        with _kept_warnings() as notes:
             by_name = read_annotations_by_record(path, options) or {"": Annotations()}
     except InputError as error:
         return {"": InspectedRecord(files=file, readable=False, problem=str(error))}

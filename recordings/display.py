@@ -1,7 +1,4 @@
-"""Counts, lists and labels as messages word them.
-
-How data and results show themselves at a prompt and in a notebook.
-"""
+"""How values are shown: in messages, at a prompt and in a notebook."""
 
 import html
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,7 +1,4 @@
-"""The series that a recording holds: sampled signals, heart beats and breaths.
-
-Which breaths can be used, and in which order.
-"""
+"""The series that a recording holds: sampled signals, heart beats and breaths."""
 
 import math
 from dataclasses import dataclass, field, replace

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, Literal, Self, TypeVar
 
-from apneabench.candidates.learning.fingerprints import are_alike, fingerprints_of
 from apneabench.candidates.learning.folds import Member, severity_of
 from apneabench.candidates.protocol import Detector
 from apneabench.fixtures import apnea_ecg
 from apneabench.recordings.cases import Case, Cases, Source
 from apneabench.recordings.errors import InputError
+from apneabench.recordings.fingerprints import are_alike, fingerprints_of
 
 #: ``copy``: the night itself. ``id``: its person's id. ``namesake``: a night with the name and the
 #: id of one in training and with other content, which shows that two data sets share ids.

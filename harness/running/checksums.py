@@ -17,7 +17,7 @@ from apneabench.candidates.plugging.ready_made import ReadyMade
 from apneabench.candidates.protocol import Detector
 from apneabench.recordings.cases import Case, Source
 from apneabench.recordings.errors import InputError, InputWarning
-from apneabench.recordings.finding.copies import content_checksum
+from apneabench.recordings.fingerprints import content_checksum
 
 
 def files_checksum(files: Iterable[Path]) -> str:

@@ -1,10 +1,6 @@
-"""Finding the sources that are one night, which must count once.
+"""Finding the sources that are one night, which must count once, and who is who among them.
 
 Only sources whose files begin alike are read and compared, so a cohort without copies is not read.
-
-Telling from the first bytes of its files whether a recording could be a copy of another.
-
-Settling who is who among the sources that are loaded together.
 
 A card's folder is a person, and so is an id among the manifests of one folder. Two of these that
 hold the same night are one person. Two that merely have the same name are not.
@@ -17,7 +13,7 @@ import zlib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -27,6 +23,7 @@ import numpy as np
 
 from apneabench.recordings.cases import Case, Source
 from apneabench.recordings.errors import InputError, warn
+from apneabench.recordings.fingerprints import content_checksum
 from apneabench.recordings.formats import known
 from apneabench.recordings.formats.common.channels import role_of
 from apneabench.recordings.formats.common.clocks import NO_DATES
@@ -46,7 +43,8 @@ class _Content:
     truth: dict[str, bytes]
     person: str | None
     clock: datetime | None
-    #: Some samples of the flow, by which it is known in a format that rounds it otherwise.
+    #: Some samples of the flow, by which it is known in a format that rounds it otherwise. A
+    #: fingerprint would not do, since a short or steady night has none.
     sketch: tuple[float, ...] = ()
     #: The checksum of the flow's first minutes, unless they only repeat a few values.
     opening: bytes | None = None
@@ -141,9 +139,9 @@ def _suspects(nights: Sequence[_Night]) -> Iterator[list[int]]:
         elif not night.source.files:
             keys.add(night.source.name)
         if night.flows:
-            keys.update((f.time, mark) for f in night.flows for mark in fingerprints(f.path))
+            keys.update((f.time, mark) for f in night.flows for mark in _beginnings(f.path))
         elif night.source.files:
-            keys.update(fingerprints(night.source.files[0]))
+            keys.update(_beginnings(night.source.files[0]))
         for key in keys:
             groups[key].append(k)
     yield from (group for group in groups.values() if group[1:])
@@ -229,45 +227,13 @@ def _content(case: Case, source: Source) -> _Content:
     return _Content(sums[0], sums[1], person, clock, tuple(sketch.tolist()), opening, len(flow))
 
 
-#: Fields that the first release lacked count only where they differ from these, so that the
-#: checksums in its results stay right.
-_LATER_FIELDS: dict[str, object] = {
-    "stages": (),
-    "label_counts": {},
-    "thermal": None,
-    "nasal_pressure": None,
-    "seconds": 60,
-}
-
-
-def content_checksum(value: object) -> bytes:
-    """Return the SHA-256 of a case in memory, or of a part of one."""
-    total = hashlib.sha256()
-    for part in _parts(value):
-        total.update(part)
-    return total.digest()
-
-
-def _parts(value: object) -> Iterator[bytes]:
-    if is_dataclass(value):
-        for field in fields(value):
-            part = getattr(value, field.name)
-            if field.name not in _LATER_FIELDS or part != _LATER_FIELDS[field.name]:
-                yield from _parts(part)
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _parts(item)
-    else:
-        yield value.tobytes() if isinstance(value, np.ndarray) else f"{value};".encode()
-
-
 _HEAD_BYTES = 2**15
 _MAX_RECORD_BYTES = 2**24
 _OPENING_BYTES, _FEWEST_VALUES = 2**11, 32
 _NO_START = b"01.01.8500.00.00"
 
 
-def fingerprints(main: Path) -> set[bytes]:
+def _beginnings(main: Path) -> set[bytes]:
     """Return a value for each file of a recording's signals or beats, which its copies share.
 
     Names, line ends, packing and an EDF's patient, date and annotations do not count. Different

@@ -1,6 +1,6 @@
-"""Sorting the files of a folder into recordings, annotations and the rest.
+"""Sorting a folder's files by format, and pairing annotation files with their recordings.
 
-Which annotation file belongs to which recording, by their names and folders.
+`survey` sorts the files. `pair` then goes by names and folders alone.
 """
 
 import os

@@ -97,7 +97,7 @@ class EdfChannel:
     def physical(self, records: NDArray[np.uint8]) -> Floats:
         """Return the values in the channel's unit."""
         gain = (self.physical_max - self.physical_min) / (self.digital_max - self.digital_min)
-        values = self.digital(records) + (self.physical_max / gain - self.digital_max)
+        values: Floats = self.digital(records) + (self.physical_max / gain - self.digital_max)
         values *= gain
         return values
 

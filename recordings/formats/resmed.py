@@ -1,20 +1,9 @@
-"""The files of a ResMed SD card: their names, their start times and their checksums.
-
-Finding the nights on ResMed SD cards, from the names of their files alone.
-
-One night of a ResMed SD card as a case.
+"""ResMed SD cards: finding their nights by the names of the files, and reading one as a case.
 
 A night has a flow file (BRP), a slow file with leak (PLD) and an oximetry file (SAD or SA2) for
 each time the mask was put on. Event files (EVE) hold the machine's flags: series 10 writes one
-for the night, series 11 one for each flow file.
-
-The flags of a ResMed night, and the flow for which they are not known.
-
-The CRC-16 (CCITT, from 0xFFFF) of many records at once.
-
-A CRC is the remainder of a division by ``x**16 + x**12 + x**5 + 1``. That polynomial divides
-itself with every power doubled, any number of times. So a long record is first divided by such
-multiples, whose terms lie whole bytes apart, and `binascii` gets only the few bytes that remain.
+for the night, series 11 one for each flow file. Each data record ends with a checksum, so damage
+costs only the time that it touches.
 """
 
 import binascii
@@ -52,7 +41,7 @@ from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, total_seconds
 
 #: The files of one session are all begun within this time.
-SESSION_LAG = timedelta(seconds=60)
+_SESSION_LAG = timedelta(seconds=60)
 
 _NAME = re.compile(r"(\d{8}_\d{6})_([A-Z][A-Z0-9]{2})(?:[ (_-].*)?\.edf(?:\.gz)?", re.IGNORECASE)
 
@@ -75,7 +64,7 @@ class CardFile(NamedTuple):
         return self.kind == "EVE"
 
 
-class Opened(NamedTuple):
+class _Opened(NamedTuple):
     """A file whose header could be read, and its start in seconds of the night."""
 
     edf: EdfFile
@@ -93,7 +82,7 @@ def card_file(path: Path) -> CardFile | None:
 
 
 @contextmanager
-def skipping_damage() -> Iterator[None]:
+def _skipping_damage() -> Iterator[None]:
     """Turn the error about one file into a warning."""
     try:
         yield
@@ -101,11 +90,11 @@ def skipping_damage() -> Iterator[None]:
         warn(f"{error} It is left out.")
 
 
-def open_all(files: Sequence[CardFile]) -> tuple[datetime | None, dict[CardFile, Opened]]:
+def _open_all(files: Sequence[CardFile]) -> tuple[datetime | None, dict[CardFile, _Opened]]:
     """Open the files and place them by their headers' times, which their names must bear out."""
     found = {}
     for file in files:
-        with skipping_damage():
+        with _skipping_damage():
             edf = open_edf(file.path)
             if not edf.clocks:
                 raise InputError(f"{file.path} is damaged: it has no valid start time.")
@@ -114,12 +103,12 @@ def open_all(files: Sequence[CardFile]) -> tuple[datetime | None, dict[CardFile,
     if not lags:
         return None, {}
     # Where dates were shifted to hide them, all headers differ from the names alike.
-    usual = timedelta(0) if min(map(abs, lags)) <= SESSION_LAG else statistics.median_low(lags)
+    usual = timedelta(0) if min(map(abs, lags)) <= _SESSION_LAG else statistics.median_low(lags)
     starts = {}
     for file, (_, lag) in found.items():
         days = timedelta(days=round((lag - usual) / timedelta(days=1)))
         claim = f"{file.path} starts at {file.time + lag}, unlike its name."
-        if abs(lag - usual - days) > 10 * SESSION_LAG:
+        if abs(lag - usual - days) > 10 * _SESSION_LAG:
             warn(f"{claim} It is left out.")
             continue
         if days:
@@ -127,12 +116,12 @@ def open_all(files: Sequence[CardFile]) -> tuple[datetime | None, dict[CardFile,
         starts[file] = file.time + lag - days
     clock = min(starts.values())
     return clock, {
-        file: Opened(found[file][0], (start - clock).total_seconds())
+        file: _Opened(found[file][0], (start - clock).total_seconds())
         for file, start in starts.items()
     }
 
 
-def damaged_records(edf: EdfFile) -> Bools:
+def _damaged_records(edf: EdfFile) -> Bools:
     """Check the CRC-16 with which each data record ends."""
     if edf.labels[-1:] != ["Crc16"] or not len(edf.records):
         return np.zeros(len(edf.records), dtype=bool)
@@ -178,7 +167,7 @@ def session_source(flow: CardFile, options: ReadOptions) -> Source:
         for file in nights[_night_of(flow)]
         if file.kind in ("EVE", "CSL")
         or file.path == flow.path
-        or (not file.is_flow and abs(file.time - flow.time) <= SESSION_LAG / 4)
+        or (not file.is_flow and abs(file.time - flow.time) <= _SESSION_LAG / 4)
     )
     card = _card_folder(flow).name
     name = f"{card}/{flow.time:%Y%m%d_%H%M%S}"
@@ -263,7 +252,7 @@ def _nights(files: Sequence[CardFile]) -> dict[date, list[CardFile]]:
         after = bisect_left(times, file.time)
         near = flows[max(after - 1, 0) : after + 1]
         flow = min(near, key=lambda flow: abs(flow.time - file.time), default=file)
-        nights[_night_of(flow if abs(flow.time - file.time) <= SESSION_LAG else file)].append(file)
+        nights[_night_of(flow if abs(flow.time - file.time) <= _SESSION_LAG else file)].append(file)
     return nights
 
 
@@ -277,10 +266,10 @@ _RECORD_SECONDS = 60.0
 
 def read_night(name: str, card: str, files: Sequence[CardFile], options: ReadOptions) -> Case:
     """Read a night. Its clock starts with its first file; a damaged file costs its own span."""
-    clock, opened = open_all([file for file in files if file.kind != "CSL"])
+    clock, opened = _open_all([file for file in files if file.kind != "CSL"])
     signals = _signals(opened, options)
     flow = signals.setdefault("flow", Signal(np.empty(0), _FLOW_RATE, "L/min"))
-    events, label_counts, unknown = read_flags(files, opened, options)
+    events, label_counts, unknown = _read_flags(files, opened, options)
     annotated = subtract_spans(flow.spans, unknown)
     if lost := total_seconds(flow.spans) - total_seconds(annotated):
         warn(f"{name} has no usable EVE file for {lost:.0f} s of flow, which cannot be scored.")
@@ -333,7 +322,7 @@ def _file_channels(edf: EdfFile, kind: str, options: ReadOptions) -> dict[str, i
     return {role: chosen[role] for role in _ROLES[kind] if role in chosen}
 
 
-def _signals(opened: dict[CardFile, Opened], options: ReadOptions) -> dict[str, Signal]:
+def _signals(opened: dict[CardFile, _Opened], options: ReadOptions) -> dict[str, Signal]:
     pieces: dict[str, list[tuple[Path, Signal]]] = {}
     for file, (edf, start) in opened.items():
         if file.kind not in _ROLES:
@@ -343,7 +332,7 @@ def _signals(opened: dict[CardFile, Opened], options: ReadOptions) -> dict[str, 
             continue
         chosen = _file_channels(edf, file.kind, options)
         note_channels((label * (label != "Crc16") for label in edf.labels), chosen)
-        with skipping_damage():
+        with _skipping_damage():
             if file.is_flow and "flow" not in chosen:
                 raise no_channel(file.path, "flow", edf.labels)
             for role, signal in _file_signals(edf, start, chosen).items():
@@ -355,7 +344,7 @@ def _signals(opened: dict[CardFile, Opened], options: ReadOptions) -> dict[str, 
 def _file_signals(edf: EdfFile, start: float, wanted: dict[str, int]) -> dict[str, Signal]:
     if start + len(edf.records) * edf.record_seconds > _LONGEST_NIGHT:
         raise InputError(f"{edf.path} is damaged: it claims to last for days.")
-    if (damaged := damaged_records(edf)).any():
+    if (damaged := _damaged_records(edf)).any():
         seconds = damaged.sum() * edf.record_seconds
         warn(f"{edf.path} is damaged: {seconds:g} s fail their checksum, and are left out.")
     signals = {}
@@ -408,7 +397,7 @@ def _joined(role: str, parts: Sequence[tuple[Path, Signal]]) -> Signal:
 _SLACK = timedelta(seconds=5)
 
 
-class Flags(NamedTuple):
+class _Flags(NamedTuple):
     """A night's flags, their labels, and the spans whose flags are lost."""
 
     events: tuple[Event, ...]
@@ -416,20 +405,20 @@ class Flags(NamedTuple):
     unknown: Spans
 
 
-def read_flags(
-    files: Sequence[CardFile], opened: Mapping[CardFile, Opened], options: ReadOptions
-) -> Flags:
+def _read_flags(
+    files: Sequence[CardFile], opened: Mapping[CardFile, _Opened], options: ReadOptions
+) -> _Flags:
     """Read the event files. One that is cut off or damaged counts up to its last sound flag."""
-    events: dict[Event, None] = {}  # As keys, the flags of a file that is there twice count once.
+    events: dict[Event, None] = {}  # As keys, the flags of a doubled file count once.
     labels: dict[datetime, Counter[tuple[str, str]]] = {}
     known_until: dict[datetime, float] = {}
     for file, (edf, start) in opened.items():
         if not file.is_flags:
             continue
-        with skipping_damage():
+        with _skipping_damage():
             if not edf.annotation_columns:
                 raise InputError(f"{file.path} is damaged: it has no annotations.")
-            sound = [*damaged_records(edf).tolist(), True].index(True)
+            sound = [*_damaged_records(edf).tolist(), True].index(True)
             marks = replace(edf, records=edf.records[:sound]).marks
             found = interpret_marks(marks, file.path, options, style="resmed")
             events.update(dict.fromkeys(moved(event, start) for event in found.events))
@@ -441,12 +430,12 @@ def read_flags(
                 until = start + max((mark.onset + 1 for mark in marks), default=-math.inf)
             known_until[file.time] = max(until, known_until.get(file.time, until))
     unknown = _unknown(files, opened, known_until, [event.end for event in events])
-    return Flags(tuple(events), dict(sum(labels.values(), Counter())), unknown)
+    return _Flags(tuple(events), dict(sum(labels.values(), Counter())), unknown)
 
 
 def _unknown(
     files: Sequence[CardFile],
-    opened: Mapping[CardFile, Opened],
+    opened: Mapping[CardFile, _Opened],
     known_until: Mapping[datetime, float],
     stamps: Sequence[float],
 ) -> Spans:
@@ -469,7 +458,7 @@ def _unknown(
         )
         is_of_an_earlier_session = (
             series_11
-            and file.time - latest > SESSION_LAG
+            and file.time - latest > _SESSION_LAG
             and any(latest <= time + _SLACK and time < file.time for time in flows)
             and not any(start < stamp <= end for stamp in stamps)
         )
@@ -484,7 +473,12 @@ _SCALES = (256, 128, 64, 32, 16, 8)
 
 
 def crc16(rows: NDArray[np.uint8]) -> list[int]:
-    """Return the checksum of each row."""
+    """Return the CRC-16 (CCITT, from 0xFFFF) of each row, faster than `binascii` alone.
+
+    A CRC is the remainder of a division by ``x**16 + x**12 + x**5 + 1``. That polynomial divides
+    itself with every power doubled, any number of times. So a long record is first divided by such
+    multiples, whose terms lie whole bytes apart. `binascii` gets only the few bytes that remain.
+    """
     rest = np.array(rows)
     start = 0xFFFF
     if rest.shape[1] >= 2:  # Starting from 0xFFFF is the same as inverting the first two bytes.

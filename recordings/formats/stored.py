@@ -1,15 +1,12 @@
-"""The mark in the header of a file that we wrote: the format's version, and what was scored.
+"""What is added to the files that we write, so that a case reads back as it was.
 
-It reads like ``apneabench-1-ahr-sj``: the version; the initials of the event classes that the
-truth covers; ``s`` if arousals were scored, and ``j`` if scoring needs the JSON file beside it.
-An empty field is ``x``. It lets an EDF or WFDB file without events say that it is annotated.
+The *stamp* is in the header, and reads like ``apneabench-1-ahr-sj``. It has the format's version,
+the initials of the event classes that the truth covers, ``s`` if arousals were scored, and ``j`` if
+scoring needs the sidecar. An empty field is ``x``. It lets an EDF or WFDB file without events say
+that it is annotated.
 
-The JSON file beside a case that we wrote, with what its format has no place for.
-
-It is named after the main file, as ``night.edf.json``. Events are never in it, so that they can
-be edited where they are.
-
-Reading back a case that we wrote. Its sidecar leaves nothing to be inferred.
+The *sidecar* is a JSON file named after the main file, as ``night.edf.json``. It holds what the
+format has no place for. Events are never in it, so that they can be edited where they are.
 """
 
 import json

@@ -5,9 +5,8 @@ annotation is the time since the last. Codes from 59 up are not annotations: 59 
 time step, 60 to 62 set fields that we do not use, and 63 precedes a note. A zero word ends the
 file. ``wfdb.rdann`` loops over the words in Python, which takes longer than detecting apnea.
 
-The ``.st`` files of the MIT-BIH Polysomnographic Database: a note for each 30 s.
-
-A note is a sleep stage and then a code for each thing that happens in the epoch, without an onset.
+The MIT-BIH Polysomnographic Database has ``.st`` files with a note for each 30 s. A note is a sleep
+stage and then a code for each thing that happens in the epoch, without an onset.
 """
 
 import re

@@ -1,14 +1,8 @@
 """Writing a case as EDF+, WFDB or CSV, so that it reads back as it was.
 
-Signals as 16-bit numbers in blocks of whole seconds, as EDF and WFDB both store them.
-
-A case as one EDF+ file, with its events, arousals and gaps as annotations.
-
-A case as a WFDB record: header, signals, beats, and events or minute labels.
-
-``wfdb.wrsamp`` and ``wfdb.wrann`` refuse a record without signals and a file without annotations.
-
-A case as CSV: one table each for its signals, beats, breaths and events.
+EDF and WFDB both store 16-bit numbers in blocks of whole seconds. The WFDB files are written here
+because ``wfdb.wrsamp`` and ``wfdb.wrann`` refuse a record without signals and a file without
+annotations.
 """
 
 import math
@@ -74,12 +68,12 @@ def write_case(
     with staged_folder(folder, overwrite=overwrite) as scratch:
         stem = scratch / name
         if format == "wfdb" and (sampled or recording.beats is not None):
-            files = [*write_wfdb(case, stem), *write_breaths(case, stem, ".breaths.csv")]
+            files = [*_write_wfdb(case, stem), *_write_breaths(case, stem, ".breaths.csv")]
         elif format == "edf" and sampled:
-            files = [write_edf(case, stem), *write_beats(case, stem, ".beats.csv")]
-            files += write_breaths(case, stem, ".breaths.csv")
+            files = [_write_edf(case, stem), *_write_beats(case, stem, ".beats.csv")]
+            files += _write_breaths(case, stem, ".breaths.csv")
         else:
-            files = write_tables(case, stem)
+            files = _write_tables(case, stem)
         files.append(write_sidecar(case, files))
         written = [folder / file.name for file in files]
         earlier = _earlier_files(written[0]) if overwrite else set()
@@ -98,11 +92,11 @@ def _earlier_files(main: Path) -> set[Path]:
     return {file for file in files if file.name.removeprefix(main.stem) in _PART_ENDINGS}
 
 
-LABELS = {role: ROLE_NAMES.get(role, role.capitalize()) for role in ROLES}
-LABELS["nasal_pressure"] = "Nasal pressure"
+_LABELS = {role: ROLE_NAMES.get(role, role.capitalize()) for role in ROLES}
+_LABELS["nasal_pressure"] = "Nasal pressure"
 
 #: The digital value of a channel's `limit`. With a round limit, round values are stored exactly.
-FULL_SCALE = 32000
+_FULL_SCALE = 32000
 _LIMITS = [float(f"{step}e{power}") for power in range(-4, 7) for step in (1, 1.6, 3.2, 6.4)]
 
 
@@ -118,11 +112,11 @@ class Channel:
 
     def digital(self, missing: int) -> NDArray[np.int16]:
         """Return the blocks as 16-bit numbers."""
-        scaled = np.rint(self.blocks * (FULL_SCALE / self.limit))
+        scaled = np.rint(self.blocks * (_FULL_SCALE / self.limit))
         return np.where(np.isnan(scaled), missing, scaled).astype("<i2")
 
 
-def to_channels(case: Case) -> tuple[list[Channel], int]:
+def _to_channels(case: Case) -> tuple[list[Channel], int]:
     """Return the channels, and the seconds in a block."""
     signals = {role: s for role, s in case.recording.signals.items() if len(s.samples)}
     rates = np.array([signal.rate for signal in signals.values()])
@@ -131,15 +125,15 @@ def to_channels(case: Case) -> tuple[list[Channel], int]:
     if seconds is None:
         listed = ", ".join(f"{rate:.10g}" for rate in rates)
         raise _unfit(case, f"rates of {listed} Hz, which do not fill blocks of whole seconds")
-    if any(first_sample(signal) < 0 for signal in signals.values()):
+    if any(_first_sample(signal) < 0 for signal in signals.values()):
         raise _unfit(case, "a signal that starts before 0 s")
     widths = {role: round(signal.rate * seconds) for role, signal in signals.items()}
-    ends = {role: first_sample(signal) + len(signal.samples) for role, signal in signals.items()}
+    ends = {role: _first_sample(signal) + len(signal.samples) for role, signal in signals.items()}
     count = max((math.ceil(ends[role] / widths[role]) for role in signals), default=0)
     channels = []
     for role, signal in signals.items():
         values = np.full(count * widths[role], np.nan)
-        values[first_sample(signal) : ends[role]] = signal.samples
+        values[_first_sample(signal) : ends[role]] = signal.samples
         values[np.isinf(values)] = np.nan
         peak = np.nanmax(np.abs(values), initial=0.0)
         if peak > _LIMITS[-1]:
@@ -149,12 +143,12 @@ def to_channels(case: Case) -> tuple[list[Channel], int]:
     return channels, seconds
 
 
-def first_sample(signal: Signal) -> int:
+def _first_sample(signal: Signal) -> int:
     """Return the index of a signal's first sample in a file that starts at 0 s."""
     return round(signal.start * signal.rate)
 
 
-def to_marks(case: Case) -> list[Mark]:
+def _to_marks(case: Case) -> list[Mark]:
     """Return the events and arousals, in order of time."""
     marks = [
         Mark(event.start, None if event.onset_only else event.duration, LABEL_OF[event.type])
@@ -175,13 +169,13 @@ def _unfit(case: Case, cause: str) -> InputError:
 _MOST_ANNOTATION_CHANNELS = 64
 
 
-def write_edf(case: Case, stem: Path) -> Path:
+def _write_edf(case: Case, stem: Path) -> Path:
     """Write ``STEM.edf``. A signal is 0 where it has no data."""
     import pyedflib
 
     path = stem.with_suffix(".edf")
-    channels, _ = to_channels(case)
-    marks = sorted(to_marks(case) + _gaps(channels), key=lambda mark: mark.onset)
+    channels, _ = _to_channels(case)
+    marks = sorted(_to_marks(case) + _gaps(channels), key=lambda mark: mark.onset)
     records = np.hstack([channel.digital(missing=0) for channel in channels])
     annotation_channels = max(1, math.ceil(len(marks) / len(records)))
     if annotation_channels > _MOST_ANNOTATION_CHANNELS:
@@ -206,13 +200,13 @@ def write_edf(case: Case, stem: Path) -> Path:
 def _header(channel: Channel) -> dict[str, str | int | float | None]:
     limit = int(channel.limit) if channel.limit.is_integer() else channel.limit
     return {
-        "label": LABELS[channel.role],
+        "label": _LABELS[channel.role],
         "dimension": channel.unit[:8],
         "sample_frequency": float(channel.rate),
         "physical_min": -limit,
         "physical_max": limit,
-        "digital_min": -FULL_SCALE,
-        "digital_max": FULL_SCALE,
+        "digital_min": -_FULL_SCALE,
+        "digital_max": _FULL_SCALE,
         "transducer": "",
         "prefilter": "",
     }
@@ -231,7 +225,7 @@ _TICKS = 1000.0
 _MISSING = -32768
 
 
-def write_wfdb(case: Case, stem: Path) -> list[Path]:
+def _write_wfdb(case: Case, stem: Path) -> list[Path]:
     """Write ``STEM.hea`` and, as the case needs them, ``.dat``, ``.qrs``, ``.evt`` and ``.apn``."""
     stamp = Stamp.of(case)
     contents = _header_and_signals(case, stem.name, stamp)
@@ -242,7 +236,7 @@ def write_wfdb(case: Case, stem: Path) -> list[Path]:
         rows = [(sample, code, "") for sample, code in zip(samples, codes, strict=True)]
         contents["qrs"] = encode_annotations(rows, rate)
     if stamp.classes or stamp.arousals:
-        rows = [(round(mark.onset * _TICKS), ONSET, _note(mark)) for mark in to_marks(case)]
+        rows = [(round(mark.onset * _TICKS), ONSET, _note(mark)) for mark in _to_marks(case)]
         contents["evt"] = encode_annotations(rows, _TICKS, str(stamp))
     if isinstance(case.truth, Minutes) and case.truth.seconds == 60:  # Else the sidecar has them.
         labels = sorted(zip(case.truth.index.tolist(), case.truth.apnea.tolist(), strict=True))
@@ -263,18 +257,18 @@ def _number(value: float) -> str:
 
 
 def _header_and_signals(case: Case, name: str, stamp: Stamp) -> dict[str, bytes]:
-    channels, seconds = to_channels(case)
+    channels, seconds = _to_channels(case)
     lines, parts = [], []
     # A frame is the shortest time in which every signal has a whole number of samples.
     per_block = math.gcd(*(channel.blocks.shape[1] for channel in channels))
     for channel in channels:
         digital = channel.digital(_MISSING).reshape(len(channel.blocks) * per_block, -1)
         per_frame = f"x{digital.shape[1]}" if digital.shape[1] > 1 else ""
-        gain = f"{_number(FULL_SCALE / channel.limit)}(0)/{channel.unit.replace(' ', '') or 'NU'}"
+        gain = f"{_number(_FULL_SCALE / channel.limit)}(0)/{channel.unit.replace(' ', '') or 'NU'}"
         checksum = (int(digital.sum(dtype=np.int64)) + 2**15) % 2**16 - 2**15
         lines.append(
             f"{name}.dat 16{per_frame} {gain} 16 0 {digital[0, 0]} {checksum} 0 "
-            + LABELS[channel.role]
+            + _LABELS[channel.role]
         )
         parts.append(digital)
     if parts:
@@ -291,11 +285,11 @@ def _header_and_signals(case: Case, name: str, stamp: Stamp) -> dict[str, bytes]
 _ROWS_AT_ONCE = 50_000
 
 
-def write_tables(case: Case, stem: Path) -> list[Path]:
+def _write_tables(case: Case, stem: Path) -> list[Path]:
     """Write ``STEM.csv`` with the signals, else the breaths, else the beats; the rest beside it."""
     files = _write_signals(case, stem)
-    files += write_breaths(case, stem, ".breaths.csv" if files else ".csv")
-    files += write_beats(case, stem, ".beats.csv" if files else ".csv")
+    files += _write_breaths(case, stem, ".breaths.csv" if files else ".csv")
+    files += _write_beats(case, stem, ".beats.csv" if files else ".csv")
     if isinstance(case.truth, tuple):
         rows = [
             (float(event.start), None if event.onset_only else float(event.end), event.type)
@@ -305,7 +299,7 @@ def write_tables(case: Case, stem: Path) -> list[Path]:
     return files
 
 
-def write_beats(case: Case, stem: Path, ending: str) -> list[Path]:
+def _write_beats(case: Case, stem: Path, ending: str) -> list[Path]:
     """Write the beats, if there are any: ``N`` for a normal one, ``Q`` for any other."""
     if (beats := case.recording.beats) is None:
         return []
@@ -313,7 +307,7 @@ def write_beats(case: Case, stem: Path, ending: str) -> list[Path]:
     return [_write(stem, ending, ("beat time (s)", "label"), rows)]
 
 
-def write_breaths(case: Case, stem: Path, ending: str) -> list[Path]:
+def _write_breaths(case: Case, stem: Path, ending: str) -> list[Path]:
     """Write the breaths, if there are any."""
     if (breaths := case.recording.breaths) is None:
         return []

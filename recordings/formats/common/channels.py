@@ -6,7 +6,7 @@ Every reader of signals takes the same three steps. `choose_channels` gives role
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -272,7 +272,8 @@ def _resembling(role: str, labels: Sequence[str]) -> list[str]:
 def _index_of(label: str, labels: Sequence[str], role: str, path: Path) -> int:
     """Find the channel that the user named by its label, or else by its number from 1."""
     bare = [numbered[1] if (numbered := _NUMBERED.fullmatch(each)) else each for each in labels]
-    for normalise, texts in product((str.strip, str.casefold, compact), (labels, bare)):
+    ways: list[Callable[[str], str]] = [str.strip, str.casefold, compact]
+    for normalise, texts in product(ways, (labels, bare)):
         found = [i for i, text in enumerate(texts) if normalise(text) == normalise(label) != ""]
         if found[1:]:
             warn(

@@ -1,9 +1,4 @@
-"""What a row in the table of formats says, and the file that it is asked about.
-
-Telling EDF, whose clock is always a recording's start, by its first bytes.
-
-Short names for paths, unique among those that are loaded together.
-"""
+"""What a row in the table of formats says, and what a file's name and first bytes tell."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence

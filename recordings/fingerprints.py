@@ -1,9 +1,15 @@
-"""Fingerprints, by which a night is recognised under another name, format or gain.
+"""The two ways to tell that two nights are the same.
 
-A fingerprint is 256 bits, and holds nothing from which the night could be rebuilt.
+A *checksum* is equal only for exactly the same content. Results keep one, to say what they rest on.
+A *fingerprint* is nearly equal for one night under another name, format or gain. It has 256 bits,
+and holds nothing from which the night could be rebuilt. Trained models keep those of their nights.
+
+Both are stored in users' files, so neither may change.
 """
 
 import hashlib
+from collections.abc import Iterator
+from dataclasses import fields, is_dataclass
 from functools import cache
 
 import numpy as np
@@ -81,3 +87,35 @@ def _of_truth(case: Case) -> int | None:
     if len(np.unique(pauses)) < _TELLING:
         return None
     return int.from_bytes(hashlib.sha256(pauses.tobytes()).digest())
+
+
+#: Fields that the first release lacked count only where they differ from these, so that the
+#: checksums in its results stay right.
+_LATER_FIELDS: dict[str, object] = {
+    "stages": (),
+    "label_counts": {},
+    "thermal": None,
+    "nasal_pressure": None,
+    "seconds": 60,
+}
+
+
+def content_checksum(value: object) -> bytes:
+    """Return the SHA-256 of a case in memory, or of a part of one."""
+    total = hashlib.sha256()
+    for part in _parts(value):
+        total.update(part)
+    return total.digest()
+
+
+def _parts(value: object) -> Iterator[bytes]:
+    if is_dataclass(value):
+        for field in fields(value):
+            part = getattr(value, field.name)
+            if field.name not in _LATER_FIELDS or part != _LATER_FIELDS[field.name]:
+                yield from _parts(part)
+    elif isinstance(value, tuple):
+        for item in value:
+            yield from _parts(item)
+    else:
+        yield value.tobytes() if isinstance(value, np.ndarray) else f"{value};".encode()
