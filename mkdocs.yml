@@ -1,4 +1,5 @@
 # `tox -e docs` builds this site in build/site. docs/site_hooks.py adds the README and the API pages.
+# Search needs a web server: python -m http.server --directory build/site
 site_name: apneabench
 site_description: A test and validation harness for sleep-apnea detectors
 site_dir: build/site
@@ -39,6 +40,7 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}  # tests/test_docstrings.py checks them.
             docstring_section_style: list
+            merge_init_into_class: true
             separate_signature: true
             show_root_heading: true
             show_root_full_path: false

@@ -21,7 +21,9 @@ def on_config(config: MkDocsConfig) -> None:
     """Put the API pages where the navigation has ``api/``."""
     for entry in config.nav or ():
         if isinstance(entry, dict) and "api/" in entry.values():
-            entry[next(iter(entry))] = list(_api_pages())
+            entry[next(iter(entry))] = [
+                {Path(uri).stem.removeprefix("apneabench."): uri} for uri in _api_pages()
+            ]
 
 
 def on_files(files: Files, config: MkDocsConfig) -> None:
@@ -40,11 +42,11 @@ def _api_pages() -> dict[str, str]:
     for line in (ROOT / "tests" / "public.txt").read_text(encoding="utf-8").splitlines():
         name, *parts = line.split()
         if module := name.rpartition(".")[0]:  # The other lines are commands.
-            members = [part[1:] for part in parts if part.startswith(".")]
+            members = str([part[1:] for part in parts if part.startswith(".")] or "false")
             uri = f"api/{module}.md"
             head = _entry(module, members="false", show_root_heading="false")
             pages.setdefault(uri, f"# {module}\n\n{head}")
-            pages[uri] += _entry(name, members=str(members or "false"), inherited_members="true")
+            pages[uri] += _entry(name, members=members, inherited_members=members)
     return dict(sorted(pages.items(), key=lambda page: page[0].removesuffix(".md")))
 
 
