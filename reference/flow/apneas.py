@@ -25,6 +25,7 @@ from apneabench.reference.flow.windows import (
     blocks,
     excerpt,
     indices_at,
+    indices_in,
     inset_spans,
     longest_run,
     median,
@@ -97,10 +98,8 @@ def smooth_belts(
     for recorded in filter(None, (recording.thorax, recording.abdomen)):
         belt = downsample(excerpt(recorded, flow.start, flow.end))
         smooth = np.zeros(len(belt.samples))
-        for first, last in indices_at(belt, near).tolist():
-            if first < last:
-                part = Signal(belt.samples[first:last], belt.rate)
-                smooth[first:last] = remove_cardiac(part, settings).samples
+        if len(kept := indices_in(indices_at(belt, near))):
+            smooth[kept] = remove_cardiac(with_samples(belt, belt.samples[kept]), settings).samples
         belts.append(with_samples(belt, smooth))
     return belts
 

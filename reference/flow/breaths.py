@@ -7,10 +7,12 @@ import numpy as np
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.signals import Signal
+from apneabench.recordings.spans import merge_spans, true_runs
 from apneabench.reference.flow.preparation import BLOCK, remove_cardiac
 from apneabench.reference.flow.settings import DEFAULTS, Settings
 from apneabench.reference.flow.windows import (
     block_range,
+    indices_in,
     lowest_covering,
     median,
     moving_range,
@@ -127,10 +129,10 @@ def breath_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Sig
     )
 
     count = min(len(flow), sample_count(breathing.period, breathing.flow.rate))
-    stillest = lowest_covering(window_ranges(smooth, count), count)
-    paused = np.flatnonzero(stillest < settings.pause_level * breathing.excursion)
+    near, stillest = _stillest(smooth, count, settings.pause_level * breathing.excursion.max())
+    paused = stillest < settings.pause_level * breathing.excursion[near]
     sizes = np.repeat(peak_to_peak, np.diff(breathing.edges))
-    sizes[paused] = filter_loss * stillest[paused]
+    sizes[near[paused]] = filter_loss * stillest[paused]
     return with_samples(breathing.flow, sizes)
 
 
@@ -142,3 +144,21 @@ def window_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Sig
     statistic = moving_std if settings.measure == "rms" else moving_range
     count = sample_count(settings.window, breathing.flow.rate)
     return with_samples(breathing.flow, statistic(breathing.smooth.samples, count))
+
+
+def _stillest(values: Floats, count: int, limit: float) -> tuple[Ints, Floats]:
+    """Return indices, and for each the lowest range of any `count` values in a row that hold it.
+
+    An index can be left out if that range is `limit` or more. Every fourth value shows where that
+    is so, which spares most of a night the search.
+    """
+    step = min(4, count)
+    quiet = step * true_runs(window_ranges(values[::step], count // step) < limit)
+    near = indices_in(
+        merge_spans(np.add(quiet, (-step, count))).clip(0, len(values)).astype(np.int64)
+    )
+    if len(near) < count:
+        return near[:0], values[:0]
+    ranges = window_ranges(values[near], count)
+    ranges[near[count - 1 :] - near[: len(ranges)] >= count] = np.inf  # These span a joint.
+    return near, lowest_covering(ranges, count)

@@ -51,7 +51,8 @@ def smoothed(values: Floats, kernel: Floats, step: int = 1) -> Floats:
     padded = np.pad(values, len(kernel) // 2, "symmetric")
     if step == 1:
         return np.convolve(padded, kernel, "valid")
-    return np.asarray(np.vecdot(sliding_window_view(padded, len(kernel))[::step], kernel[::-1]))
+    windows = sliding_window_view(padded, len(kernel))[::step]
+    return np.asarray(np.vecdot(windows, np.ascontiguousarray(kernel[::-1])))
 
 
 def moving_mean(values: Floats, count: int) -> Floats:
@@ -117,7 +118,12 @@ def upsampled(values: Floats, step: int, length: int) -> Floats:
 def indices_at(signal: Signal, times: Floats) -> Ints:
     """Return the index of the sample that begins nearest each time, from 0 to the length."""
     nearest = np.rint((times - signal.start) * signal.rate)
-    return np.clip(nearest, 0, len(signal.samples)).astype(np.int64)
+    return np.minimum(np.maximum(nearest, 0), len(signal.samples)).astype(np.int64)
+
+
+def indices_in(runs: Ints) -> Ints:
+    """Return every index in the ``[first, last)`` rows."""
+    return np.concatenate([np.arange(0), *(np.arange(*run) for run in runs.tolist())])
 
 
 def excerpt(signal: Signal, start: float, end: float) -> Signal:
