@@ -1,31 +1,32 @@
 """Matching and statistics. Truth comes first, times are seconds, and undefined is ``None``."""
 
-from apneabench.scoring.ahi import AhiAgreement, ahi_agreement
-from apneabench.scoring.counts import Counts
-from apneabench.scoring.curves import (
-    PrecisionRecall,
-    ToleranceCurve,
-    f1_by_tolerance,
-    precision_recall,
-)
-from apneabench.scoring.events import EventScore, pool_counts, score_events
-from apneabench.scoring.intervals import (
+from apneabench.scoring.agreement import AhiAgreement, ahi_agreement
+from apneabench.scoring.bootstrap import (
     Interval,
     count_difference,
     count_interval,
     event_differences,
     event_intervals,
 )
-from apneabench.scoring.mistakes import (
+from apneabench.scoring.curves import (
+    PrecisionRecall,
+    ToleranceCurve,
+    f1_by_tolerance,
+    precision_recall,
+)
+from apneabench.scoring.event_statistics import (
     Confusion,
+    SecondAgreement,
     TimingErrors,
     false_alarms_per_hour,
+    second_agreement,
     timing_errors,
     type_confusion,
 )
+from apneabench.scoring.events import EventScore, pool_counts, score_events
+from apneabench.scoring.metrics import Counts
 from apneabench.scoring.onsets import Pairs, match_onsets
 from apneabench.scoring.rules import Rule
-from apneabench.scoring.seconds import SecondAgreement, second_agreement
 
 __all__ = [
     "AhiAgreement",

@@ -1,4 +1,4 @@
-"""Why each mistake was made, and what mending each cause alone would gain.
+"""Why each mistake was made, and the F1 that fixing only that cause would give.
 
 A miss or a false alarm takes the first of these causes that fits:
 
@@ -13,22 +13,22 @@ A miss or a false alarm takes the first of these causes that fits:
 ``missed``, ``spurious``
     Nothing is there.
 
-Under a lag, a true event reaches that much further. To mend a cause is to turn its misses into
+Under a lag, a true event reaches that much further. To fix a cause is to turn its misses into
 hits and to drop its false alarms.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.scoring.columns import SLACK, EventColumns
-from apneabench.scoring.counts import Counts
 from apneabench.scoring.events import EventScore
+from apneabench.scoring.metrics import Counts
 from apneabench.scoring.rules import Rule
+from apneabench.scoring.to_dict import ToDict
 
 CAUSES = ("timing", "class", "split", "merged", "missed", "spurious")
 NO_CAUSE = -1
@@ -64,16 +64,12 @@ class Causes:
 
 
 @dataclass(frozen=True)
-class Price:
+class CauseCounts(ToDict):
     """The misses and false alarms of one cause, and the F1 that there would be without them."""
 
     fn: int
     fp: int
     f1_if_fixed: float | None
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as plain JSON values."""
-        return {"fn": self.fn, "fp": self.fp, "f1_if_fixed": self.f1_if_fixed}
 
 
 def find_causes(score: EventScore) -> Causes:
@@ -99,8 +95,8 @@ def find_causes(score: EventScore) -> Causes:
     )
 
 
-def price_causes(records: Sequence[Causes], classes: Iterable[str]) -> dict[str, Price]:
-    """Count and price each cause, over all records and over these classes together."""
+def count_causes(records: Sequence[Causes], classes: Iterable[str]) -> dict[str, CauseCounts]:
+    """Count the mistakes of each cause, over all records and over these classes together."""
     classes = tuple(classes)
     total = Counts()
     fn, fp = np.zeros((2, len(CAUSES)), dtype=np.int64)
@@ -111,7 +107,7 @@ def price_causes(records: Sequence[Causes], classes: Iterable[str]) -> dict[str,
         fn += _tally(each.truth.cause[true])
         fp += _tally(each.detected.cause[found])
     return {
-        cause: Price(n, p, Counts(total.tp + n, total.fp - p, total.fn - n).f1)
+        cause: CauseCounts(n, p, Counts(total.tp + n, total.fp - p, total.fn - n).f1)
         for cause, n, p in zip(CAUSES, fn.tolist(), fp.tolist(), strict=True)
     }
 
@@ -125,8 +121,8 @@ def in_classes(score: EventScore, classes: Iterable[str]) -> tuple[Bools, Bools]
     return true, found
 
 
-def dearest_first(prices: dict[str, Price]) -> list[str]:
-    """Rank the causes that occur by the F1 that mending them gives, and then by their number."""
+def costliest_first(prices: dict[str, CauseCounts]) -> list[str]:
+    """Rank the causes that occur by the F1 that fixing them gives, and then by their number."""
 
     def worth(cause: str) -> tuple[float, int]:
         price = prices[cause]

@@ -8,9 +8,9 @@ import numpy as np
 
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.display import html_table, short_repr
-from apneabench.scoring.counts import Counts
 from apneabench.scoring.events import EventScore, pool_counts, scored_classes
-from apneabench.scoring.ranking import adds_a_pair
+from apneabench.scoring.matching import adds_a_pair
+from apneabench.scoring.metrics import Counts, precision, sensitivity
 from apneabench.scoring.rules import DEFAULT_RULE, Rule
 
 TOLERANCES = (0.0, 1.0, 2.0, 3.0, 5.0, 7.5, 10.0, 15.0, 20.0, 30.0)
@@ -39,14 +39,18 @@ class PrecisionRecall:
     __repr__ = short_repr
 
     @property
+    def _cells(self) -> Floats:
+        return np.array([self.tp, self.fp, self.events - self.tp], dtype=np.float64)
+
+    @property
     def precision(self) -> Floats:
         """The precision at each threshold."""
-        return self.tp / (self.tp + self.fp)
+        return np.asarray(precision(*self._cells))
 
     @property
     def recall(self) -> Floats:
         """The sensitivity at each threshold."""
-        return self.tp / self.events
+        return np.asarray(sensitivity(*self._cells))
 
     @property
     def average_precision(self) -> float:

@@ -1,13 +1,14 @@
 """Scoring epoch by epoch. `epoch_labels` has the rule that labels one.
 
 An epoch lies wholly in the scored time. One that the detector left out, and every one of a record
-on which it failed, is called wrongly and ranked worst, so that leaving out cannot pay. Only where
+on which it failed, counts as wrong and is ranked worst, so that leaving out cannot pay. Only where
 a channel has no data either is it not scored.
 """
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,19 +16,13 @@ from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Minutes
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError
+from apneabench.recordings.events import Event
 from apneabench.recordings.probabilities import SAME_TIME, RatedWindows
 from apneabench.recordings.spans import Spans, merge_spans
-from apneabench.scoring.epoch_labels import EpochRule, meets_rule, seconds_within
-from apneabench.scoring.minutes import MinuteCounts
-from apneabench.scoring.roc import Ranking
-
-
-@dataclass(frozen=True)
-class EpochCounts(MinuteCounts):
-    """Epochs of `seconds` by truth and call; the detector left out `left_out` of the wrong ones."""
-
-    left_out: int = 0
-    seconds: float = 60.0
+from apneabench.scoring.bootstrap import Groups, Interval, resample
+from apneabench.scoring.epoch_labels import EpochRule, marked_minutes, meets_rule, seconds_within
+from apneabench.scoring.metrics import EPOCH_METRICS, EpochCounts, Metric
+from apneabench.scoring.roc import LEVELS, Ranking, average_precision, roc_area, tallies
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +54,25 @@ class Epochs:
 
 def score_calls(starts: Floats, seconds: float, truth: Bools, called: Bools | None) -> Epochs:
     """Count calls, which are ``None`` if the detector failed."""
-    failed = len(truth) if called is None else 0
-    called = ~truth if called is None else called
-    tn, fp, fn, tp = np.bincount(2 * truth + called, minlength=4).tolist()
-    return Epochs(starts, truth, called, None, EpochCounts(tp, fp, fn, tn, failed, seconds=seconds))
+    counts = EpochCounts.of(truth, called, seconds)
+    return Epochs(starts, truth, ~truth if called is None else called, None, counts)
+
+
+def score_minutes(truth: Minutes, detected: Sequence[Event] | None) -> EpochCounts:
+    """Count the labelled minutes of one record by truth and detection.
+
+    Parameters
+    ----------
+    truth
+        The labels. Minutes without one are not scored.
+    detected
+        The detector's intervals, which are taken as they are and not joined. ``None`` means that
+        the detector failed: every minute is then wrong, so that failing cannot earn the minutes
+        without apnea.
+    """
+    return EpochCounts.of(
+        truth.apnea, None if detected is None else marked_minutes(truth, detected)
+    )
 
 
 def score_probabilities(
@@ -87,6 +97,44 @@ def pooled_ranking(records: Sequence[Epochs]) -> Ranking | None:
     if not scores or len(scores) < len(records):
         return None
     return Ranking.of(np.concatenate([each.truth for each in records]), np.concatenate(scores))
+
+
+def _by_level(area: Callable[[Floats, Floats], Floats], *columns: Floats) -> Floats:
+    return np.minimum(area(np.stack(columns[:LEVELS], -1), np.stack(columns[LEVELS:], -1)), 1.0)
+
+
+#: The metrics that need probabilities. Their formulas take the columns of `tallies`.
+AREAS = {
+    "auroc": Metric("AUROC", partial(_by_level, roc_area)),
+    "auprc": Metric("AUPRC", partial(_by_level, average_precision)),
+}
+
+
+def epoch_intervals(*sides: Sequence[Epochs], groups: Groups, seed: int) -> dict[str, Interval]:
+    """Give the intervals of one detector's figures, or of the first's minus the second's."""
+    interval = partial(resample, groups=groups, seed=seed)
+    cells = [[each.counts.cells for each in side] for side in sides]
+    found = {name: interval(cells, metric) for name, metric in EPOCH_METRICS.items()}
+    rankings = [ranking for side in sides if (ranking := pooled_ranking(side))]
+    if len(rankings) < len(sides):
+        return found
+    tables = [
+        tallies(ranking, [(e.truth, e.scores) for e in side if e.scores is not None])
+        for ranking, side in zip(rankings, sides, strict=True)
+    ]
+    for name, metric in AREAS.items():
+        found[name] = coarse = interval(tables, metric)
+        if coarse.estimate is not None:  # Centre it on the area of the unmerged scores.
+            first, *second = (getattr(ranking, name) for ranking in rankings)
+            exact = first - sum(second)
+            low, high = (
+                end
+                if end is None
+                else float(np.clip(end + exact - coarse.estimate, -len(second), 1))
+                for end in (coarse.low, coarse.high)
+            )
+            found[name] = replace(coarse, estimate=exact, low=low, high=high)
+    return found
 
 
 def grid(spans: Spans, seconds: float, step: float | None = None) -> Floats:

@@ -8,12 +8,11 @@ import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.errors import InputError, unknown_name
-from apneabench.recordings.events import CLASSES, Event
+from apneabench.recordings.events import CLASS_OF, CLASSES, EVENT_TYPES, Event
 from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, total_seconds
 from apneabench.scoring.columns import AHI_CLASSES, POOLED, EventColumns, members_of
-from apneabench.scoring.counts import Counts
-from apneabench.scoring.frames import events_frame, pairs_frame
 from apneabench.scoring.matching import match_in_scope
+from apneabench.scoring.metrics import Counts
 from apneabench.scoring.rules import DEFAULT_RULE, Rule
 
 if TYPE_CHECKING:
@@ -151,17 +150,17 @@ class EventScore:
         """The matched pairs. Errors are detected minus true seconds, NaN where there is none."""
         pairs = matched_events(self)
         errors = {"onset_error": onset_errors(*pairs), "duration_error": duration_errors(*pairs)}
-        return pairs_frame(*pairs, self.rule).assign(**errors)
+        return _pairs_frame(*pairs, self.rule).assign(**errors)
 
     @property
     def misses(self) -> "pd.DataFrame":
         """The true events that were not found: class, start, end and type."""
-        return events_frame(self.truth[self.is_miss], self.rule).drop(columns="confidence")
+        return _events_frame(self.truth[self.is_miss], self.rule).drop(columns="confidence")
 
     @property
     def false_alarms(self) -> "pd.DataFrame":
         """The detections that match nothing: class, start, end, type and confidence."""
-        return events_frame(self.detected[self.is_false_alarm], self.rule)
+        return _events_frame(self.detected[self.is_false_alarm], self.rule)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the record's figures as plain JSON values."""
@@ -255,3 +254,27 @@ def duration_errors(truth: EventColumns, detected: EventColumns) -> Floats:
     """Return how much too long each detection is; NaN unless both events have a length."""
     excess = (detected.end - detected.start) - (truth.end - truth.start)
     return np.where(truth.has_length & detected.has_length, excess, np.nan)
+
+
+def _pairs_frame(truth: EventColumns, detected: EventColumns, rule: Rule) -> "pd.DataFrame":
+    """Return a row for each true event and its detection."""
+    true, found = _events_frame(truth, rule), _events_frame(detected, rule)
+    own = ["start", "end", "type"]
+    sides = true[own].add_prefix("truth_"), found[own].add_prefix("detected_")
+    return true[["class"]].join([*sides, found[["confidence"]]])
+
+
+def _events_frame(events: EventColumns, rule: Rule) -> "pd.DataFrame":
+    """Return a row for each event."""
+    import pandas as pd
+
+    types = [EVENT_TYPES[code] for code in events.type]
+    return pd.DataFrame(
+        {
+            "class": [rule.scored_as(CLASS_OF[name]) for name in types],
+            "start": events.start,
+            "end": events.end,
+            "type": types,
+            "confidence": events.confidence,
+        }
+    ).astype({"class": str, "type": str})

@@ -9,7 +9,7 @@ import numpy as np
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.scoring.columns import AHI_CLASSES, POOLED, SLACK, EventColumns
-from apneabench.scoring.plain import Plain
+from apneabench.scoring.to_dict import ToDict
 
 RuleName = Literal["onset", "onset-offset", "overlap", "iou"]
 RULE_NAMES: tuple[RuleName, ...] = get_args(RuleName)
@@ -22,7 +22,7 @@ def check_seconds(name: str, value: float) -> None:
 
 
 @dataclass(frozen=True)
-class Rule(Plain):
+class Rule(ToDict):
     """A matching rule. Every limit is included, and only `lag` tells the two sides apart.
 
     Attributes
@@ -69,29 +69,45 @@ class Rule(Plain):
         """Return the class in which the events of a class are matched."""
         return POOLED if self.pool and name in AHI_CLASSES else name
 
-    def describe(self) -> str:
-        """Return the rule in words, to print beside a score."""
+    def describe(self, *, end_flags: bool = True) -> str:
+        """Return the rule in words, to print beside a score.
+
+        Parameters
+        ----------
+        end_flags
+            Whether to say how end flags are matched.
+
+        Returns
+        -------
+        str
+            One or more sentences.
+        """
         condition = {
-            "onset": f"onsets at most {self.tolerance:g} s apart",
-            "onset-offset": f"onsets and offsets each at most {self.tolerance:g} s apart",
-            "overlap": "any overlap",
-            "iou": f"intersection over union at least {self.iou:g}",
+            "onset": f"their onsets are at most {self.tolerance:g} s apart",
+            "onset-offset": f"their onsets and offsets are each at most {self.tolerance:g} s apart",
+            "overlap": "they overlap",
+            "iou": f"their intersection over union is at least {self.iou:g}",
         }[self.name]
-        pooled = " (apneas and hypopneas are one)" if self.pool else ""
-        late = f"; a detection may come up to {self.lag:g} s later than that" if self.lag else ""
         return (
-            f"one-to-one within a class{pooled}, {condition}; an end flag matches an event that "
-            f"contains it or ended at most {self.flag_window:g} s before it{late}"
+            f"A detection matches one true event of its class if {condition}."
+            + " Apneas and hypopneas are one class." * self.pool
+            + f" A detection may come up to {self.lag:g} s later than that." * bool(self.lag)
+            + end_flags
+            * (
+                " An end flag matches an event that contains it, or that ended at most "
+                f"{self.flag_window:g} s before it."
+            )
         )
 
 
 DEFAULT_RULE = Rule()
 
 
-def as_rule(rule: Rule | RuleName, *, pool: bool, lag: float) -> Rule:
+def as_rule(rule: Rule | RuleName, *, pool: bool | None, lag: float | None) -> Rule:
     """Gather the arguments of `score` and `match` that decide which events may be paired."""
     rule = rule if isinstance(rule, Rule) else Rule(rule)
-    return replace(rule, pool=bool(pool or rule.pool), lag=float(lag or rule.lag))
+    pool, lag = rule.pool if pool is None else pool, rule.lag if lag is None else lag
+    return replace(rule, pool=bool(pool), lag=float(lag))
 
 
 def allows(rule: Rule, truth: EventColumns, detected: EventColumns) -> Bools:

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from apneabench.recordings.arrays import Bools, Floats, Ints
-from apneabench.scoring.traits import TRAITS
+from apneabench.scoring.event_features import TRAITS
 
 #: At most this share of detectors that err at random have a trait named.
 CHANCE = 0.01

@@ -15,7 +15,8 @@ from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import CleanCurve
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.signals import Breaths
-from apneabench.scoring.plain import Plain
+from apneabench.scoring.metrics import ANY_NUMBER, ANY_SIZE, Metric
+from apneabench.scoring.to_dict import ToDict
 
 #: An outlier is removed if at most this share of its distance from the clean curve is left.
 REMAINDER = 0.25
@@ -23,19 +24,19 @@ REMAINDER = 0.25
 _AROUND_STEP = np.arange(-30.0, 90.0)
 _SHIFTS = np.arange(-600, 601) / 10
 
-#: The figures of a `FilterScore` that a table for people shows, with their labels.
-FILTER_FIGURES = {
-    "max_deviation": "largest deviation from three-stage (L/min)",
-    "rms_deviation": "RMS deviation from three-stage (L/min)",
-    "max_error": "largest error against the clean curve (L/min)",
-    "rms_error": "RMS error against the clean curve (L/min)",
-    "outliers_removed": "share of outliers removed",
-    "step_lag": "lag at a step (s)",
+#: The figures of a `FilterScore` that a table for people shows.
+FILTER_METRICS = {
+    "max_deviation": Metric("largest deviation from three-stage (L/min)", None, ANY_SIZE, "low"),
+    "rms_deviation": Metric("RMS deviation from three-stage (L/min)", None, ANY_SIZE, "low"),
+    "max_error": Metric("largest error against the clean curve (L/min)", None, ANY_SIZE, "low"),
+    "rms_error": Metric("RMS error against the clean curve (L/min)", None, ANY_SIZE, "low"),
+    "outliers_removed": Metric("share of outliers removed"),
+    "step_lag": Metric("lag at a step (s)", None, ANY_NUMBER, "zero"),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
-class FilterScore(Plain):
+class FilterScore(ToDict):
     """A filter's errors; each is ``None`` where there is nothing to measure it on.
 
     Attributes

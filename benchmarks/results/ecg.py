@@ -14,12 +14,10 @@ from apneabench.plots.apdet import plot_apdet
 from apneabench.recordings import Beats, Case, Recording
 from apneabench.reference import apdet
 from apneabench.reference.beats import beats_of
-from apneabench.scoring.minutes import (
-    MinuteCounts,
-    minutes_from_events,
-    score_minutes,
-    score_subjects,
-)
+from apneabench.scoring.agreement import score_subjects
+from apneabench.scoring.epoch_labels import minutes_from_events
+from apneabench.scoring.epochs import score_minutes
+from apneabench.scoring.metrics import EpochCounts
 from apneabench.synthetic import generate
 from benchmarks.markdown import table
 from tests.reference import apdet_oracle
@@ -77,7 +75,7 @@ def _agrees_with_gaps(case: Case, seed: int) -> tuple[bool, bool]:
 
 
 def _scores(cases: dict[str, Case]) -> str:
-    def scored(detect, names: Sequence[str]) -> list[MinuteCounts]:
+    def scored(detect, names: Sequence[str]) -> list[EpochCounts]:
         return [score_minutes(cases[name].truth, detect(cases[name].recording)) for name in names]
 
     rows = [
@@ -95,8 +93,8 @@ def _scores(cases: dict[str, Case]) -> str:
 The reference says [how the published figures differ](reference/ecg.md#published-figures)."""
 
 
-def _row(detector: str, name: str, counts: Sequence[MinuteCounts]) -> tuple[str, ...]:
-    minutes, subjects = sum(counts, MinuteCounts()), score_subjects(counts)
+def _row(detector: str, name: str, counts: Sequence[EpochCounts]) -> tuple[str, ...]:
+    minutes, subjects = sum(counts, EpochCounts()), score_subjects(counts)
     ratios = (
         f"{ratio:.1%}" for ratio in (minutes.accuracy, minutes.sensitivity, minutes.specificity)
     )
@@ -105,10 +103,10 @@ def _row(detector: str, name: str, counts: Sequence[MinuteCounts]) -> tuple[str,
 
 
 def _synthetic() -> str:
-    def counts(scenario: str, detect: Callable) -> MinuteCounts:
+    def counts(scenario: str, detect: Callable) -> EpochCounts:
         cases = (generate(scenario, seed) for seed in SEEDS)
         truths = ((minutes_from_events(c.truth, c.recording.spans), c.recording) for c in cases)
-        return sum((score_minutes(truth, detect(each)) for truth, each in truths), MinuteCounts())
+        return sum((score_minutes(truth, detect(each)) for truth, each in truths), EpochCounts())
 
     detectors = (apdet.detect_events, rr_model.detect)
     found = [f"{counts('severe', detect).sensitivity:.0%}" for detect in detectors]

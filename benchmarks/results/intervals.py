@@ -8,7 +8,8 @@ from scipy.stats import binomtest
 
 from apneabench.recordings.arrays import Ints
 from apneabench.scoring import Interval, count_difference, count_interval
-from apneabench.scoring.intervals import EVENT_STATISTICS, MIN_PEOPLE
+from apneabench.scoring.bootstrap import MIN_PEOPLE
+from apneabench.scoring.metrics import EVENT_METRICS
 from benchmarks.markdown import table
 
 SIZES = (MIN_PEOPLE, 10, 25, 70)
@@ -34,7 +35,7 @@ def coverage(people: int, trials: int, figures: tuple[str, ...]) -> dict[str, fl
     """Return, for each figure, the share of the intervals given that contain its true value."""
     rng = np.random.default_rng(people)
     _, *everyone = draw_cohort(rng, _POPULATION)
-    a, b = ({n: f(*rows.sum(axis=0)) for n, f in EVENT_STATISTICS.items()} for rows in everyone)
+    a, b = ({n: f.of(*rows.sum(axis=0)) for n, f in EVENT_METRICS.items()} for rows in everyone)
     truth = a | {"difference": a["f1"] - b["f1"], "by events": a["sensitivity"]}
     covered: dict[str, list[bool]] = {name: [] for name in figures}
     for _ in range(trials):
@@ -48,17 +49,17 @@ def coverage(people: int, trials: int, figures: tuple[str, ...]) -> dict[str, fl
 
 def _interval(name: str, person: Ints, first: Ints, second: Ints) -> Interval:
     if name == "difference":
-        return count_difference(first, second, EVENT_STATISTICS["f1"], groups=person.tolist())
+        return count_difference(first, second, EVENT_METRICS["f1"].formula, groups=person.tolist())
     if name == "by events":
         tp, _, fn = first.sum(axis=0).tolist()
         low, high = binomtest(tp, tp + fn).proportion_ci(method="wilson")
         return Interval(tp / (tp + fn), low, high, 0)
-    return count_interval(first, EVENT_STATISTICS[name], groups=person.tolist())
+    return count_interval(first, EVENT_METRICS[name].formula, groups=person.tolist())
 
 
 def section(data: Path) -> str:
     """Simulate, and return the table."""
-    figures = (*EVENT_STATISTICS, "difference", "by events")
+    figures = (*EVENT_METRICS, "difference", "by events")
     header = ("Sensitivity", "Precision", "F1", "Paired difference in F1", "Sensitivity, by events")
     rows = [
         (people, *(f"{share:.1%}" for share in coverage(people, TRIALS, figures).values()))

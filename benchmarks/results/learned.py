@@ -9,7 +9,7 @@ from apneabench import Case, detect, load, score
 from apneabench.candidates import rr_model, spo2_model
 from apneabench.candidates.rr_model import training
 from apneabench.fixtures.apnea_ecg import LEARNING_SET, TEST_SET
-from apneabench.scoring.minutes import MinuteCounts
+from apneabench.scoring.metrics import EpochCounts
 from benchmarks.markdown import table
 
 HEADER = ("Trained on", "Tested on", "Accuracy", "Sens.", "Spec.", "Kappa", "AUROC")
@@ -85,14 +85,14 @@ def _scored(detector: object, trained: str, tested: str, cases: object) -> tuple
     (found,) = score(detector, cases).detectors.values()
     assert not found.failures, found.failures
     epochs = found.epochs
-    counts = MinuteCounts(tp=epochs.tp, fp=epochs.fp, fn=epochs.fn, tn=epochs.tn)
+    counts = EpochCounts(tp=epochs.tp, fp=epochs.fp, fn=epochs.fn, tn=epochs.tn)
     return _row(trained, tested, [counts], f"{epochs.auroc:.3f}")
 
 
 def _row(
-    trained: str, tested: str, counts: Iterable[MinuteCounts], auroc: str = ""
+    trained: str, tested: str, counts: Iterable[EpochCounts], auroc: str = ""
 ) -> tuple[str, ...]:
-    m = sum(counts, MinuteCounts())
+    m = sum(counts, EpochCounts())
     ratios = (f"{ratio:.1%}" for ratio in (m.accuracy, m.sensitivity, m.specificity))
     return trained, tested, *ratios, f"{m.kappa:.2f}", auroc
 

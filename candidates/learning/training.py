@@ -27,7 +27,8 @@ from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.recording import Recording
 from apneabench.scoring import Counts
-from apneabench.scoring.minutes import MinuteCounts, score_subjects
+from apneabench.scoring.agreement import score_subjects
+from apneabench.scoring.metrics import EpochCounts
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -173,12 +174,12 @@ def train_model(
     return Training(len(nights), len(people_among(members)), held_out, model, text, rules)
 
 
-def validated_minutes(held_out: Mapping[str, MinuteCounts]) -> Validation:
+def validated_minutes(held_out: Mapping[str, EpochCounts]) -> Validation:
     """Sum up the held-out minutes of each night."""
     if not held_out:
         text = "Not validated. Validation needs several people, with and without apnea."
         return Validation(None, text, {})
-    minutes = sum(held_out.values(), MinuteCounts())
+    minutes = sum(held_out.values(), EpochCounts())
     subjects = score_subjects(held_out.values())
     text = f"On unseen people: {minutes.right} of {minutes.total} minutes right"
     text += f" ({minutes.accuracy:.1%})"

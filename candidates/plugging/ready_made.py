@@ -1,14 +1,16 @@
 """Detections that were made earlier: a folder of tables, or one table for all records."""
 
 import contextlib
+import re
+import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
 
 from apneabench.candidates.plugging.output import DetectorError, Found, check_range, check_windows
-from apneabench.candidates.plugging.record_names import listed, look_alikes, misspelling
 from apneabench.candidates.plugging.tables import Tables, read_detections
 from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.errors import InputError, InputWarning, warn
@@ -16,14 +18,54 @@ from apneabench.recordings.events import Event
 from apneabench.recordings.finding.annotations import read_annotations
 from apneabench.recordings.finding.truth import on_clock_of
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.common.unknown_labels import flags_for
+from apneabench.recordings.formats.common.unknown_labels import flags_for, label_fault
 from apneabench.recordings.formats.tables.recognising import TABLE_SUFFIXES
 from apneabench.recordings.probabilities import RatedWindows
+
+#: A recording's start and end, and how far outside them a detection may reach.
+Limits = tuple[float, float, float]
 
 _ENDINGS = ("", ".events", "_events", "-events")
 
 #: Tables are often rounded to whole seconds, and ECG detections to whole minutes.
 _SLACK, _SLACK_WITHOUT_FLOW = 1.0, 60.0
+
+
+class Policy(Enum):
+    """What it costs when a table of detections has a label or a time that cannot be right.
+
+    `score` is strict, because it tests a detector. An unknown label, or an event outside the
+    recording, is then the detector's failure on that record.
+
+    `match` is lenient, because its second side may be a person's annotations. Those often hold
+    notes, and may run on after the signals end. So they are treated like a truth: such rows are
+    left out with a warning, unless unknown labels are too many.
+    """
+
+    STRICT = auto()
+    LENIENT = auto()
+
+    def check(self, table: Annotations, where: object, limits: Limits | None) -> list[str]:
+        """Raise `DetectorError` for what this policy refuses, and return warnings for the rest."""
+        if self is Policy.STRICT and table.unrecognised:
+            labels = ", ".join(map(repr, table.unrecognised))
+            raise DetectorError(
+                f"{where} has events of an unknown type: {labels}. Say what each means, as in: "
+                + flags_for(table.unrecognised)
+            )
+        if fault := label_fault(table, str(where)):
+            raise DetectorError(fault)
+        try:
+            if limits:
+                check_range(table.events, *limits)
+        except DetectorError:
+            if self is Policy.STRICT:
+                raise
+            return [
+                f"{where} has events outside the recording. `match` does not count them as false "
+                "alarms. `score` would count the record as a failure of the detector."
+            ]
+        return []
 
 
 class ReadyMade:
@@ -69,10 +111,7 @@ class ReadyMade:
                 annotations = on_clock_of(annotations, file, case, self._options)
         except InputError as error:
             raise DetectorError(str(error)) from None
-        events = events_of(annotations, file)
-        if len(case.recording.spans):
-            check_range(events, *_limits(case))
-        return events
+        return events_of(annotations, file, _limits(case) if len(case.recording.spans) else None)
 
     def label_texts(self) -> set[str]:
         """Return every label in the tables that can be read."""
@@ -155,22 +194,71 @@ class ReadyMade:
             )
 
 
-def _limits(case: Case) -> tuple[float, float, float]:
-    """Return the recording's start and end, and how far outside them a detection may reach."""
+def _limits(case: Case) -> Limits:
     recording = case.recording
     if recording.flow:
         return recording.flow.start, recording.duration, _SLACK
     return 0.0, recording.duration, _SLACK_WITHOUT_FLOW
 
 
-def events_of(annotations: Annotations, file: Path) -> tuple[Event, ...]:
-    """Take a table as a detector's output, in which an unknown type is a failure."""
-    if annotations.unrecognised:
-        labels = ", ".join(map(repr, annotations.unrecognised))
-        raise DetectorError(
-            f"{file} has events of an unknown type: {labels}. Say what each means, as in: "
-            + flags_for(annotations.unrecognised)
-        )
+def events_of(
+    annotations: Annotations, file: Path, limits: Limits | None = None
+) -> tuple[Event, ...]:
+    """Take a table as a detector's output, or raise `DetectorError`."""
+    Policy.STRICT.check(annotations, file, limits)
     if annotations.clock is not None and annotations.events:
         raise DetectorError(f"{file} has clock times. Give seconds from the recording's start.")
     return annotations.events
+
+
+_SHOWN = 8
+
+#: What a file's name adds to its record's: a role, an extension, or both.
+_SUFFIX = re.compile(
+    r"([\W_]+(events?|annotations?|detections?|detected|pred(ictions?)?|truth|nsrr|profusion"
+    r"|respevt|psg)|\.[a-z][a-z0-9]{1,4}|(?<=\d)\.0)+$"
+)
+
+
+def look_alikes(these: Iterable[str], those: Iterable[str]) -> list[tuple[str, str]]:
+    """Pair names that differ only by case, accents, separators, leading zeros, folder or suffix."""
+    whole = {_plain(name): name for name in those}
+    last = {_plain(_last_part(name)): name for name in whole.values()}
+    pairs = (
+        (
+            name,
+            last.get(_plain(name)) or whole.get(_plain(name), whole.get(_plain(_last_part(name)))),
+        )
+        for name in these
+    )
+    return [(name, other) for name, other in pairs if other is not None]
+
+
+def misspelling(pairs: Sequence[tuple[str, str]], here: object, there: object) -> str:
+    """Say that `look_alikes` were found, and what to do."""
+    shown = ", ".join(f"{a!r} and {b!r}" for a, b in pairs[:_SHOWN])
+    return (
+        f"{here} and {there} seem to spell a record differently: {shown}{_more(len(pairs))}. "
+        "Give it one name in both; if they are two records, make the names differ more."
+    )
+
+
+def listed(names: Sequence[str]) -> str:
+    """Quote the first few names."""
+    return ", ".join(map(repr, names[:_SHOWN])) + _more(len(names))
+
+
+def _more(count: int) -> str:
+    return f", and {count - _SHOWN} more" if count > _SHOWN else ""
+
+
+def _last_part(name: str) -> str:
+    return re.split(r"[/\\]", name)[-1]
+
+
+def _plain(name: str) -> tuple[str, ...]:
+    """The letters and the numbers. Separators count between numbers: 1-12 is not 11-2."""
+    letters = unicodedata.normalize("NFKD", name.strip().casefold())
+    bare = _SUFFIX.sub("", "".join(c for c in letters if not unicodedata.combining(c)))
+    parts = (re.sub(r"[\W_]", "", part) for part in re.split(r"(\d+)", bare))
+    return tuple(part.lstrip("0") or "0" for part in parts if part) or (name,)

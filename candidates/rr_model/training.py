@@ -26,12 +26,8 @@ from apneabench.recordings.cases import Case, Minutes
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.unknown_labels import check_labels
 from apneabench.recordings.spans import Spans
-from apneabench.scoring.epoch_labels import label_windows
-from apneabench.scoring.minutes import (
-    minutes_from_events,
-    minutes_within,
-    score_minutes,
-)
+from apneabench.scoring.epoch_labels import label_windows, minutes_from_events, minutes_within
+from apneabench.scoring.epochs import score_minutes
 
 #: Training needs this many minutes of apnea, and as many without.
 _FEWEST = 20

@@ -26,7 +26,7 @@ from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.cases import Case
 from apneabench.recordings.probabilities import Probabilities
 from apneabench.recordings.recording import Recording
-from apneabench.scoring.minutes import MinuteCounts
+from apneabench.scoring.metrics import EpochCounts
 
 _CUT = Cut(length=60, step=60, channels=("spo2",), rate=1, context=CONTEXT, missing=0.8)
 
@@ -114,7 +114,7 @@ def _validate(_: object, unseen: Iterable[tuple[_Night, Model]]) -> Validation:
     for night, model in unseen:
         positive = model.trees.scores(night.rows)[:, 0] >= 0
         tn, fp, fn, tp = np.bincount(2 * night.labels + positive, minlength=4).tolist()
-        held_out[night.name] = MinuteCounts(tp=tp, fp=fp, fn=fn, tn=tn)
+        held_out[night.name] = EpochCounts(tp=tp, fp=fp, fn=fn, tn=tn)
     return validated_minutes(held_out)
 
 

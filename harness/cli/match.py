@@ -15,8 +15,8 @@ def command(
     tolerance: scoring_flags.Tolerance = 5.0,
     iou: scoring_flags.Iou = None,
     flag_window: scoring_flags.FlagWindow = 10.0,
-    pool: scoring_flags.Pool = False,
-    lag: scoring_flags.Lag = 0.0,
+    pool: scoring_flags.Pool = None,
+    lag: scoring_flags.Lag = None,
     duration: Annotated[
         float | None,
         typer.Option(metavar="S", help="The recording's length, for kappa and the AHI."),
@@ -47,7 +47,7 @@ def command(
       apneabench match first.csv second.csv --duration 28800
       apneabench match first-scorer/ second-scorer/ --pool
     """
-    from apneabench.evaluation.matches import KEY, match
+    from apneabench.evaluation.matches import match
     from apneabench.results.details import between_scorers
 
     scoring_flags.check_outputs(report, table, overwrite=overwrite)
@@ -74,6 +74,6 @@ def command(
         report=report,
         table=table,
         overwrite=overwrite,
-        more="" if as_json or details else between_scorers(result[KEY]),
+        more="" if as_json or details else between_scorers(result),
     )
     raise typer.Exit(0 if result.complete else 1)

@@ -37,8 +37,8 @@ def command(
     tolerance: scoring_flags.Tolerance = 5.0,
     iou: scoring_flags.Iou = None,
     flag_window: scoring_flags.FlagWindow = 10.0,
-    pool: scoring_flags.Pool = False,
-    lag: scoring_flags.Lag = 0.0,
+    pool: scoring_flags.Pool = None,
+    lag: scoring_flags.Lag = None,
     episode_gap: Annotated[
         float, typer.Option(metavar="S", help="For minute labels, join true events this close.")
     ] = 0.0,

@@ -27,9 +27,12 @@ Iou = Annotated[
 FlagWindow = Annotated[
     float, typer.Option(metavar="S", help="How long before an end flag a detection may end.")
 ]
-Pool = Annotated[bool, typer.Option("--pool", help="Match apneas and hypopneas as one class.")]
+Pool = Annotated[
+    bool | None, typer.Option("--pool/--no-pool", help="Match apneas and hypopneas as one class.")
+]
 Lag = Annotated[
-    float, typer.Option(metavar="S", help="How much later than the rule allows a detection may be.")
+    float | None,
+    typer.Option(metavar="S", help="How much later than the rule allows a detection may be."),
 ]
 Threshold = Annotated[
     float, typer.Option(metavar="P", help="A window is positive from this probability on.")
@@ -121,18 +124,20 @@ def show(
     targets: dict[str, float] | None = None,
 ) -> None:
     """Print the problems to standard error and the result to standard output; write the files."""
-    from apneabench.results.caveats import problems
     from apneabench.results.details import details as in_detail
     from apneabench.results.summary import summary
+    from apneabench.results.warnings import problems, reader_warnings, warnings_of
 
     _warn_of_unused(result)
-    tell(problems(result))
+    tell([*(f"warning: {line}" for line in reader_warnings(result)), *problems(result)])
     if as_json:
         print(result.json_text)
+        tell(f"warning: {line}" for line in warnings_of(result, of_readers=False))
         tell([result.methods()] if methods else [])
     else:
         more = in_detail(result) if details else more
-        blocks = summary(result), more, result.methods() if methods else ""
+        main = summary(result, of_readers=False, with_notes=details)
+        blocks = main, more, result.methods() if methods else ""
         print("\n\n".join(block for block in blocks if block))
     sys.stdout.flush()
     if table is not None:

@@ -24,7 +24,7 @@ from apneabench.recordings.arrays import Bools
 from apneabench.recordings.cases import Case
 from apneabench.recordings.events import Event
 from apneabench.recordings.spans import merge_spans, within
-from apneabench.scoring.minutes import SUBJECT_CUTOFF
+from apneabench.scoring.agreement import SUBJECT_CUTOFF
 from apneabench.synthetic import Artefact, Episode, Rates, Scenario, generate
 
 #: The minutes of the recording, and those in which apneas follow one another.

@@ -18,8 +18,8 @@ from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
 from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows, check_threshold
-from apneabench.results.episodes import are_coarse, marks_episodes
 from apneabench.results.failures import Failure, first_of
+from apneabench.results.measures.events import is_coarse, marks_episodes
 from apneabench.running.jobs import check_workers, run_all
 from apneabench.running.nights import Night
 from apneabench.running.plan import Identity, OneDetector, Plan
@@ -154,7 +154,7 @@ def detect(
     indices = {name: outcome.indices for name, outcome in done.items()}
     windows = {name: outcome.windows for name, outcome in done.items() if outcome.windows}
     lengths = np.array([e.duration for o in done.values() for e in o.events])
-    if marks_episodes(identity, lengths) or are_coarse(windows.values()):
+    if marks_episodes(identity, lengths, np.empty(0)) or any(map(is_coarse, windows.values())):
         indices = {name: _without_rates(each) for name, each in indices.items()}
     elif describe(identity.kind).index == "ODI":
         indices = {name: _as_odi(each) for name, each in indices.items()}

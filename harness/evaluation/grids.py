@@ -93,7 +93,7 @@ def numbered(entries: Sequence[Entry]) -> tuple[Entry, ...]:
 
 def merits(scores: Sequence[DetectorScore]) -> tuple[str, list[float | None]]:
     """Return the figure that suits the scores of one detector's rows, and each one's value."""
-    if any(score.has_breaths for score in scores):
+    if any(score.records[0].record.breaths for score in scores):
         filters: list[Any] = [score.ventilation for score in scores]
         return _ERROR, [
             f and (f.rms_deviation if f.rms_error is None else f.rms_error) for f in filters

@@ -20,7 +20,6 @@ from apneabench.running.plan import (
     share_settings,
     tables_entry,
 )
-from apneabench.scoring.rules import Rule
 
 
 def prepare(
@@ -72,15 +71,6 @@ def prepare(
     if truth_entry is None:
         _warn_of_shared_files(entries, found)
     return tuple(entries), truth_entry, pick_records(found, patterns)
-
-
-def suited_rule(rule: Rule, entries: Iterable[Entry]) -> Rule:
-    """Pool and allow a lag where all detectors read a signal that is late and shows no class.
-
-    The user's own pool or lag stands, as does the word of a detector that it finds apneas alone.
-    """
-    lag = min(describe(e.identity.kind).lag * ("hypopnea" in e.identity.classes) for e in entries)
-    return rule if rule.pool or rule.lag or not lag else replace(rule, pool=True, lag=lag)
 
 
 def _warn_of_shared_files(entries: Iterable[Entry], sources: Iterable[Source]) -> None:

@@ -1,19 +1,34 @@
-"""The result of `score` and `match`: its data, with a method for each output."""
+"""From nights to a result. `score`, `match` and stored runs all take this path."""
 
 import json
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from apneabench.candidates.kinds import describe
 from apneabench.data import patterns_of
+from apneabench.recordings.cases import Source
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.probabilities import RatedWindows
 from apneabench.results import tables
 from apneabench.results.data import ResultData
+from apneabench.results.detector import DetectorScore
 from apneabench.results.document import result_to_dict
+from apneabench.results.failures import Failure, first_of
+from apneabench.results.measures import score_track
+from apneabench.results.measures.events import with_episodes_marked
 from apneabench.results.methods import methods
+from apneabench.results.records import Record, RecordScore, ScoringOptions
+from apneabench.results.rows import Comparison
+from apneabench.results.selection import Selection
 from apneabench.results.summary import summary
+from apneabench.running.nights import Night, Track
+from apneabench.running.plan import Identity, code_entry
+from apneabench.scoring import Rule
+from apneabench.version import VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,3 +95,195 @@ class ScoreResult(ResultData):
     def json_text(self) -> str:
         """The text that ``--json`` prints and ``--out`` keeps."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+
+class NothingScoredError(InputError):
+    """No record could be scored; `unscored` says why for each."""
+
+    unscored: Sequence[Failure] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """Everything but the data that a result depends on."""
+
+    detectors: tuple[Identity, ...]
+    truth: Identity | None
+    options: ScoringOptions
+    reading: dict[str, Any]
+    version: str = VERSION
+    #: Whether the user gave neither a pool nor a lag, so that `with_detectors` may choose them.
+    has_open_rule: bool = False
+
+    def with_detectors(self, detectors: Iterable[Identity]) -> "Setup":
+        """Name the detectors, and suit an open rule to them.
+
+        If all read a signal that shows an event late and not its class, the rule gets a lag and a
+        pool. A detector that declares only apneas is taken at its word.
+        """
+        named, options = tuple(detectors), self.options
+        lag = min(describe(each.kind).lag * ("hypopnea" in each.classes) for each in named)
+        if lag and self.has_open_rule and not (options.rule.pool or options.rule.lag):
+            options = replace(options, rule=replace(options.rule, pool=True, lag=lag))
+        return replace(self, detectors=named, options=options)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form in which a run's folder keeps it."""
+        values = asdict(self)
+        settings = values["options"] | {"reading": values["reading"]}
+        return {k: values[k] for k in ("version", "detectors", "truth")} | {"settings": settings}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Setup":
+        """Undo `to_dict`."""
+
+        def identity(values: dict[str, Any]) -> Identity:
+            return replace(Identity(**values), classes=tuple(values["classes"]))
+
+        settings = stored["settings"] | {"rule": Rule(**stored["settings"]["rule"])}
+        if settings.get("epoch") and not isinstance(settings["epoch_rule"], str):
+            # Release 0.2.0 took more seconds than an epoch has, and applied the epoch's length.
+            settings["epoch_rule"] = min(settings["epoch_rule"], settings["epoch"])
+        return cls(
+            detectors=tuple(map(identity, stored["detectors"])),
+            truth=stored["truth"] and identity(stored["truth"]),
+            version=stored["version"],
+            reading=settings.pop("reading"),
+            options=ScoringOptions(**settings),
+        )
+
+
+class Collector:
+    """Takes nights in any order, and gives a result that does not depend on that order."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        names: Sequence[str],
+        sources: Iterable[Source] = (),
+        selection: Selection | None = None,
+    ) -> None:
+        self._selection = selection or Selection()
+        self._setup, self._options, self._names = setup, setup.options, names
+        self._sources = {source.name: source for source in sources}
+        self._unscored: dict[str, str] = {}
+        self._scores: dict[str, dict[str, RecordScore]] = {}
+        self._references: dict[str, tuple[str, RecordScore]] = {}
+        #: The nights on which a detector gave nothing. A classifier's other nights show its epochs.
+        self._silent: dict[str, Night] = {}
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._scores
+
+    def add(self, night: Night) -> None:
+        """Score each track of one night."""
+        name, unusable, reference = night.name, night.unusable, night.reference
+        if night.breaths is not None and reference and reference.curve is None:
+            unusable = f"{night.reference_name} failed on {name}: {reference.failure}"
+        if unusable is not None:
+            self._unscored[name] = " ".join([unusable, *night.notes])
+            return
+        record = Record.of(night, self._options, self._sources.get(name))
+        self._scores[name] = scores = {
+            detector: self._score(night, record, track, detector)
+            for detector, track in night.tracks.items()
+        }
+        if not all(track.events or track.windows or track.curve for track in night.tracks.values()):
+            self._silent[name] = replace(night, tracks={}, reference=None)
+        if reference is not None and night.reference_name is not None:
+            same = [scores[own] for own, track in night.tracks.items() if track is reference]
+            scored = same[0] if same else self._score(night, record, reference, "")
+            self._references[name] = night.reference_name, scored
+
+    def result(self, *, reference: bool) -> ScoreResult:
+        """Pool the records.
+
+        Raises
+        ------
+        InputError
+            If no record could be scored, or none has the input that a detector needs.
+        """
+        names = [name for name in self._names if name in self._scores]
+        unscored = [
+            Failure(name, self._unscored.get(name, f"The run ended before {name} was scored."))
+            for name in self._names
+            if name not in self._scores
+        ]
+        if not names:
+            error = NothingScoredError(first_of([failure.message for failure in unscored]))
+            error.unscored = unscored
+            raise error
+        setup = self._setup
+        detectors = {
+            d.name: self._pooled(d, [self._scores[n][d.name] for n in names], unscored)
+            for d in setup.detectors
+        }
+        for score in detectors.values():
+            if all(each.track.lacks_input for each in score.records):
+                raise InputError(first_of([failure.message for failure in score.failures]))
+        return ScoreResult(
+            detectors=detectors,
+            reference=self._reference(names, unscored) if reference else None,
+            records=tuple(score.record for score in detectors[setup.detectors[0].name].records),
+            unscored=tuple(unscored),
+            truth=setup.truth,
+            options=setup.options,
+            settings={k: v for k, v in vars(setup.options).items() if k != "rule"}
+            | setup.reading
+            | ({"threshold": "grid"} if self._selection.thresholded else {}),
+            version=setup.version,
+            selection=self._selection,
+        )
+
+    def _options_for(self, detector: str, record: str) -> ScoringOptions:
+        threshold = self._selection.threshold(detector, record, self._options.threshold)
+        return replace(self._options, threshold=threshold)
+
+    def _score(
+        self,
+        night: Night,
+        record: Record,
+        track: Track,
+        detector: str,
+        like: RatedWindows | None = None,
+    ) -> RecordScore:
+        options = self._options_for(detector, night.name)
+        track = track.at(options.threshold)
+        return score_track(Comparison(night, record, track, options, track.windows or like))
+
+    def _pooled(
+        self, identity: Identity, scores: Sequence[RecordScore], unscored: Sequence[Failure]
+    ) -> DetectorScore:
+        if like := next((each.windows for each in scores if each.windows), None):
+            scores = [
+                self._score(night, each.record, each.track, identity.name, like)
+                if (night := self._silent.get(each.record.name)) and each.is_silent
+                else each
+                for each in scores
+            ]
+        marked = with_episodes_marked(scores, identity, self._setup.truth)
+        cuts = {self._options_for(identity.name, s.record.name).threshold for s in scores}
+        return DetectorScore(identity, marked, self._options, tuple(unscored), tuple(sorted(cuts)))
+
+    def _reference(self, names: Sequence[str], unscored: Sequence[Failure]) -> DetectorScore | None:
+        """The reference's score, unless it cannot run, or repeats a detector's or the truth."""
+        if any(name not in self._references for name in names):
+            return None
+        used = sorted({self._references[name][0] for name in names})
+        scores = tuple(self._references[name][1] for name in names)
+        truth = self._setup.truth
+        if all(each.track.lacks_input for each in scores) or (truth and used == [truth.name]):
+            return None
+        identity = code_entry(used[0], used[0], {}).identity if len(used) == 1 else Identity("")
+        if identity in self._setup.detectors:
+            return None
+        named = replace(identity, name=f"{'/'.join(used)} (reference)")
+        return self._pooled(named, scores, unscored)
+
+
+def score_nights(setup: Setup, nights: Sequence[Night]) -> ScoreResult:
+    """Score nights that are all at hand."""
+    collector = Collector(setup, [night.name for night in nights])
+    for night in nights:
+        collector.add(night)
+    return collector.result(reference=False)

@@ -4,23 +4,22 @@ import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 
 from apneabench.candidates.kinds import Kind
 from apneabench.candidates.plugging.ready_made import ReadyMade
 from apneabench.data import Data, read_options
-from apneabench.evaluation.collecting import Collector, Setup
 from apneabench.evaluation.grids import Grid, checked_grid, first_row
-from apneabench.evaluation.preparing import prepare, suited_rule
-from apneabench.evaluation.results import ScoreResult
+from apneabench.evaluation.preparing import prepare
+from apneabench.evaluation.results import Collector, ScoreResult, Setup
 from apneabench.evaluation.searching import Search, Workers
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common.unknown_labels import unused_labels, warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
-from apneabench.results.options import ScoringOptions
+from apneabench.results.records import ScoringOptions
 from apneabench.results.selection import Selection
 from apneabench.running.fitting import refuse_fits
 from apneabench.running.jobs import check_workers, run_all
@@ -36,8 +35,8 @@ def score(
     *,
     truth: OneDetector | None = None,
     rule: Rule | RuleName = DEFAULT_RULE,
-    pool: bool = False,
-    lag: float = 0.0,
+    pool: bool | None = None,
+    lag: float | None = None,
     records: str | Iterable[str] | None = None,
     settings: Mapping[str, object] | None = None,
     grid: Grid | None = None,
@@ -135,7 +134,6 @@ def score(
     entries, truth_entry, sources = prepare(
         detectors, data, options, truth=truth, records=records, settings=settings, kind=kind
     )
-    scoring = replace(scoring, rule=suited_rule(scoring.rule, entries))
     # A stored run always has the reference, so that any later output can show it.
     plan = Plan(
         entries,
@@ -145,11 +143,12 @@ def score(
         threshold=threshold,
     )
     setup = Setup(
-        detectors=tuple(entry.identity for entry in entries),
+        detectors=(),
         truth=truth_entry.identity if truth_entry else None,
         options=scoring,
         reading=asdict(options),
-    )
+        has_open_rule=pool is None and lag is None,
+    ).with_detectors(entry.identity for entry in entries)
     check_workers(jobs, timeout)
     workers = Workers(jobs, scheduler, progress)
     if cv is None:

@@ -11,9 +11,8 @@ from typing import Any
 
 from apneabench.candidates.kinds import Kind
 from apneabench.evaluation.cohort import Cohort, others
-from apneabench.evaluation.collecting import Collector, Setup
 from apneabench.evaluation.grids import THRESHOLD, Variants, merits, numbered, ranked
-from apneabench.evaluation.preparing import suited_rule
+from apneabench.evaluation.results import Collector, Setup
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
@@ -211,9 +210,7 @@ class Search:
 
     def _suited(self, entries: Sequence[Entry]) -> Setup:
         """The kind of a trained detector, on which the rule can depend, is known only now."""
-        options = self._setup.options
-        options = replace(options, rule=suited_rule(options.rule, entries))
-        return replace(self._setup, detectors=tuple(e.identity for e in entries), options=options)
+        return self._setup.with_detectors(entry.identity for entry in entries)
 
     def _fit(self, tasks: Sequence[tuple[Entry, Sequence[str]]]) -> list[Entry]:
         workers, timeout = self._workers, self._plan.timeout

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from apneabench.candidates.plugging.output import DetectorError, to_events, to_windows
-from apneabench.candidates.plugging.record_names import listed, look_alikes, misspelling
+from apneabench.candidates.plugging.ready_made import listed, look_alikes, misspelling
 from apneabench.candidates.plugging.tables import (
     Tables,
     frame_as_csv,
@@ -145,10 +145,10 @@ def unscorable(true: Side, found: Side) -> dict[str, str]:
     for side, other in ((found, true), (true, found)):
         for name in _only_in(other, side) if side.is_folder else ():
             faults[name] = f"{name} is in {other.path}, and {side.path} has no file for it."
-        for name, each in side.records.items():
-            where = f"{name} in {side.path}" if name else str(side.path)
-            if fault := label_fault(each.annotations, where):
-                faults[name] = fault
+    for name, each in true.records.items():
+        where = f"{name} in {true.path}" if name else str(true.path)
+        if fault := label_fault(each.annotations, where):
+            faults[name] = fault
     return faults | found.faults | true.faults
 
 

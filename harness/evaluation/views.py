@@ -12,8 +12,8 @@ from apneabench.data import (
     pick_records,
     read_options,
 )
-from apneabench.evaluation.collecting import NothingScoredError
 from apneabench.evaluation.preparing import prepare
+from apneabench.evaluation.results import NothingScoredError
 from apneabench.evaluation.scores import score
 from apneabench.recordings.cases import Source
 from apneabench.recordings.display import counted

@@ -39,7 +39,7 @@ from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.targets import TARGETS
 from apneabench.scoring import Interval
-from apneabench.scoring.ahi import SEVERITIES, SEVERITY_LIMITS, bland_altman
+from apneabench.scoring.agreement import SEVERITIES, SEVERITY_LIMITS, bland_altman
 from apneabench.scoring.events import duration_errors, matched_events, onset_errors
 from apneabench.scoring.roc import Ranking
 

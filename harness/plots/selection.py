@@ -9,11 +9,11 @@ from apneabench.plots.style import DETECTOR_COLOURS, MUTED
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Minutes
 from apneabench.recordings.errors import InputError, unknown_name
-from apneabench.recordings.spans import Spans, merge_spans, within
+from apneabench.recordings.spans import Spans, merge_spans
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
+from apneabench.results.measures.events import EventMeasure
 from apneabench.results.records import RecordScore
-from apneabench.results.unreported import shows_events
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.epochs import Epochs
 
@@ -28,7 +28,7 @@ def titled(name: str) -> str:
 def by_events(score: DetectorScore) -> bool:
     """Tell whether a detector's mistakes are events; if not, they are minutes or VE."""
     with_flow = any(each.events and each.record.has_flow for each in score.records)
-    return shows_events(score) and (with_flow or not score.by_minutes)
+    return score.measure(EventMeasure).is_shown and (with_flow or not score.by_minutes)
 
 
 def measures(result: ResultData, skip_empty: bool = False) -> dict[str, list[DetectorScore]]:
@@ -123,28 +123,11 @@ def outcome_lane(score: RecordScore, as_events: bool) -> Lane:
         lane["found"] = _rows(events.truth, events.partner >= 0)
         lane["missed"] = _rows(events.truth, events.is_miss)
         lane["false alarm"] = _rows(events.detected, events.is_false_alarm)
-    elif (minutes := score.record.minutes) is not None and score.minutes:
-        called = ~minutes.apnea
-        if score.ranked_minutes:
-            called = score.ranked_minutes.called
-        elif score.failure is None:
-            called = within(_detected_spans(score), 60.0 * minutes.index)
-        lane["found"] = _minute_runs(minutes, minutes.apnea & called)
-        lane["missed"] = _minute_runs(minutes, minutes.apnea & ~called)
-        lane["false alarm"] = _minute_runs(minutes, ~minutes.apnea & called)
-    elif epochs := score.epochs:
+    elif epochs := score.parts.get("minutes", score.epochs):
         lane["found"] = _epoch_runs(epochs, epochs.truth & epochs.called)
         lane["missed"] = _epoch_runs(epochs, epochs.truth & ~epochs.called)
         lane["false alarm"] = _epoch_runs(epochs, ~epochs.truth & epochs.called)
     return lane
-
-
-def _detected_spans(score: RecordScore) -> Spans:
-    """Return the time inside the detections that mark minutes."""
-    if score.events is None:
-        return merge_spans([] if score.intervals is None else score.intervals)
-    detected = score.events.detected
-    return merge_spans(_rows(detected, detected.of_class("apnea", "hypopnea")))
 
 
 def night_lanes(result: ResultData, index: int, as_events: list[bool]) -> list[Lane]:

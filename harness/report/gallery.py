@@ -20,7 +20,7 @@ from apneabench.results.diagnosis import Examined, Side
 from apneabench.results.explanation import reason
 from apneabench.results.records import RecordScore
 from apneabench.scoring.causes import CAUSES, find_causes
-from apneabench.scoring.traits import described
+from apneabench.scoring.event_features import described
 
 MOST_RECORDS, MOST_PICTURES, _PER_DETECTOR = 8, 24, 8
 

@@ -29,18 +29,19 @@ from apneabench.recordings.atomic import refuse_existing, staged_file
 from apneabench.recordings.display import counted
 from apneabench.report import images
 from apneabench.report.gallery import MOST_RECORDS, build_gallery
-from apneabench.results.caveats import ahi_caveats, caveats, remarks
 from apneabench.results.data import ResultData
 from apneabench.results.explanation import evidence, findings
 from apneabench.results.failures import Failure, by_message
-from apneabench.results.figures import RATIOS
+from apneabench.results.measures.ahi import AhiMeasure
+from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.methods import methods
 from apneabench.results.records import Record
-from apneabench.results.summary import heading, span_of
-from apneabench.scoring.ahi import SEVERITIES
-from apneabench.scoring.intervals import MIN_PEOPLE
-from apneabench.scoring.minutes import judge_subject
-from apneabench.scoring.ventilation import FILTER_FIGURES
+from apneabench.results.rows import span_of
+from apneabench.results.summary import heading
+from apneabench.results.warnings import notes_of, warnings_of
+from apneabench.scoring.agreement import SEVERITIES, judge_subject
+from apneabench.scoring.bootstrap import MIN_PEOPLE
+from apneabench.scoring.ventilation import FILTER_METRICS
 
 _MOST_MESSAGES, _LONGEST_MESSAGE, _MOST_CURVES = 20, 4000, 12
 
@@ -100,10 +101,11 @@ def _render(result: ResultData, targets: Mapping[str, float] | None) -> str:
         subject=judge_subject,
     )
     environment.globals.update(
-        ahi_caveats=ahi_caveats,
+        ahi_caveats=lambda score: score.measure(AhiMeasure).caveats(),
+        has_own_epochs=lambda score: score.measure(EpochMeasure).is_shown,
         evidence=evidence,
         findings=findings,
-        epoch_figures=RATIOS,
+        epoch_figures={k: m.label for k, m in EpochMeasure.metrics.items() if m.formula},
         figures_of=selection.figures_of,
         colour_of=lambda score: selection.colour_of(result, score),
         colours=COLOURS,
@@ -124,7 +126,7 @@ def _render(result: ResultData, targets: Mapping[str, float] | None) -> str:
         result=result,
         targets=targets,
         facts=[line.partition(": ")[::2] for line in heading(result).splitlines()],
-        caveats=[*caveats(result, folded=False), *remarks(result)],
+        caveats=[*warnings_of(result, of_readers=False), *notes_of(result)],
         methods=methods(result),
         notes=result.notes,
         is_ventilation=is_ventilation,
@@ -198,7 +200,9 @@ def _about_filters(result: ResultData) -> dict[str, Any]:
     has_clean = any(record.clean for record in result.records)
     return {
         "shown_figures": {
-            name: text for name, text in FILTER_FIGURES.items() if has_clean or "deviation" in name
+            name: metric.label
+            for name, metric in FILTER_METRICS.items()
+            if has_clean or "deviation" in name
         },
     }
 

@@ -4,14 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from apneabench.results.detector import DetectorScore
+from apneabench.results.detector import DetectorScore, Difference
 from apneabench.results.failures import Failure
-from apneabench.results.options import ScoringOptions
-from apneabench.results.records import Record
+from apneabench.results.measures import MEASURES
+from apneabench.results.measures.epochs import MinuteMeasure
+from apneabench.results.measures.events import EventMeasure
+from apneabench.results.records import Record, ScoringOptions
+from apneabench.results.rows import Measure, Row
 from apneabench.results.selection import Fold, GridRow, Selection
-from apneabench.results.statistics import Difference, difference
 from apneabench.running.plan import Identity
 from apneabench.scoring import Rule
+from apneabench.scoring.columns import POOLED
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -27,12 +30,12 @@ class ResultData:
     settings: Mapping[str, Any] = field(default_factory=dict)
     version: str
     selection: Selection = field(default_factory=Selection)
-    _compared: dict[tuple[str, str], Difference] = field(default_factory=dict, init=False)
 
     def __getitem__(self, name: str) -> DetectorScore:
-        if name not in self.detectors:
-            raise KeyError(f"{name!r} is none of the detectors: {', '.join(self.detectors)}")
-        return self.detectors[name]
+        by_name = {score.name: score for score in self.shown}
+        if (found := by_name.get(name) or by_name.get(name.removesuffix(" (incomplete)"))) is None:
+            raise KeyError(f"{name!r} is none of the detectors: {', '.join(by_name)}")
+        return found
 
     @property
     def complete(self) -> bool:
@@ -64,9 +67,56 @@ class ResultData:
         """The readers' distinct warnings."""
         return list(dict.fromkeys(note for record in self.records for note in record.notes))
 
+    @property
+    def grouping(self) -> str:
+        """What folds and intervals keep together: the ``person``, if that is known."""
+        known = [record.person is not None for record in self.records]
+        if any(known) and not all(known):
+            return "person where the person is known, and otherwise by record"
+        return "person" if all(known) else "record"
+
+    @property
+    def shown_measures(self) -> list[Measure]:
+        """The measures that judge each detector. If minutes judge one, all show their minutes."""
+        by_minutes = any(score.by_minutes for score in self.shown)
+        return [
+            each
+            for kind in MEASURES
+            for each in (score.measures[kind] for score in self.shown)
+            if each.is_shown or (kind is MinuteMeasure and by_minutes)
+        ]
+
+    def rows(self, *kinds: type[Measure]) -> list[Row]:
+        """Return the rows of these measures, or by default of `shown_measures`.
+
+        A class that has neither a true event nor a detection is left out, unless all are so.
+        """
+        asked = [score.measures[kind] for kind in kinds for score in self.shown]
+        measures = [m for m in asked if m.main or self[m.score.name].measure(EventMeasure).is_shown]
+        counts = (pair for score in self.shown for pair in score.events.items())
+        used = {name for name, each in counts if each.f1 is not None} or {"apnea", POOLED}
+        return [
+            row
+            for measure in (measures if kinds else self.shown_measures)
+            for row in measure.rows
+            if row.group in used or not measure.by_class
+        ]
+
     def compare(self, a: str, b: str) -> Difference:
-        """Return `a`'s figures minus `b`'s, with intervals from the same resampled people."""
-        if (a, b) not in self._compared:
-            by_name = {score.name: score for score in self.shown}
-            self._compared[a, b] = difference(by_name[a], by_name[b])
-        return self._compared[a, b]
+        """Compare two detectors on the same people.
+
+        Parameters
+        ----------
+        a, b
+            The names of two detectors. One may be the reference.
+
+        Returns
+        -------
+        Difference
+            The figures of `a` minus those of `b`. ``intervals["apnea"]["f1"]`` has the
+            `estimate`, and the `low` and `high` ends of its 95% interval.
+        """
+        first, second = self[a], self[b]
+        pairs = ((first.measures[kind], second.measures[kind]) for kind in MEASURES if kind.main)
+        found = {group: each for own, other in pairs for group, each in own.minus(other).items()}
+        return Difference(first.name, second.name, found)

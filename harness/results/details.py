@@ -1,81 +1,108 @@
 """The further tables of ``--details``: each record, the mistakes, and the agreement."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
-from apneabench.layout import figure, printable, table
-from apneabench.results.caveats import ahi_caveats, remarks
+from apneabench.layout import UNDEFINED, figure, printable, table
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.diagnosis import Diagnosis
-from apneabench.results.differences import difference_table
-from apneabench.results.epoch_text import epoch_table, people_table
 from apneabench.results.explanation import evidence, findings
-from apneabench.results.summary import event_table, span_of
-from apneabench.results.unreported import shows_events
-from apneabench.scoring.ventilation import FILTER_FIGURES
+from apneabench.results.measures import MEASURES
+from apneabench.results.measures.ahi import AhiMeasure
+from apneabench.results.measures.epochs import EpochMeasure
+from apneabench.results.measures.events import EventMeasure, SecondMeasure
+from apneabench.results.rows import span_of
+from apneabench.results.summary import tables_of
+from apneabench.scoring.agreement import CUTOFFS
+from apneabench.scoring.ventilation import FILTER_METRICS
 
 
 def details(result: ResultData) -> str:
-    """Return what the summary leaves out, and the tables of each detector that was named."""
-    unfolded = event_table(result, every=True)
+    """Return the figures that the summary leaves out, and the tables of each named detector."""
+    repeats = (m for s in result.shown if not (m := s.measure(EpochMeasure)).is_shown)
     blocks = (
-        unfolded if unfolded != event_table(result) else "",
-        epoch_table([score for score in result.shown if score.epochs_repeat_minutes]),
-        difference_table(result),
-        people_table(result.shown),
-        "\n".join(remarks(result)),
+        *tables_of(row for row in result.rows() if row.measure.by_class),
+        *tables_of(row for measure in repeats for row in measure.rows),
+        _differences(result),
+        *tables_of(result.rows(*(kind for kind in MEASURES if not kind.main))),
+        "\n".join(_missing(result)),
+        _people(result),
         *(block for score in result.detectors.values() for block in _blocks(score)),
     )
     return printable("\n\n".join(block for block in blocks if block))
 
 
-def between_scorers(score: DetectorScore) -> str:
+def between_scorers(result: ResultData) -> str:
     """Return what two scorers are compared by, kappa and the AHI, if the time is known."""
-    if all(each.record.hours is None for each in score.records):
+    if all(record.hours is None for record in result.records):
         return ""
-    kappas = [
-        f"Kappa by second for {name}: {figure(seconds.kappa)}"
-        for name, seconds in score.statistics.seconds.items()
-        if seconds.kappa is not None
+    blocks = (*tables_of(result.rows(SecondMeasure, AhiMeasure)), "\n".join(_missing(result)))
+    return printable("\n\n".join(block for block in blocks if block))
+
+
+def _differences(result: ResultData) -> str:
+    """Return the paired differences of the main figures; nothing if none has an interval."""
+    lines = [
+        (f"{a.detector} minus {b.detector}", a.name, f"{found.estimate:+.3f}", span_of(found, "+"))
+        for a, b in combinations(result.rows(), 2)
+        if a.name == b.name and a.key in (a.measure.main, "auroc")
+        if (found := a.minus(b)) and found.estimate is not None
     ]
-    lines = "\n".join((*kappas, *_agreement(score)))
-    return printable(f"{_records(score)}\n\n{lines}")
+    if all(line[-1] == UNDEFINED for line in lines):
+        return ""
+    return table(("paired difference", "figure", "estimate", "95% interval"), lines, labels=2)
+
+
+def _missing(result: ResultData) -> Iterator[str]:
+    """Say why figures of agreement are missing."""
+    rows = (row for row in result.rows(SecondMeasure) if row.key == "kappa" and row.reason)
+    yield from dict.fromkeys(f"No kappa by second for {row.group}: {row.reason}." for row in rows)
+    for score in result.detectors.values():
+        yield from score.measure(AhiMeasure).caveats()
+
+
+def _people(result: ResultData) -> str:
+    """Return how well each person's rate of positive epochs is told."""
+    rows = []
+    for score in result.shown:
+        if (a := score.epoch_subjects) and a.people > 1:
+            limits = "{:+.1f} to {:+.1f}".format(*a.limits) if a.limits else UNDEFINED
+            right = (f"{count} of {a.people}" for count in a.right.values())
+            rows.append((score.name, figure(a.bias, 1), limits, figure(a.correlation), *right))
+    sides = (f"right side of {cutoff}" for cutoff in CUTOFFS)
+    header = ("positive epochs/h", "bias", "limits of agreement", "r", *sides)
+    return table(header, rows) if rows else ""
 
 
 def _blocks(score: DetectorScore) -> Iterator[str]:
     yield f"== {score.name} =="
     yield _records(score)
-    statistics = score.statistics
-    intervals = [
-        (group, name, figure(interval.estimate), span_of(interval))
-        for group, figures in statistics.intervals.items()
-        for name, interval in figures.items()
-        if group != "minutes" or score.by_minutes
-    ]
-    if intervals:
-        yield table(("class", "figure", "estimate", "95% interval"), intervals, labels=2)
     if not score.events:
         return
+    statistics = score.statistics
     yield table(*statistics.confusion.cells())
-    if shows_events(score) and score.diagnosis.pooled:
+    if score.measure(EventMeasure).is_shown and score.diagnosis.pooled:
         yield from _diagnosis(score.diagnosis)
-    yield _classes(score)
+    yield "\n".join(
+        f"Average precision for {name}: {figure(curve.average_precision)}"
+        for name, curve in statistics.precision_recall.items()
+    )
     curve = statistics.by_tolerance
     yield table(
         (f"F1 by {curve.rule.name} tolerance", *(f"{seconds:g} s" for seconds in curve.tolerances)),
         [(name, *map(figure, values)) for name, values in curve.f1.items()],
     )
-    yield "\n".join(_agreement(score))
 
 
 def _diagnosis(diagnosis: Diagnosis) -> Iterator[str]:
-    causes = [
-        (name, cause, price.fn, price.fp, figure(price.f1_if_fixed))
-        for name, prices in diagnosis.prices.items()
-        for cause, price in prices.items()
-        if price.fn + price.fp
+    lines = [
+        (name, cause, each.fn, each.fp, figure(each.f1_if_fixed))
+        for name, causes in diagnosis.by_cause.items()
+        for cause, each in causes.items()
+        if each.fn + each.fp
     ]
-    yield table(("class", "cause", "FN", "FP", "F1 if mended"), causes, labels=2)
+    yield table(("class", "cause", "FN", "FP", "F1 if fixed"), lines, labels=2)
     yield "\n".join(f"{cause}: {evidence(diagnosis, cause)}" for cause in diagnosis.pooled)
     rows = [
         (
@@ -95,22 +122,6 @@ def _diagnosis(diagnosis: Diagnosis) -> Iterator[str]:
         yield "\n".join(findings(diagnosis))
 
 
-def _agreement(score: DetectorScore) -> Iterator[str]:
-    for name, seconds in score.statistics.seconds.items():
-        if seconds.reason:
-            yield f"No kappa by second for {name}: {seconds.reason}."
-    ahi = score.statistics.ahi
-    if ahi.truth:
-        limits = "-" if ahi.limits is None else "{:+.2f} to {:+.2f}".format(*ahi.limits)
-        index = score.kind.index
-        what = "AHI, detected minus true" if index == "AHI" else f"{index} minus true AHI"
-        yield (
-            f"{what}: bias {figure(ahi.bias, 2)}, limits of agreement {limits}, "
-            f"ICC {figure(ahi.icc)}, right severity class {figure(ahi.severity_agreement)}"
-        )
-    yield from ahi_caveats(score)
-
-
 def _records(score: DetectorScore) -> str:
     rows = []
     for each in score.records:
@@ -127,26 +138,9 @@ def _records(score: DetectorScore) -> str:
             cells["epochs right"] = f"{epochs.right} of {epochs.total}"
             cells["kappa"] = figure(epochs.kappa)
         if each.ventilation is not None:
-            cells |= {name: figure(getattr(each.ventilation, name)) for name in FILTER_FIGURES}
+            cells |= {name: figure(getattr(each.ventilation, name)) for name in FILTER_METRICS}
         if each.failure is not None:
             cells["outcome"] = "FAILED"
         rows.append(cells)
     header = list(dict.fromkeys(name for cells in rows for name in cells))
     return table(header, ([cells.get(name, "") for name in header] for cells in rows))
-
-
-def _classes(score: DetectorScore) -> str:
-    statistics = score.statistics
-    rows = []
-    for name in score.events:
-        timing, curve = statistics.timing[name], statistics.precision_recall.get(name)
-        errors = (
-            f"{figure(error.mean, 2)} ({figure(error.sd, 2)})"
-            for error in (timing.onset, timing.duration)
-        )
-        rate, kappa = statistics.false_alarms_per_hour[name], statistics.seconds[name].kappa
-        precision = None if curve is None else curve.average_precision
-        rows.append((name, *errors, figure(rate, 2), figure(kappa), figure(precision)))
-    errors_header = ("onset error, s (SD)", "duration error, s (SD)")
-    header = ("class", *errors_header, "false alarms/h", "kappa by second", "average precision")
-    return table(header, rows)

@@ -11,15 +11,16 @@ from apneabench.recordings.arrays import Bools, Floats
 from apneabench.results.records import RecordScore
 from apneabench.scoring.causes import (
     CAUSES,
+    CauseCounts,
     Causes,
-    Price,
-    dearest_first,
+    costliest_first,
+    count_causes,
     find_causes,
     in_classes,
-    price_causes,
 )
-from apneabench.scoring.counts import ratio
+from apneabench.scoring.event_features import TRAITS, KeptTraits, recall_trait
 from apneabench.scoring.events import EventScore, pool_counts
+from apneabench.scoring.metrics import ratio
 from apneabench.scoring.separation import (
     Band,
     Sample,
@@ -28,7 +29,6 @@ from apneabench.scoring.separation import (
     bands,
     separating_trait,
 )
-from apneabench.scoring.traits import TRAITS, KeptTraits, recall_trait
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,10 +115,10 @@ class Diagnosis:
         self._declared = declared
 
     @cached_property
-    def prices(self) -> dict[str, dict[str, Price]]:
+    def by_cause(self) -> dict[str, dict[str, CauseCounts]]:
         """For each class and cause, the mistakes and the F1 that there would be without them."""
         causes = [each.causes for each in self.records]
-        return {name: price_causes(causes, [name]) for name in self.counts}
+        return {name: count_causes(causes, [name]) for name in self.counts}
 
     @cached_property
     def classes(self) -> tuple[str, ...]:
@@ -129,7 +129,7 @@ class Diagnosis:
         reported = {
             name: c
             for name, c in self.counts.items()
-            if c.tp + c.fp or 2 * self.prices[name]["class"].fn > c.fn  # Or under another name.
+            if c.tp + c.fp or 2 * self.by_cause[name]["class"].fn > c.fn  # Or under another name.
         }
         if any(c.fp + c.fn for c in reported.values()):
             return tuple(reported)
@@ -137,10 +137,10 @@ class Diagnosis:
         return tuple(name for name in self.counts if name in reported or name in owed)
 
     @cached_property
-    def pooled(self) -> dict[str, Price]:
-        """The causes that occur in `classes`, the dearest first."""
-        prices = price_causes([each.causes for each in self.records], self.classes)
-        return {cause: prices[cause] for cause in dearest_first(prices)}
+    def pooled(self) -> dict[str, CauseCounts]:
+        """The causes that occur in `classes`, the one that costs most F1 first."""
+        causes = count_causes([each.causes for each in self.records], self.classes)
+        return {cause: causes[cause] for cause in costliest_first(causes)}
 
     def sample(self, side: Side, cause: str | None = None) -> Sample:
         """Return the hits with the misses, or with the false alarms; all, or those of one cause."""
@@ -176,8 +176,8 @@ class Diagnosis:
         """Return the keys ``causes`` and ``traits`` of the JSON output."""
         return {
             "causes": {
-                name: {cause: price.to_dict() for cause, price in prices.items()}
-                for name, prices in self.prices.items()
+                name: {cause: each.to_dict() for cause, each in causes.items()}
+                for name, causes in self.by_cause.items()
             },
             "traits": {
                 "classes": list(self.classes),

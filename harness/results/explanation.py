@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from apneabench.layout import figure
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.display import counted
 from apneabench.recordings.events import CLASS_OF, EVENT_TYPES
@@ -15,67 +14,120 @@ from apneabench.scoring.causes import CAUSES, Causes, in_classes
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.events import EventScore
 from apneabench.scoring.separation import Separation, separating_trait
-from apneabench.scoring.shifts import common_shift
-from apneabench.scoring.traits import TRAITS
+from apneabench.scoring.shifts import SPREAD, Shift, common_shift
 
 _CLAIMS = {
-    ("timing", "false_alarms"): "overlap a true event, but fail the rule",
-    ("class", "false_alarms"): "lie on a true event of another class",
-    ("split", "false_alarms"): "are further pieces of an event that is already found",
-    ("merged", "misses"): "lie under one detection with a neighbour that is already found",
-    ("missed", "misses"): "have no detection",
-    ("spurious", "false_alarms"): "have no true event",
+    ("timing", "false_alarms"): "{detections} {lie} on a true event, but too far off to match it",
+    ("class", "false_alarms"): "{detections} {lie} on a true event of another class",
+    ("split", "false_alarms"): "{detections} {are} extra pieces of events that were already found",
+    ("merged", "misses"): "{events} {were} merged with a neighbour into one detection",
+    ("missed", "misses"): "{events} {were} not detected at all",
+    ("spurious", "false_alarms"): "{detections} {lie} where there is no true event",
+}
+
+#: What the events have in common, by their trait. The braces take its values.
+_TRAITS = {
+    "length": "with a length of {}",
+    "leak": "with a leak of {}",
+    "depth": "in which flow falls by {}",
+    "noise": "with a noise level of {}",
+    "dip": "in which SpO2 falls by {}",
+    "stage": "in stage {}",
+    "position": "in the position {}",
 }
 _LAG_ADVICE = " (--lag allows for that)"
 _MOSTLY = 0.75
 
 
-def dearest_cause(name: str, diagnosis: Diagnosis) -> str | None:
-    """Return the line that names the dearest cause; ``None`` if there is nothing to explain."""
+def main_error(name: str, diagnosis: Diagnosis) -> str | None:
+    """Name the cause that costs most F1. ``None`` if there is nothing to explain."""
     if not diagnosis.pooled or all(each.score.failed for each in diagnosis.records):
         return None
     cause = next(iter(diagnosis.pooled))
-    prices = {each: diagnosis.prices[each][cause] for each in diagnosis.classes}
-    mended = (
-        f"{n} F1 {figure(p.f1_if_fixed)}"
-        for n, p in prices.items()
-        if p.fn + p.fp and p.f1_if_fixed is not None
+    return " ".join(
+        [f"Main error of {name}:", _claim(diagnosis, cause), *_faults(diagnosis, cause)]
     )
-    gain = f" Mending that alone gives {text}." if (text := ", ".join(mended)) else ""
-    return f"Dearest cause for {name}: {cause}. {evidence(diagnosis, cause)}{gain}"
 
 
 def evidence(diagnosis: Diagnosis, cause: str) -> str:
     """Say how many mistakes have a cause, and what they have in common."""
-    side: Side = "misses" if diagnosis.pooled[cause].fn else "false_alarms"
-    counts = {c: p.fn if side == "misses" else p.fp for c, p in diagnosis.pooled.items()}
-    if (cause, side) in _CLAIMS:
-        claim = _CLAIMS[cause, side]
-    else:
-        pairs = list(_pairs(diagnosis, cause))
-        claim = _timing_claim(pairs) if cause == "timing" else _class_claim(pairs)
-    opening = f"{counts[cause]} of {sum(counts.values())} {side.replace('_', ' ')} {claim}."
-    return " ".join([opening, *_circumstances(diagnosis, cause, side)])
+    lines = [_claim(diagnosis, cause), *_faults(diagnosis, cause)]
+    side = _side_of(diagnosis, cause)
+    sample = diagnosis.sample(side, cause)
+    if not _shift(diagnosis, cause) and (found := separating_trait(sample)):
+        lines.append(_goes_with(found, side))
+    elif cause == "missed" and sample.wrong.all():
+        depths = sample.trait("depth")
+        if len(depths := depths[~np.isnan(depths)]):
+            lines.append(f"Flow falls by a median of {np.median(depths):.0f}% in these events.")
+    return " ".join(lines)
 
 
 def findings(diagnosis: Diagnosis) -> Iterator[str]:
     """Say for the misses, and for the false alarms, which trait sets them apart from the hits."""
     for side, found in diagnosis.separations.items():
-        noun = side.replace("_", " ")
         if found:
-            yield f"The {noun} {_goes_with(found)}"
+            yield _goes_with(found, side)
         elif any(p.fn if side == "misses" else p.fp for p in diagnosis.pooled.values()):
-            yield f"No trait clearly separates the {noun} from the hits."
+            yield f"No trait clearly separates the {side.replace('_', ' ')} from the hits."
 
 
-def _goes_with(found: Separation) -> str:
-    """Name a trait, with the counts on its two sides."""
-    trait, worse, better = found.trait, found.worse, found.better
-    kind = f"go with {trait}" if TRAITS[trait].levels else f"tend to be {found.kind}"
-    return (
-        f"{kind}: {worse.wrong} against {counted(worse.right, 'hit')} with {trait} {worse.label}, "
-        f"but {better.wrong} against {better.right} otherwise."
-    )
+def _side_of(diagnosis: Diagnosis, cause: str) -> Side:
+    return "misses" if diagnosis.pooled[cause].fn else "false_alarms"
+
+
+def _claim(diagnosis: Diagnosis, cause: str) -> str:
+    """Say in one sentence how many mistakes have a cause."""
+    side, counts = _side_of(diagnosis, cause), diagnosis.pooled[cause]
+    count = counts.fn or counts.fp
+    if shift := _shift(diagnosis, cause):
+        count, when = shift.misses, f"late{_LAG_ADVICE}" if shift.seconds > 0 else "early"
+        claim = f"{{events}} {{were}} detected about {abs(shift.seconds):.0f} s {when}"
+    elif (cause, side) in _CLAIMS:
+        claim = _CLAIMS[cause, side]
+    else:
+        pairs = list(_pairs(diagnosis, cause))
+        claim = _timing_claim(pairs) if cause == "timing" else _class_claim(pairs)
+    verbs = ("lies", "is", "was") if count == 1 else ("lie", "are", "were")
+    nouns = {"events": counted(count, "event"), "detections": counted(count, "detection")}
+    return claim.format(**nouns, **dict(zip(("lie", "are", "were"), verbs, strict=True))) + "."
+
+
+def _shift(diagnosis: Diagnosis, cause: str) -> Shift | None:
+    """Return the shift behind most misses. A shifted detection may also lie on the next event."""
+    shift = common_shift([each.score for each in diagnosis.records], diagnosis.classes)
+    if shift and cause == "timing":
+        errors = np.concatenate(
+            [p.detected.start - p.truth.start for p in _pairs(diagnosis, cause)]
+        )
+        explained = np.abs(errors - shift.seconds) <= SPREAD
+        return shift if abs(shift.seconds) > SPREAD and not explained.all() else None
+    return shift
+
+
+def _faults(diagnosis: Diagnosis, cause: str) -> Iterator[str]:
+    """Point out the misses that come from a failure, or from a detector that reports nothing."""
+    if cause != "missed":
+        return
+    classes, scores = diagnosis.classes, [each.score for each in diagnosis.records]
+    lost = [score for score in scores if score.failed]
+    if failed := sum(c.fn for s in lost for name, c in s.counts.items() if name in classes):
+        yield f"Of these, {failed} are in records on which it failed."
+    if len(lost) == len(scores):
+        return
+    if not any(len(score.detected) for score in scores):
+        yield "It reports no event at all: check its threshold, and the unit that it expects."
+    elif silent := [name for name in classes if diagnosis.counts[name].precision is None]:
+        yield f"It reports no {' and no '.join(silent)} in the scored time."
+
+
+def _goes_with(found: Separation, side: Side) -> str:
+    """Name a trait, with the share of mistakes on each side of it."""
+    which = _TRAITS[found.trait].format(found.worse.label.replace("under", "less than"))
+    worse, better = (f"{band.wrong / band.events:.0%}" for band in (found.worse, found.better))
+    if side == "misses":
+        return f"It misses {worse} of the events {which}, and {better} of the other events."
+    return f"{worse} of its detections {which} are false, and {better} of its other detections."
 
 
 def reason(causes: Causes, side: Side, row: int) -> str:
@@ -99,33 +151,6 @@ def reason(causes: Causes, side: Side, row: int) -> str:
     if own.onset_only[row] or far.onset_only[other]:
         return f"The {noun} there starts {starts}."
     return f"The {noun} there starts {starts} and ends {ends}."
-
-
-def _circumstances(diagnosis: Diagnosis, cause: str, side: Side) -> Iterator[str]:
-    classes, scores = diagnosis.classes, [each.score for each in diagnosis.records]
-    if cause == "missed":
-        lost = [each.score for each in diagnosis.records if each.score.failed]
-        if failed := sum(c.fn for s in lost for name, c in s.counts.items() if name in classes):
-            yield f"{failed} are in records on which it failed."
-        if len(lost) == len(scores):
-            return
-        silent = [name for name in classes if diagnosis.counts[name].precision is None]
-        if not any(len(score.detected) for score in scores):
-            yield "It reports no event at all: check its threshold, and the unit that it expects."
-        elif silent:
-            yield f"It reports no {' and no '.join(silent)} in the scored time."
-    if cause != "timing" and (shift := common_shift(scores, classes)):
-        when = f"later{_LAG_ADVICE}" if shift.seconds > 0 else "earlier"
-        apart = f"a median {abs(shift.seconds):.1f} s {when}"
-        yield f"But {shift.misses} misses have a false alarm {apart}."
-        return
-    sample = diagnosis.sample(side, cause)
-    if found := separating_trait(sample):
-        yield f"They {_goes_with(found)}"
-    elif cause == "missed" and sample.wrong.all():
-        depths = sample.trait("depth")
-        if len(depths := depths[~np.isnan(depths)]):
-            yield f"Breathing falls by a median {np.median(depths):.0f}% in them."
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,29 +184,29 @@ def _timing_claim(pairs: list[_Pairs]) -> str:
     flagged = np.concatenate([p.detected.marks_end | p.truth.marks_end for p in pairs])
     whole = np.concatenate([p.detected.has_length & p.truth.has_length for p in pairs])
     if flagged.mean() > 0.5:
-        return f"lie near a detection that ends {_typical(ends[flagged])}"
+        return f"{{events}} {{were}} detected, but ending {_typical(ends[flagged])}"
     onset = np.median(np.abs(starts[~flagged]))
     if (
         pairs[0].score.rule.name != "onset"
         and whole.any()
         and np.median(np.abs(ends[whole])) > onset + 1
     ):
-        claim = f"overlap a detection that ends {_typical(ends[whole])}"
+        claim = f"{{events}} {{were}} detected, but ending {_typical(ends[whole])}"
     else:
-        claim = f"overlap a detection that starts {_typical(starts[~flagged])}"
+        claim = f"{{events}} {{were}} detected, but starting {_typical(starts[~flagged])}"
         claim += _LAG_ADVICE * claim.endswith("s late")
     if (split := sum(p.in_pieces for p in pairs)) > len(starts) / 2:
-        return f"{claim}; {split} are split among several detections"
+        return f"{claim}. Of these, {split} are split among several detections"
     if (merged := sum(p.run_together for p in pairs)) > len(starts) / 2:
-        return f"{claim}; {merged} are merged with a neighbour in one detection"
+        return f"{claim}. Of these, {merged} are merged with a neighbour in one detection"
     return claim
 
 
 def _typical(errors: Floats) -> str:
     late = float((errors > 0).mean())
     if 1 - _MOSTLY < late < _MOSTLY:
-        return f"a median {np.median(np.abs(errors)):.1f} s off, either way"
-    return f"a median {abs(np.median(errors)):.1f} s {'late' if late > 0.5 else 'early'}"
+        return f"about {np.median(np.abs(errors)):.1f} s early or late"
+    return f"about {abs(np.median(errors)):.1f} s {'late' if late > 0.5 else 'early'}"
 
 
 def _class_claim(pairs: list[_Pairs]) -> str:
@@ -190,10 +215,11 @@ def _class_claim(pairs: list[_Pairs]) -> str:
         for p in pairs
         for k in range(len(p.truth))
     )
-    (true, called), count = swaps.most_common(1)[0]
-    poolable = "rera" not in (true, called) and called in pairs[0].score.classes
+    (true, found), count = swaps.most_common(1)[0]
+    poolable = "rera" not in (true, found) and found in pairs[0].score.classes
     advice = " (--pool scores the two as one)" if poolable else ""
-    return f"are found as another class: {counted(count, 'time')} {true} as {called}{advice}"
+    swap = f"{counted(count, true)} as {found}{'s' * (count > 1)}"
+    return f"{{events}} {{were}} detected as another class, such as {swap}{advice}"
 
 
 def _class_of(events: EventColumns, row: int) -> str:

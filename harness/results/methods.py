@@ -7,15 +7,14 @@ from apneabench.layout import printable
 from apneabench.recordings.display import counted
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
 from apneabench.results.data import ResultData
-from apneabench.results.epoch_text import epoch_rule
-from apneabench.results.figures import rows_of
-from apneabench.results.leakage import trained_on
+from apneabench.results.detector import changed_settings, trained_on
+from apneabench.results.measures.epochs import EpochMeasure
+from apneabench.results.measures.events import EventMeasure
 from apneabench.results.records import Record
 from apneabench.results.selection import in_words
-from apneabench.results.suspicions import changed_settings
-from apneabench.results.unreported import shows_events
+from apneabench.results.summary import epoch_rules, rule_in_use
 from apneabench.running.plan import Identity
-from apneabench.scoring.intervals import MIN_PEOPLE, RESAMPLES
+from apneabench.scoring.bootstrap import MIN_PEOPLE, RESAMPLES
 from apneabench.version import VERSION
 
 _ORIGINS = {
@@ -85,14 +84,14 @@ def _truth(result: ResultData) -> Iterator[str]:
     if truth := result.truth:
         yield f"The truth was the output of {_named(truth)}."
         if result.options.threshold != DEFAULT_THRESHOLD:
-            yield f"Any probabilities in it were called from {result.options.threshold:g}."
+            yield f"Any probabilities in it counted as positive from {result.options.threshold:g}."
     else:
         kinds = Counter(map(_truth_of, result.records))
         each = (f"{k} in {counted(n, 'record')}" if len(kinds) > 1 else k for k, n in kinds.items())
         yield f"The truth was {_listed(each)}."
     if labels := result.settings.get("labels"):
         yield f"We read the label {_listed(f'{text!r} as {to}' for text, to in labels.items())}."
-    if result.shown[0].has_breaths:
+    if result.records[0].breaths:
         yield "Each filter's output was compared with it by the largest and the RMS distance."
     if left_out := result.shown[0].truth_left_out:
         yield f"We left out {counted(left_out, 'true event')} outside the scored time."
@@ -107,33 +106,30 @@ def _truth_of(record: Record) -> str:
 
 
 def _events(result: ResultData) -> Iterator[str]:
-    shown = [score for score in result.shown if shows_events(score)]
+    shown = [score for score in result.shown if score.measure(EventMeasure).is_shown]
     if shown:
-        pairing, _, condition = result.rule.describe().partition(", ")
-        classes = ", ".join(shown[0].events)
-        yield f"Events ({classes}) were matched {pairing}, requiring {condition}."
+        yield f"We matched events one-to-one, in the classes {_listed(shown[0].events)}."
+        yield rule_in_use(result)
         if absent := list(shown[0].not_scored):
             yield f"We did not score {_listed(absent)} where the truth cannot express it."
 
 
 def _windows(result: ResultData) -> Iterator[str]:
-    rules: dict[str, list[str]] = {}
+    having = [score.measure(EpochMeasure) for score in result.shown if score.epochs]
+    for rule, names in epoch_rules(having).items():
+        yield f"We scored {_listed(names)} by epochs. {rule}"
     for score in result.shown:
-        if score.epochs:
-            rules.setdefault(epoch_rule(score), []).append(score.name)
-        elif score.gives_probabilities:
-            cuts = " or ".join(f"{cut:g}" for cut in score.thresholds or [result.options.threshold])
-            yield f"The windows of {score.name} were called from a probability of {cuts}."
-    for rule, names in rules.items():
-        whose = f"For {_listed(names)}, epochs" if len(names) < len(result.shown) else "Epochs"
-        yield f"{whose} were {rule.replace('; called', ', and called')}."
-    if joined := [s.name for s in result.shown if s.gives_probabilities and shows_events(s)]:
-        yield f"The events of {_listed(joined)} were its called windows, joined where they touch."
+        if score.gives_probabilities and score.measure(EventMeasure).is_shown:
+            cuts = " or ".join(f"{cut:g}" for cut in score.thresholds)
+            yield (
+                f"To make the events of {score.name}, we took the windows with a probability of "
+                f"at least {cuts}, and joined those that touch."
+            )
 
 
 def _minutes(result: ResultData) -> Iterator[str]:
     if any(score.by_minutes for score in result.shown):
-        yield "A minute was called apnea when it began inside a detected apnea or hypopnea."
+        yield "A minute counted as apnea when it began inside a detected apnea or hypopnea."
         if result.shown[0].event_scores:
             gap = result.options.episode_gap
             joined = f", after those less than {gap:g} s apart were joined" if gap else ""
@@ -144,8 +140,8 @@ def _selection(result: ResultData) -> Iterator[str]:
     chosen = result.selection
     if chosen.folds:
         yield (
-            f"We cross-validated in {len(chosen.folds)} folds by person, balanced by severity "
-            f"(seed {chosen.seed}), and pooled the held-out folds."
+            f"We cross-validated in {len(chosen.folds)} folds by {result.grouping}, "
+            f"balanced by severity (seed {chosen.seed}), and pooled the held-out folds."
         )
     if chosen.trained:
         yield f"For each fold, we trained {_listed(chosen.trained)} on the other folds alone."
@@ -161,13 +157,11 @@ def _selection(result: ResultData) -> Iterator[str]:
 
 
 def _intervals(result: ResultData) -> Iterator[str]:
-    if result.shown[0].has_breaths:
+    if result.records[0].breaths:
         yield "No intervals were computed."
         return
     yield "Figures were computed from the counts of all records together."
-    minutes = any(score.by_minutes for score in result.shown)
-    rows = [r for s in result.shown for r in rows_of(s, s.statistics.intervals, minutes=minutes)]
-    known = [each.low is not None for row in rows for each in row.intervals.values()]
+    known = [row.interval.low is not None for row in result.rows() if row.interval]
     people = [record.person is not None for record in result.records]
     unit = "people" if all(people) else "people, or else records" if any(people) else "records"
     lacking = f"fewer than {MIN_PEOPLE} of them count towards a figure, or all agree on it"
@@ -175,11 +169,9 @@ def _intervals(result: ResultData) -> Iterator[str]:
         yield f"There are no 95% intervals: they resample {unit}, and {lacking}."
         return
     yield (
-        f"The 95% intervals resample {unit}; each end is the farther of an expanded percentile "
+        f"The 95% intervals resample {unit}. Each end is the farther of an expanded percentile "
         f"bootstrap ({RESAMPLES} resamples, seed {result.options.seed}) and a jackknife t interval."
     )
-    if minutes:
-        yield "By minute, kappa and the areas under curves have none."
     if not all(known):
         yield f"There is none where {lacking}."
 
@@ -190,7 +182,11 @@ def _shortcomings(result: ResultData) -> Iterator[str]:
         yield f"The run is incomplete: {lost} could not be scored, and no figure includes them."
     for score in result.shown:
         if score.failures:
-            cost = "so it has no pooled errors" if score.has_breaths else "which count against it"
+            cost = (
+                "so it has no pooled errors"
+                if result.records[0].breaths
+                else "which count against it"
+            )
             yield f"{score.name} failed on {len(score.failures)} of the records, {cost}."
         if seen := trained_on(score):
             yield (

@@ -99,7 +99,7 @@ class Selection:
     def _fold_of(self) -> dict[str, Fold]:
         return {name: fold for fold in self.folds for name in fold.records}
 
-    def heading(self) -> Iterator[str]:
+    def heading(self, grouping: str) -> Iterator[str]:
         """Yield the line that says how the figures were cross-validated."""
         if self.folds:
             tuned = {row.detector for row in self.grid}
@@ -111,7 +111,7 @@ class Selection:
             }
             done = ", ".join(f"{name} {verb}" for name, verb in verbs.items())
             yield (
-                f"Cross-validation: {len(self.folds)} folds by person, balanced by severity, "
+                f"Cross-validation: {len(self.folds)} folds by {grouping}, balanced by severity, "
                 f"seed {self.seed}; {done} on the other folds"
             )
 

@@ -1,34 +1,57 @@
-"""A result as text for people: the figures, and everything that qualifies them."""
+"""A result as text: what was scored, the table, the answer, and the warnings."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
-from apneabench.layout import UNDEFINED, figure, printable, table
+from apneabench.layout import figure, printable, table
 from apneabench.recordings.display import counted
-from apneabench.results.caveats import caveats
 from apneabench.results.data import ResultData
-from apneabench.results.detector import DetectorScore
-from apneabench.results.epoch_text import epoch_rules, epoch_table
-from apneabench.results.explanation import dearest_cause
-from apneabench.results.odi import odi_table
-from apneabench.results.unreported import event_rows, shows_events
-from apneabench.scoring import Interval
-from apneabench.scoring.ventilation import FILTER_FIGURES
+from apneabench.results.detector import DetectorScore, changed_settings
+from apneabench.results.explanation import main_error
+from apneabench.results.measures.epochs import EpochMeasure
+from apneabench.results.measures.events import EventMeasure
+from apneabench.results.rows import Row, Sheet, sheets
+from apneabench.results.selection import in_words
+from apneabench.results.warnings import notes_of, warnings_of
 
 
-def summary(result: ResultData) -> str:
-    """Return the pooled figures of each detector, and of the reference."""
+def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = False) -> str:
+    """Return the main figures and what they mean.
+
+    The notes are only counted, unless `with_notes`. The command line prints the readers' warnings
+    to standard error, and so leaves them out here.
+    """
+    notes = list(notes_of(result))
+    counting = f"{counted(len(notes), 'note')} on what was counted. Add --details to read them."
+    remarks = [f"Warning: {line}" for line in warnings_of(result, of_readers=of_readers)]
+    remarks += [f"Note: {line}" for line in notes] if with_notes else [counting] * bool(notes)
+    rows = [row for row in result.rows() if _is_listed(result, row)]
     blocks = (
         heading(result),
         result.selection.grid_table(),
-        epoch_table([score for score in result.shown if not score.epochs_repeat_minutes]),
-        event_table(result),
-        odi_table(result.shown),
-        _minutes(result.shown),
-        _ventilation(result.shown),
-        "\n".join(explanations(result)),
-        "\n".join(caveats(result)),
+        *tables_of(rows, brief=True),
+        "\n".join([*answers(result), *_unreported_lines(result)]),
+        "\n".join(remarks),
     )
     return printable("\n\n".join(block for block in blocks if block))
+
+
+def tables_of(rows: Iterable[Row], *, brief: bool = False) -> Iterator[str]:
+    """Yield the table of each measure as text."""
+    for sheet in sheets(rows):
+        yield table(
+            _with_interval_named(sheet).header, sheet.texts(brief=brief), labels=sheet.labels
+        )
+
+
+def _with_interval_named(sheet: Sheet) -> Sheet:
+    """Say in the header what the brackets hold."""
+    cells = (cell for line in sheet.body for cell in line if isinstance(cell, Row))
+    if not any(row.interval and row.interval.low is not None for row in cells):
+        return sheet
+    header = list(sheet.header)
+    header[-1 if sheet.measure.by_class else 0] += " (95% interval)"
+    return replace(sheet, header=header)
 
 
 def verdicts(result: ResultData, targets: Mapping[str, float] | None) -> str:
@@ -43,15 +66,8 @@ def verdicts(result: ResultData, targets: Mapping[str, float] | None) -> str:
     return table(header, rows, labels=4)
 
 
-def span_of(interval: Interval, sign: str = "") -> str:
-    """Format an interval that may be missing."""
-    if interval.low is None or interval.high is None:
-        return UNDEFINED
-    return f"{interval.low:{sign}.3f} to {interval.high:{sign}.3f}"
-
-
 def heading(result: ResultData) -> str:
-    """Return what the truth is, how much of it there is, and the rule."""
+    """Return what was scored and how, as lines of the form ``Name: text``."""
     records = result.records
     facts = [counted(len(records), "record")]
     people = {record.person for record in records}
@@ -59,71 +75,91 @@ def heading(result: ResultData) -> str:
         facts.append("1 person" if len(people) == 1 else f"{len(people)} people")
     if (hours := sum(record.hours or 0 for record in records)) >= 0.05:
         facts.append(f"{hours:.1f} h{' of sleep' * all(record.is_staged for record in records)}")
-    if result.truth is not None:
-        truth = result.truth.name
-    elif all(record.origin == "resmed" for record in records):
-        truth = "the machines' own flags"
-    elif all(record.breaths for record in records):
-        truth = "three-stage, and the clean curve where there is one"
-    elif all(record.origin == "synthetic" for record in records):
-        truth = "exact, from the generator"
-    else:
-        truth = "annotations"
-    lines = [f"Truth: {truth} ({', '.join(facts)})"]
-    if any(map(shows_events, result.shown)):
-        lines.append(f"Rule: {result.rule.describe()}")
+    lines = [f"Truth: {_truth(result)} ({', '.join(facts)})"]
+    if any(score.measure(EventMeasure).is_shown for score in result.shown):
+        lines.append(f"Rule: {rule_in_use(result)}")
     if any(score.by_minutes for score in result.shown):
         gap = result.options.episode_gap
-        joined = f"; true events less than {gap:g} s apart are joined" if gap else ""
-        lines.append(f"Minutes: minute m is apnea when start <= 60 m < end{joined}")
-    return "\n".join([*lines, *epoch_rules(result.shown), *result.selection.heading()])
-
-
-def explanations(result: ResultData) -> Iterator[str]:
-    """Yield the dearest cause of each detector that was named, is judged by events, and errs."""
+        joined = f" True events less than {gap:g} s apart are joined first." * bool(gap)
+        lines.append(
+            f"Minutes: A minute is apnea if it starts inside an apnea or hypopnea.{joined}"
+        )
+    shown = [m for score in result.shown if (m := score.measure(EpochMeasure)).is_shown]
+    for rule, names in epoch_rules(shown).items():
+        lines.append(
+            f"Epochs{' of ' + ', '.join(names) if len(names) < len(shown) else ''}: {rule}"
+        )
     for score in result.detectors.values():
-        if shows_events(score) and (line := dearest_cause(score.name, score.diagnosis)):
+        if changed := changed_settings(score.identity):
+            lines.append(f"Settings: {score.name} ran with {in_words(changed)}.")
+    return "\n".join([*lines, *result.selection.heading(result.grouping)])
+
+
+def rule_in_use(result: ResultData) -> str:
+    """Describe the matching rule. End flags are named only if there are any."""
+    matchings = (events for score in result.shown for events in score.event_scores)
+    has_flags = any(e.truth.marks_end.any() or e.detected.marks_end.any() for e in matchings)
+    return result.rule.describe(end_flags=has_flags)
+
+
+def epoch_rules(measures: Iterable[EpochMeasure]) -> dict[str, list[str]]:
+    """Return the names of the detectors under each distinct rule for their epochs."""
+    names: dict[str, list[str]] = {}
+    for measure in measures:
+        names.setdefault(measure.describe(), []).append(measure.score.name)
+    return names
+
+
+def _truth(result: ResultData) -> str:
+    records = result.records
+    if result.truth is not None:
+        return result.truth.name
+    if all(record.origin == "resmed" for record in records):
+        return "the machines' own flags"
+    if all(record.breaths for record in records):
+        return "three-stage, and the clean curve where there is one"
+    if all(record.origin == "synthetic" for record in records):
+        return "exact, from the generator"
+    return "annotations"
+
+
+def answers(result: ResultData) -> Iterator[str]:
+    """Yield the main error of each detector that was named and is judged by events."""
+    for score in result.detectors.values():
+        if score.measure(EventMeasure).is_shown and (
+            line := main_error(score.name, score.diagnosis)
+        ):
             yield line
 
 
-def event_table(result: ResultData, *, every: bool = False) -> str:
-    """Return the counts by class; with `every`, also of those that a detector does not report."""
-    rows = []
-    for name, score in event_rows(result, every=every):
-        c, interval = score.events[name], score.statistics.intervals[name]["f1"]
-        ratios = map(figure, (c.sensitivity, c.precision, c.f1))
-        rows.append((name, score.name, c.tp, c.fp, c.fn, *ratios, span_of(interval)))
-    header = ("class", "detector", "TP", "FP", "FN", "sensitivity", "precision", "F1")
-    if all(row[-1] == UNDEFINED for row in rows):
-        return table(header, (row[:-1] for row in rows), labels=2) if rows else ""
-    return table((*header, "F1, 95% interval"), rows, labels=2)
+def _unreported(score: DetectorScore) -> list[str]:
+    """Return the classes without a detection. A silent detector keeps those that it declares."""
+    silent = [name for name, counts in score.events.items() if not counts.tp + counts.fp]
+    if len(silent) < len(score.events):
+        return silent
+    undeclared = [name for name in silent if not score.declares(name)]
+    return undeclared if len(undeclared) < len(silent) else []
 
 
-def _minutes(scores: Sequence[DetectorScore]) -> str:
-    if not any(score.by_minutes for score in scores):
-        return ""
-    totals, ratios = [], []
-    areas = ("AUROC", "AUPRC") if any(s.minutes and s.gives_probabilities for s in scores) else ()
-    for score in scores:
-        if (m := score.minutes) is None or (subjects := score.subjects) is None:
-            continue
-        interval = span_of(score.statistics.intervals["minutes"]["accuracy"])
-        verdict = f"{subjects.right} of {subjects.total}" if subjects.total else UNDEFINED
-        right = f"{m.right} of {m.total}"
-        ranked = (figure(m.auroc), figure(m.auprc)) if areas else ()
-        totals.append((score.name, right, figure(m.accuracy), interval, verdict, *ranked))
-        figures = map(figure, (m.sensitivity, m.specificity, m.precision, m.f1, m.kappa))
-        ratios.append((score.name, m.tp, m.fp, m.fn, m.tn, *figures))
-    first = ("detector", "minutes right", "accuracy", "95% interval", "subjects right", *areas)
-    second = ("TP", "FP", "FN", "TN", "sensitivity", "specificity", "precision", "F1", "kappa")
-    return f"{table(first, totals)}\n\n{table(('detector', *second), ratios)}"
+def _is_listed(result: ResultData, row: Row) -> bool:
+    """A class that a detector never reports gets a sentence, and the reference no row alone."""
+    if not isinstance(row.measure, EventMeasure):
+        return True
+    judged = [score for score in result.detectors.values() if score.measure(EventMeasure).is_shown]
+    is_wanted = not judged or any(row.group not in _unreported(score) for score in judged)
+    return is_wanted and row.group not in _unreported(result[row.detector])
 
 
-def _ventilation(scores: Sequence[DetectorScore]) -> str:
-    if not scores[0].has_breaths:
-        return ""
-    rows = [
-        (label, *(figure(getattr(s.ventilation, name, None)) for s in scores))
-        for name, label in FILTER_FIGURES.items()
-    ]
-    return table(("figure", *(score.name for score in scores)), rows)
+def _unreported_lines(result: ResultData) -> Iterator[str]:
+    """Yield the lines that stand for the rows that are left out, if those hold a true event."""
+    names: dict[str, list[str]] = {}
+    for score in result.detectors.values():
+        missed = [
+            counted(score.events[name].fn, "RERA" if name == "rera" else name)
+            for name in _unreported(score)
+            if score.events[name].fn
+        ]
+        if missed and score.measure(EventMeasure).is_shown:
+            names.setdefault(" and ".join(missed), []).append(score.name)
+    for events, sharing in names.items():
+        yield f"Not in the table: {events}. {' and '.join(sharing)} reported none."

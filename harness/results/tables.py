@@ -1,6 +1,7 @@
 """A result as a table to take elsewhere: a DataFrame, CSV, Markdown, LaTeX or HTML."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from io import StringIO
 from pathlib import Path
@@ -11,11 +12,11 @@ from apneabench.recordings.atomic import refuse_existing, staged_file
 from apneabench.recordings.display import html_lines, html_table
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.tables.writing import write_csv
-from apneabench.results.caveats import cautions_of, caveats
 from apneabench.results.data import ResultData
-from apneabench.results.figures import COUNTS, RATIOS, Row, Sheet, is_complete, rows_of, sheets
-from apneabench.results.summary import explanations, heading
-from apneabench.scoring.ventilation import FILTER_FIGURES
+from apneabench.results.rows import Sheet, sheets
+from apneabench.results.summary import answers, heading
+from apneabench.results.warnings import warnings_of
+from apneabench.scoring.metrics import COUNTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,38 +32,60 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    "\N{EN DASH}": r"\textendash{}",
+    "\N{EM DASH}": r"\textemdash{}",
+    "±": r"$\pm$",
+    "\N{MULTIPLICATION SIGN}": r"$\times$",
+    "≥": r"$\geq$",
+    "≤": r"$\leq$",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "Ø": r"\O{}",
+    "æ": r"\ae{}",
+    "ł": r"\l{}",
 }
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_GREEK = re.findall(
+    r"\w+",
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+)
 
 
 def to_frame(result: ResultData) -> "pd.DataFrame":
     """Return what `ScoreResult.to_frame` describes."""
     import pandas as pd
 
-    rows = list(_rows(result))
-    cautions = {score.name: " ".join(cautions_of(result, score)) for score in result.shown}
+    lines: dict[tuple[str, str], dict[str, Any]] = {}
+    types: dict[str, Any] = {}
+    for row in sorted(result.rows(), key=lambda row: result.shown.index(result[row.detector])):
+        column = row.name.removeprefix(f"{row.group}.").replace(".", "_")
+        cells = {column: row.value}
+        if row.metric.formula:
+            low, high = (row.interval.low, row.interval.high) if row.interval else (None, None)
+            cells |= {f"{column}_low": low, f"{column}_high": high}
+        lines.setdefault((row.detector, row.group), {}).update(cells)
+        types |= dict.fromkeys(cells, float if row.metric.digits else "Int64")
+    cautions = {score.name: " ".join(warnings_of(result, [score])) for score in result.shown}
     columns: dict[str, Any] = {
-        "detector": [row.score.name for row in rows],
-        "class": [row.name for row in rows],
+        "detector": [name for name, _ in lines],
+        "class": [group for _, group in lines],
     }
-    for name in (*COUNTS, *RATIOS, *FILTER_FIGURES):
-        if any(name in row.values for row in rows):
-            values = [row.values.get(name) for row in rows]
-            columns[name] = pd.Series(values, dtype="Int64" if name in COUNTS else float)
-            for end, side in enumerate(("low", "high") if name in RATIOS else ()):
-                columns[f"{name}_{side}"] = pd.Series(
-                    [r.span(name)[end] for r in rows], dtype=float
-                )
-    columns["complete"] = [is_complete(row.score) for row in rows]
-    columns["cautions"] = [cautions[row.score.name] for row in rows]
+    for column in sorted(types, key=lambda column: column not in COUNTS):
+        columns[column] = pd.Series(
+            [line.get(column) for line in lines.values()], dtype=types[column]
+        )
+    columns["complete"] = [result[name].is_complete for name, _ in lines]
+    columns["cautions"] = [cautions[name] for name, _ in lines]
     return pd.DataFrame(columns)
 
 
 def to_html(result: ResultData) -> str:
     """Return the tables for a notebook, between the heading and the cautions."""
-    tables = [html_table(each.header, each.rows, each.labels) for each in sheets(_rows(result))]
+    tables = [html_table(each.header, each.texts(), each.labels) for each in sheets(result.rows())]
     if result.grid:
         tables.insert(0, html_table(*result.selection.grid_cells(), labels=3))
-    notes = html_lines([*explanations(result), *caveats(result)])
+    notes = html_lines([*answers(result), *warnings_of(result)])
     return "".join([html_lines(heading(result).splitlines()), *tables, notes])
 
 
@@ -81,18 +104,12 @@ def write_table(result: ResultData, path: Path, *, overwrite: bool) -> None:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
-def _rows(result: ResultData) -> Iterator[Row]:
-    minutes = any(score.by_minutes for score in result.shown)
-    for score in result.shown:
-        yield from rows_of(score, score.statistics.intervals, minutes=minutes)
-
-
 def _notes(result: ResultData) -> Iterator[str]:
     if not result.complete:
         yield "INCOMPLETE RUN: some records were not scored, or a detector failed on them."
     yield f"Scored with apneabench {result.version}. In brackets: 95% intervals."
     yield from heading(result).splitlines()
-    yield from caveats(result, folded=False)
+    yield from warnings_of(result)
 
 
 def _csv(result: ResultData) -> str:
@@ -112,29 +129,48 @@ def _markdown(result: ResultData) -> str:
 
     def table(sheet: Sheet) -> str:
         rule = ["---" if k < sheet.labels else "---:" for k in range(len(sheet.header))]
-        header, *rows = ([*map(escaped, row)] for row in (sheet.header, *sheet.rows))
+        header, *rows = ([*map(escaped, row)] for row in (sheet.header, *sheet.texts()))
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     notes = "\n".join(f"- {escaped(line)}" for line in _notes(result))
-    return "\n\n".join([*map(table, sheets(_rows(result))), notes]) + "\n"
+    return "\n\n".join([*map(table, sheets(result.rows())), notes]) + "\n"
 
 
 def _latex(result: ResultData) -> str:
     """Plain LaTeX, to include in a ``table``; it needs no package."""
 
     def escaped(text: str) -> str:
-        text = "".join(_LATEX.get(c, c) for c in _one_line(text))
+        text = "".join(_LATEX.get(c) or _beyond_ascii(c) for c in _one_line(text))
         return re.sub(r"-(?=-)", "-{}", text)
 
     def table(sheet: Sheet) -> str:
         sides = "l" * sheet.labels + "r" * (len(sheet.header) - sheet.labels)
-        header, *rows = (" & ".join(map(escaped, r)) + r" \\" for r in (sheet.header, *sheet.rows))
+        header, *rows = (
+            " & ".join(map(escaped, r)) + r" \\" for r in (sheet.header, *sheet.texts())
+        )
         lines = (r"\hline", header, r"\hline", *rows, r"\hline")
         return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *lines, r"\end{tabular}"])
 
     notes = "\n".join(rf"\noindent {escaped(line)}\par" for line in _notes(result))
-    parts = [*map(table, sheets(_rows(result))), f"{{\\footnotesize\\raggedright\n{notes}\n}}"]
+    parts = [*map(table, sheets(result.rows())), f"{{\\footnotesize\\raggedright\n{notes}\n}}"]
     return "\n\n\\medskip\n".join(parts) + "\n"
+
+
+def _beyond_ascii(character: str) -> str:
+    """Spell a character so that pdflatex needs no package and no font for it."""
+    if character.isascii():
+        return character
+    letter, *marks = list(unicodedata.normalize("NFKD", character))
+    if letter.isascii() and all(mark.isascii() for mark in marks):  # Such as a subscript 2.
+        return "".join(_LATEX.get(c, c) for c in (letter, *marks))
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{letter}}}"
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, "")):
+        name = greek[2].lower().replace("lamda", "lambda")
+        name = name if greek[1] == "SMALL" else name.title()
+        if name in _GREEK:
+            return f"$\\{name}$"
+    return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
 _WRITERS: dict[str, Callable[[ResultData], str]] = {".csv": _csv, ".md": _markdown, ".tex": _latex}

@@ -1,14 +1,14 @@
 """The figures that a detector has to beat."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError, unknown_name
-from apneabench.recordings.events import CLASSES
-from apneabench.results.pooled import PooledScore
-from apneabench.scoring.columns import AHI_CLASSES, POOLED
-from apneabench.scoring.plain import Plain
+from apneabench.results.measures import MEASURES
+from apneabench.results.rows import Measure, Row
+from apneabench.scoring import Counts
+from apneabench.scoring.to_dict import ToDict
 
 #: From section 8.2 of the "Apnea Detection Algorithm Reference Guide", an informal guide to CPAP
 #: flow. They are no clinical standard. A figure has to lie above its target.
@@ -21,17 +21,12 @@ TARGETS = {
     "hypopnea.f1": 0.65,
 }
 
-_EVENT_FIGURES = ("sensitivity", "precision", "f1")
-_EPOCH_FIGURES = ("accuracy", "specificity", "kappa", "auroc", "auprc", *_EVENT_FIGURES)
-_BY_TIME = ("minutes", "epochs")
-_FIGURES = (
-    *(f"{name}.{figure}" for name in (*CLASSES, POOLED) for figure in _EVENT_FIGURES),
-    *(f"{name}.{figure}" for name in _BY_TIME for figure in _EPOCH_FIGURES),
-)
+#: The measure, the group and the metric behind each name that a target can have.
+FIGURES = {name: (kind, *place) for kind in MEASURES for name, place in kind.row_names().items()}
 
 
 @dataclass(frozen=True)
-class Target(Plain):
+class Target(ToDict):
     """One figure against its target. `met` is ``None``, with a `reason`, if nothing can tell."""
 
     name: str
@@ -53,17 +48,29 @@ def parse_targets(texts: Mapping[str, str]) -> dict[str, float]:
     return targets
 
 
+def find_row(measures: Iterable[Measure], name: str) -> Row:
+    """Return a detector's row by its name, such as ``apnea.f1``. It may have no value."""
+    if name not in FIGURES:
+        raise unknown_name("figure", name, FIGURES)
+    kind, group, key = FIGURES[name]
+    return Row(next(each for each in measures if type(each) is kind), group, key)
+
+
 def _check_targets(targets: Mapping[str, float]) -> None:
     """Refuse a misspelt figure, or a target that nothing could miss or meet."""
     for name, value in targets.items():
-        if name not in _FIGURES:
-            raise unknown_name("figure", name, _FIGURES)
-        if not 0 <= value < 1:
-            raise InputError(f"The target for {name} must be from 0 to below 1, not {value:g}.")
+        if name not in FIGURES:
+            raise unknown_name("figure", name, FIGURES)
+        kind, _, key = FIGURES[name]
+        low, high = kind.metrics[key].bounds
+        if not low <= value < high:
+            raise InputError(
+                f"The target for {name} must be from {low:g} to below {high:g}, not {value:g}."
+            )
 
 
-def judge(score: PooledScore, targets: Mapping[str, float] | None) -> tuple[Target, ...]:
-    """Set a detector's pooled figures against the targets.
+def judge(measures: Collection[Measure], targets: Mapping[str, float] | None) -> tuple[Target, ...]:
+    """Compare a detector's pooled figures with the targets.
 
     A target that the caller names is missed if it cannot be judged. Of the default ones, those
     that the data or the detector's declaration rule out are left open. So are those that an
@@ -72,43 +79,35 @@ def judge(score: PooledScore, targets: Mapping[str, float] | None) -> tuple[Targ
     _check_targets(targets or {})
     judged = []
     for name, above in (targets or TARGETS).items():
-        group, _, figure = name.partition(".")
-        counts = getattr(score, group) if group in _BY_TIME else score.events.get(group)
-        value = None if counts is None else getattr(counts, figure)
-        if group == "minutes" and score.minutes_reason:
-            reason = score.minutes_reason
-        elif counts is None:
-            reason = _why_absent(score, group)
-        elif not targets and score.kind.by_minutes:
-            reason = "an ECG detector is judged by minutes"
-        elif not targets and not score.declares(group):
-            reason = f"the detector declares no {group}"
-        elif not targets and not counts.tp + counts.fn:
-            reason = f"the truth has no {group}"
-        elif value is None or value <= above:
-            judged.append(Target(name, above, value, met=False))
-            continue
-        elif not (reason := _unearned(score, counts.tp + counts.fp)):
-            judged.append(Target(name, above, value, met=True))
-            continue
-        judged.append(Target(name, above, value, False if targets else None, reason))
+        row = find_row(measures, name)
+        if row.group not in row.measure.pooled:
+            reason = str(row.reason)
+        elif not (reason := "" if targets else _ruled_out(row)):
+            if row.value is None or row.value <= above:
+                judged.append(Target(name, above, row.value, met=False))
+                continue
+            reason = _unearned(row)
+        met = (False if targets else None) if reason else True
+        judged.append(Target(name, above, row.value, met, reason))
     return tuple(judged)
 
 
-def _why_absent(score: PooledScore, group: str) -> str:
-    if group == "epochs":
-        return score.epochs_reason or "no epochs are scored; add --epoch"
-    if group in AHI_CLASSES and POOLED in score.events:
-        return f"the classes are pooled; set a target as in --target {POOLED}.f1=0.7"
-    if group == POOLED and not score.options.rule.pool:
-        return f"{POOLED} is scored only with --pool"
-    return f"the truth cannot score {group}"
+def _ruled_out(row: Row) -> str:
+    """Why a default target does not apply, if there is a reason."""
+    score = row.measure.score
+    if score.kind.by_minutes:
+        return "an ECG detector is judged by minutes"
+    if not score.declares(row.group):
+        return f"the detector declares no {row.group}"
+    return f"the truth has no {row.group}" if score.events[row.group].sensitivity is None else ""
 
 
-def _unearned(score: PooledScore, detections: int) -> str:
+def _unearned(row: Row) -> str:
     """Why a figure above its target does not meet it, if there is a reason."""
+    score, pooled = row.measure.score, row.measure.pooled[row.group]
     if score.failures:
         return f"the detector failed on {counted(len(score.failures), 'record')}"
     if score.unscored:
         return f"{counted(len(score.unscored), 'record')} could not be scored"
-    return "" if detections else "the detector found nothing"  # Its specificity is perfect.
+    found_nothing = isinstance(pooled, Counts) and pooled.precision is None
+    return "the detector found nothing" if found_nothing else ""  # Its specificity is perfect.

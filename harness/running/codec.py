@@ -13,7 +13,7 @@ from apneabench.recordings.events import Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.signals import Breaths
 from apneabench.running.nights import Night, Track
-from apneabench.scoring.traits import TRAITS
+from apneabench.scoring.event_features import TRAITS
 
 Json = dict[str, Any]
 

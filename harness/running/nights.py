@@ -138,3 +138,8 @@ class Night:
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     unusable: str | None = None
+
+    @property
+    def has_true_events(self) -> bool:
+        """Whether the truth is events, and not labels or a curve. The list may be empty."""
+        return self.truth is not None and isinstance(self.truth.content, tuple)

@@ -32,7 +32,7 @@ from apneabench.running.checksums import data_checksum
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Entry, Plan
 from apneabench.running.scored_time import analysed_time, annotated_time, lost_flow_notes
-from apneabench.scoring.traits import note_traits
+from apneabench.scoring.event_features import note_traits
 
 
 class Worker:

@@ -33,7 +33,7 @@ from apneabench.results.records import RecordScore
 from apneabench.running.checksums import read_again
 from apneabench.scoring.causes import CAUSES
 from apneabench.scoring.columns import EventColumns
-from apneabench.scoring.traits import described, measure_traits
+from apneabench.scoring.event_features import described, measure_traits
 from apneabench.version import VERSION
 from apneabench.viewing.packing import Json, pack_channels, pack_ventilation, pack_windows
 

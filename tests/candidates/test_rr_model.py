@@ -15,12 +15,10 @@ from apneabench.candidates.rr_model import training
 from apneabench.candidates.rr_model.features import describe, names, usable_intervals
 from apneabench.fixtures import apnea_ecg
 from apneabench.recordings import Beats, Case, Event, InputError, InputWarning, Minutes, Recording
-from apneabench.scoring.minutes import (
-    MinuteCounts,
-    minutes_from_events,
-    score_minutes,
-    score_subjects,
-)
+from apneabench.scoring.agreement import score_subjects
+from apneabench.scoring.epoch_labels import minutes_from_events
+from apneabench.scoring.epochs import score_minutes
+from apneabench.scoring.metrics import EpochCounts
 from apneabench.synthetic import SCENARIOS, generate
 from tests.reference.hearts import heart
 
@@ -97,7 +95,7 @@ def test_minutes_without_beats_are_not_called_apnea(trained):
 def test_training_learns_and_the_saved_model_decides_alike(trained, tmp_path):
     recording = night(2).recording
     assert score_minutes(LABELS, trained.detector(recording)).accuracy > 0.95
-    assert sum(trained.held_out.values(), MinuteCounts()).accuracy > 0.95
+    assert sum(trained.held_out.values(), EpochCounts()).accuracy > 0.95
     assert "of 160 minutes right" in trained.summary()
     trained.save(tmp_path / "mine.npz")
     assert rr_model.load(tmp_path / "mine.npz")(recording) == trained.detector(recording)
@@ -185,7 +183,7 @@ def test_ten_minutes_of_a_healthy_night_are_not_apnea_for_varying_little(data):
 def test_it_gets_90_percent_of_the_test_minutes_and_every_subject(data):
     cases = (source.read() for source in apnea_ecg.sources("x*"))
     counts = [score_minutes(case.truth, rr_model.detect(case.recording)) for case in cases]
-    assert sum(counts, MinuteCounts()).accuracy >= 0.90
+    assert sum(counts, EpochCounts()).accuracy >= 0.90
     assert score_subjects(counts).right == 30
 
 

@@ -11,12 +11,10 @@ from apneabench.recordings import Beats, InputError, Recording
 from apneabench.recordings.formats.wfdb import read_beats
 from apneabench.reference import apdet
 from apneabench.reference.apdet import Oscillation, Series, Settings, Windows
-from apneabench.scoring.minutes import (
-    MinuteCounts,
-    minutes_from_events,
-    score_minutes,
-    score_subjects,
-)
+from apneabench.scoring.agreement import score_subjects
+from apneabench.scoring.epoch_labels import minutes_from_events
+from apneabench.scoring.epochs import score_minutes
+from apneabench.scoring.metrics import EpochCounts
 from apneabench.synthetic import SCENARIOS, generate
 from tests.reference import apdet_oracle
 from tests.reference.hearts import beat_times, heart
@@ -217,7 +215,7 @@ def test_an_impossible_setting_is_refused_by_name(change):
 
 
 def test_most_apnea_minutes_of_severe_nights_are_found_and_hardly_any_in_healthy_ones():
-    counts = {"severe": MinuteCounts(), "healthy": MinuteCounts()}
+    counts = {"severe": EpochCounts(), "healthy": EpochCounts()}
     for name in counts:
         for seed in range(5):
             case = generate(SCENARIOS[name].with_settings({"channels": "beats"}), seed)
@@ -252,5 +250,5 @@ def test_all_70_records_give_the_originals_output_and_scores(data):
         assert analysis.to_text() == (data / "apdet-expected" / f"{case.name}.txt").read_text()
         counts.append(score_minutes(case.truth, analysis.events))
     for records, expected in (counts[:35], (13825, 17045, 26)), (counts[35:], (14427, 17268, 28)):
-        minutes = sum(records, MinuteCounts())
+        minutes = sum(records, EpochCounts())
         assert (minutes.right, minutes.total, score_subjects(records).right) == expected

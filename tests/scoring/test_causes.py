@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from apneabench.recordings import Event
 from apneabench.scoring import Rule, score_events
-from apneabench.scoring.causes import CAUSES, dearest_first, find_causes, price_causes
+from apneabench.scoring.causes import CAUSES, costliest_first, count_causes, find_causes
 from apneabench.scoring.rules import DEFAULT_RULE
 from apneabench.scoring.shifts import common_shift
 from tests.scoring.oracle import every_rule, random_events
@@ -63,12 +63,12 @@ def test_pooled_classes_are_one_and_a_lag_reaches_further():
 def test_each_cause_is_priced_by_mending_it_alone():
     truth = [(100, 120), (200, 220), (300, 320), (400, 420)]
     detected = [(100, 120), (209, 229), (309, 329), (500, 520)]
-    prices = price_causes([find_causes(score_events(events(truth), events(detected)))], ["apnea"])
+    prices = count_causes([find_causes(score_events(events(truth), events(detected)))], ["apnea"])
     assert prices["timing"].to_dict() == {"fn": 2, "fp": 2, "f1_if_fixed": 6 / 8}
     assert prices["missed"].f1_if_fixed == 4 / 9
     assert prices["spurious"].f1_if_fixed == 2 / 7
     assert prices["split"].f1_if_fixed == 2 / 8
-    assert dearest_first(prices) == ["timing", "missed", "spurious"]
+    assert costliest_first(prices) == ["timing", "missed", "spurious"]
 
 
 @every_rule
@@ -83,7 +83,7 @@ def test_the_causes_add_up_to_the_misses_and_the_false_alarms(rule, seed):
     assert np.array_equal(causes.truth.cause >= 0, score.is_miss)
     assert np.array_equal(causes.detected.cause >= 0, score.is_false_alarm)
     for name, counts in score.counts.items():
-        prices = price_causes([causes], [name])
+        prices = count_causes([causes], [name])
         assert sum(price.fn for price in prices.values()) == counts.fn
         assert sum(price.fp for price in prices.values()) == counts.fp
         assert not prices["split"].fn + prices["spurious"].fn

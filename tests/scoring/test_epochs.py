@@ -6,10 +6,10 @@ from sklearn import metrics
 
 from apneabench import Event, InputError, Probabilities
 from apneabench.recordings import Minutes
+from apneabench.scoring.agreement import subject_agreement
 from apneabench.scoring.epoch_labels import label_windows
-from apneabench.scoring.epoch_statistics import epoch_intervals, subject_agreement
-from apneabench.scoring.epochs import EpochCounts, grid, probabilities_of, score_probabilities
-from apneabench.scoring.minutes import MinuteCounts
+from apneabench.scoring.epochs import epoch_intervals, grid, probabilities_of, score_probabilities
+from apneabench.scoring.metrics import EpochCounts
 
 NIGHT = np.array([[0.0, 120.0]])
 TIED = st.sampled_from([0.0, 0.25, 0.5, 0.75, 1.0]) | st.floats(0, 1)
@@ -35,7 +35,7 @@ def test_auroc_auprc_and_kappa_equal_scikit_learns(pairs, a, b, threshold):
 def test_the_areas_are_undefined_without_positives_and_in_a_sum():
     assert scored([0, 0], [0.1, 0.9]).counts.auroc is None
     assert scored([0, 0], [0.1, 0.9]).counts.auprc is None
-    assert MinuteCounts(1, 2, 3, 4, auroc=1.0) + MinuteCounts(1) == MinuteCounts(2, 2, 3, 4)
+    assert EpochCounts(1, 2, 3, 4, auroc=1.0) + EpochCounts(1) == EpochCounts(2, 2, 3, 4)
 
 
 @pytest.mark.parametrize(

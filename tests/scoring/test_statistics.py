@@ -19,7 +19,7 @@ from apneabench.scoring import (
     timing_errors,
     type_confusion,
 )
-from apneabench.scoring.ahi import intraclass_correlation, severity
+from apneabench.scoring.agreement import intraclass_correlation, severity
 from tests.scoring.oracle import random_events, tenths
 
 HOUR = [[0, 3600]]

@@ -11,7 +11,7 @@ from apneabench import Case, Event, Recording, Signal, detector, score
 from apneabench.recordings.cases import CleanCurve, Minutes
 from apneabench.recordings.events import CLASSES, EVENT_TYPES
 from apneabench.recordings.signals import Breaths
-from apneabench.results.targets import _FIGURES as FIGURES
+from apneabench.results.targets import FIGURES
 
 SECONDS = 1200
 quick = settings(max_examples=15, phases=[Phase.generate])  # Shrinking would take minutes.

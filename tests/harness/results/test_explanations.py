@@ -10,7 +10,7 @@ import pytest
 import apneabench
 from apneabench import Case, Event, Recording, Signal
 from apneabench.results.details import details
-from apneabench.scoring.traits import TRAITS
+from apneabench.scoring.event_features import TRAITS
 from apneabench.synthetic import SCENARIOS, generate
 from tests.nights import cohort, first_pause, night
 

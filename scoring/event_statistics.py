@@ -1,4 +1,8 @@
-"""What kind of mistakes a detector makes: wrong types, wrong times and false alarms."""
+"""The statistics of events beyond their counts.
+
+These are wrong types, wrong times, false alarms per hour, and the agreement second by second. The
+last one is computed from the intervals themselves, and not on a grid.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -9,7 +13,8 @@ import numpy as np
 from apneabench.recordings.arrays import Floats, Ints
 from apneabench.recordings.display import html_table, short_repr
 from apneabench.recordings.events import EVENT_TYPES
-from apneabench.scoring.counts import ratio
+from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, total_seconds
+from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.events import (
     EventScore,
     duration_errors,
@@ -18,7 +23,8 @@ from apneabench.scoring.events import (
     scored_classes,
 )
 from apneabench.scoring.matching import match_columns
-from apneabench.scoring.plain import Plain
+from apneabench.scoring.metrics import EPOCH_METRICS, ratio
+from apneabench.scoring.to_dict import ToDict
 
 
 @dataclass(frozen=True)
@@ -102,7 +108,7 @@ class ErrorSummary:
 
 
 @dataclass(frozen=True)
-class TimingErrors(Plain):
+class TimingErrors(ToDict):
     """The onset and duration errors of one class's pairs, which the matching rule bounds."""
 
     onset: ErrorSummary
@@ -147,3 +153,70 @@ def false_alarms_per_hour(scores: Sequence[EventScore]) -> dict[str, float | Non
         timed = [(s.counts[name].fp, s.hours) for s in done if s.hours and name in s.classes]
         rates[name] = ratio(sum(fp for fp, _ in timed), sum(hours for _, hours in timed))
     return rates
+
+
+@dataclass(frozen=True)
+class SecondAgreement(ToDict):
+    """How the scored time divides for one class. No matching rule is involved.
+
+    Attributes
+    ----------
+    tp, fp, fn, tn
+        Seconds inside both a true event and a detection, a detection only, a true event only,
+        and neither.
+    agreement, kappa
+        The share of time on which the two agree, and Cohen's kappa.
+    reason
+        Why the figures are all ``None``, if they are.
+    """
+
+    tp: float | None = None
+    fp: float | None = None
+    fn: float | None = None
+    tn: float | None = None
+    agreement: float | None = None
+    kappa: float | None = None
+    reason: str | None = None
+
+
+def second_agreement(scores: Sequence[EventScore]) -> dict[str, SecondAgreement]:
+    """Pool each class's agreement over the scored time of the records that score it.
+
+    A class that has flags or bare onsets in scope gets a reason instead of figures: nobody knows
+    which seconds those events cover, and leaving out just their records would bias the rest.
+    """
+    return {
+        name: _agreement([score for score in scores if name in score.classes], name)
+        for name in scored_classes(scores)
+    }
+
+
+def _agreement(scores: Sequence[EventScore], name: str) -> SecondAgreement:
+    total = true = found = both = 0.0
+    for score in scores:
+        if score.failed:
+            return SecondAgreement(reason="the detector failed on a record")
+        if score.hours is None:
+            return SecondAgreement(reason="the length of a recording is not known")
+        rows, columns = score.of_class(name)
+        sides = score.truth[rows], score.detected[columns]
+        scopes = score.truth_in_scope[rows], score.detected_in_scope[columns]
+        if not all(side.has_length[scope].all() for side, scope in zip(sides, scopes, strict=True)):
+            return SecondAgreement(reason="some events are marks with no duration")
+        truth, detected = (_covered(side, score.spans) for side in sides)
+        total += total_seconds(score.spans)
+        true += total_seconds(truth)
+        found += total_seconds(detected)
+        both += total_seconds(intersect_spans(truth, detected))
+    if not total:
+        return SecondAgreement(reason="there is no scored time")
+    tp, fp, fn, tn = (
+        max(0.0, round(seconds, 6))
+        for seconds in (both, found - both, true - both, total - true - found + both)
+    )
+    agreement, kappa = (EPOCH_METRICS[name].of(tp, fp, fn, tn) for name in ("accuracy", "kappa"))
+    return SecondAgreement(tp, fp, fn, tn, agreement, kappa)
+
+
+def _covered(events: EventColumns, spans: Spans) -> Spans:
+    return intersect_spans(merge_spans(np.column_stack((events.start, events.end))), spans)

@@ -6,9 +6,8 @@ alone is too narrow for the few, unlike people of a typical sleep study. A boots
 well as the pair, but spans nearly everything when one person holds most of the errors.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -16,28 +15,20 @@ from numpy.typing import ArrayLike
 
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
-from apneabench.scoring.counts import Counts
 from apneabench.scoring.events import EventScore, scored_classes
-from apneabench.scoring.plain import Plain
-from apneabench.scoring.student import critical_t
+from apneabench.scoring.metrics import EVENT_METRICS, Counts, Metric, Statistic
+from apneabench.scoring.to_dict import ToDict
 
 # Five people all fall on the same side of the median more than 5% of the time.
 MIN_PEOPLE = 6
 RESAMPLES = 2000
 _CELLS_AT_ONCE = 50_000
 
-Statistic = Callable[..., Floats]
 Groups = Sequence[Hashable | None] | None
-
-EVENT_STATISTICS: dict[str, Statistic] = {
-    "sensitivity": lambda tp, fp, fn: tp / (tp + fn),
-    "precision": lambda tp, fp, fn: tp / (tp + fp),
-    "f1": lambda tp, fp, fn: 2 * tp / (2 * tp + fp + fn),
-}
 
 
 @dataclass(frozen=True)
-class Interval(Plain):
+class Interval(ToDict):
     """A pooled figure with its 95% interval, or with the reason why it has none.
 
     Attributes
@@ -76,8 +67,7 @@ def count_interval(
     seed
         Fixes the resamples.
     """
-    people = _by_person(_rows(counts), groups)
-    return _interval(people, statistic, _contributors(people, statistic), 0.0, seed)
+    return resample([counts], Metric("", statistic), groups=groups, seed=seed)
 
 
 def count_difference(
@@ -92,30 +82,35 @@ def count_difference(
 
     The rows of both describe the same records in the same order. See `count_interval`.
     """
-    a, b = _rows(first), _rows(second)
-    if a.shape != b.shape:
+    return resample([first, second], Metric("", statistic), groups=groups, seed=seed)
+
+
+def resample(tables: Sequence[ArrayLike], metric: Metric, *, groups: Groups, seed: int) -> Interval:
+    """Give the interval of a metric of one table of counts, or of the first minus the second."""
+    formula, sides = metric.formula, list(map(_rows, tables))
+    assert formula is not None
+    if sides[0].shape != sides[-1].shape:
         raise InputError(
             f"A paired difference needs the same records on both sides, not counts of the shapes "
-            f"{a.shape} and {b.shape}."
+            f"{sides[0].shape} and {sides[1].shape}."
         )
-    width = a.shape[1]
-    people = _by_person(np.hstack((a, b)), groups)
-    contributors = min(_contributors(half, statistic) for half in np.split(people, 2, axis=1))
+    people, width = _by_person(np.hstack(sides), groups), sides[0].shape[1]
+    contributors = min(_contributors(own, formula) for own in np.split(people, len(sides), axis=1))
+    if len(sides) == 1:
+        return _interval(people, formula, contributors, metric.bounds, seed)
 
-    def difference(*columns: Floats) -> Floats:
-        return statistic(*columns[:width]) - statistic(*columns[width:])
+    def difference(*columns: Floats) -> Any:
+        return formula(*columns[:width]) - formula(*columns[width:])
 
-    return _interval(people, difference, contributors, -1.0, seed)
+    reach = metric.bounds[1] - metric.bounds[0]
+    return _interval(people, difference, contributors, (-reach, reach), seed, paired=True)
 
 
 def event_intervals(
     scores: Sequence[EventScore], *, groups: Groups = None, seed: int = 0
 ) -> dict[str, dict[str, Interval]]:
     """Give the intervals of ``sensitivity``, ``precision`` and ``f1`` for each scored class."""
-    return {
-        name: _each_statistic(count_interval, [_class_rows(scores, name)], groups, seed)
-        for name in scored_classes(scores)
-    }
+    return {name: _of_class([scores], name, groups, seed) for name in scored_classes(scores)}
 
 
 def event_differences(
@@ -131,28 +126,21 @@ def event_differences(
             "A paired difference needs both detectors scored on the same records, in the same "
             "order, against the same truth."
         )
-    return {
-        name: _each_statistic(
-            count_difference, [_class_rows(first, name), _class_rows(second, name)], groups, seed
-        )
-        for name in scored_classes([*first, *second])
-    }
+    classes = scored_classes([*first, *second])
+    return {name: _of_class([first, second], name, groups, seed) for name in classes}
 
 
 def _true_counts(score: EventScore) -> dict[str, int]:
     return {name: counts.tp + counts.fn for name, counts in score.counts.items()}
 
 
-def _class_rows(scores: Sequence[EventScore], name: str) -> list[tuple[int, int, int]]:
-    return [(c.tp, c.fp, c.fn) for c in (score.counts.get(name, Counts()) for score in scores)]
-
-
-def _each_statistic(
-    method: Callable[..., Interval], tables: list[Any], groups: Groups, seed: int
+def _of_class(
+    sides: Sequence[Sequence[EventScore]], name: str, groups: Groups, seed: int
 ) -> dict[str, Interval]:
+    tables = [[score.counts.get(name, Counts()).cells for score in side] for side in sides]
     intervals = {
-        name: method(*tables, statistic, groups=groups, seed=seed)
-        for name, statistic in EVENT_STATISTICS.items()
+        key: resample(tables, metric, groups=groups, seed=seed)
+        for key, metric in EVENT_METRICS.items()
     }
     # False alarms alone define a person's F1, yet say nothing about how many events are found.
     with_events = intervals["sensitivity"].people
@@ -200,37 +188,38 @@ def _too_few(estimate: float | None, people: int) -> Interval:
 
 
 def _interval(
-    people: Floats, statistic: Statistic, contributors: int, floor: float, seed: int
+    people: Floats,
+    statistic: Statistic,
+    contributors: int,
+    bounds: tuple[float, float],
+    seed: int,
+    *,
+    paired: bool = False,
 ) -> Interval:
-    """Compute the interval of a statistic that ranges from `floor` to 1."""
+    from scipy.special import expit, logit, ndtr, stdtrit
+
     if not len(people) or np.isnan(estimate := float(_apply(statistic, people.sum(axis=0)))):
         return _too_few(None, contributors)
-    if not floor <= estimate <= 1:
+    floor, ceiling = bounds
+    if not floor <= estimate <= ceiling:
         raise InputError(f"The statistic came to {estimate:g}. It must be a share from 0 to 1.")
     if contributors < MIN_PEOPLE:
         return _too_few(estimate, contributors)
-    n = len(people)
     # The jackknife: the figure without each person in turn.
-    error = float(np.sqrt(n - 1) * _apply(statistic, people.sum(axis=0) - people).std())
-    if not (error > 1e-12 and floor < estimate < 1):
+    error = np.sqrt(len(people) - 1) * _apply(statistic, people.sum(axis=0) - people).std()
+    if not (error > 1e-12 and floor < estimate < ceiling):
         reason = "the figure is the same for everyone, so resampling cannot show its uncertainty"
         return Interval(estimate, None, None, contributors, reason)
-    critical = critical_t(contributors - 1)
-    tail = NormalDist().cdf(-critical * np.sqrt(contributors / (contributors - 1)))
-    ends = (
-        *_around(estimate, critical * error, floor),
-        *np.nanquantile(_resampled(people, statistic, seed), (tail, 1 - tail)),
-    )
+    critical = stdtrit(contributors - 1, 0.975)
+    margins, reach = critical * error * np.array([-1, 1]), ceiling - floor
+    if paired or np.isinf(reach):
+        around = np.clip(estimate + margins, floor, ceiling)
+    else:  # A share's error is laid out on the logit scale.
+        share = (estimate - floor) / reach
+        around = floor + reach * expit(logit(share) + margins / reach / (share * (1 - share)))
+    tail = ndtr(-critical * np.sqrt(contributors / (contributors - 1)))
+    ends = (*around, *np.nanquantile(_resampled(people, statistic, seed), (tail, 1 - tail)))
     return Interval(estimate, float(min(ends)), float(max(ends)), contributors)
-
-
-def _around(estimate: float, margin: float, floor: float) -> Floats:
-    """Lay out the margin: of a difference as it is, of a share on the logit scale."""
-    margins = np.array([-margin, margin])
-    if floor:
-        return np.asarray(np.clip(estimate + margins, floor, 1))
-    logits = np.log(estimate / (1 - estimate)) + margins / (estimate * (1 - estimate))
-    return np.asarray((1 + np.tanh(logits / 2)) / 2)
 
 
 def _resampled(people: Floats, statistic: Statistic, seed: int) -> Floats:

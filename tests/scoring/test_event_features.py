@@ -5,8 +5,8 @@ from scipy.stats import fisher_exact
 from apneabench.recordings import Event, Recording, Signal
 from apneabench.recordings.cases import STAGES
 from apneabench.scoring.columns import EventColumns
+from apneabench.scoring.event_features import TRAITS, keep_traits, measure_traits, recall_trait
 from apneabench.scoring.separation import Band, Sample, _chance, bands, separating_trait
-from apneabench.scoring.traits import TRAITS, keep_traits, measure_traits, recall_trait
 
 NAMES = list(TRAITS)
 

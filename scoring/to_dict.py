@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 
 @dataclass(frozen=True)
-class Plain:
+class ToDict:
     """Gives a dataclass its `to_dict`, in which the `_derived` properties follow the fields."""
 
     _derived: ClassVar[tuple[str, ...]] = ()

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 from apneabench.recordings import Event, InputError
 from apneabench.scoring import (
@@ -10,7 +9,6 @@ from apneabench.scoring import (
     event_intervals,
     score_events,
 )
-from apneabench.scoring.student import critical_t
 from benchmarks.results.intervals import coverage
 
 ROWS = np.array([[9, 1], [30, 12], [4, 4], [18, 1], [50, 9], [7, 3], [22, 10], [12, 0]])
@@ -27,11 +25,6 @@ def night(true, found):
 def test_about_95_percent_of_intervals_contain_the_true_value():
     covered = coverage(12, 600, ("f1", "difference"))
     assert covered == pytest.approx({"f1": 0.95, "difference": 0.95}, abs=0.035)
-
-
-def test_the_critical_value_equals_scipys():
-    freedoms = [*range(2, 40), 999, 5000]
-    assert list(map(critical_t, freedoms)) == pytest.approx(stats.t.ppf(0.975, freedoms), rel=1e-9)
 
 
 def test_an_interval_surrounds_the_pooled_figure_and_depends_only_on_the_seed():
