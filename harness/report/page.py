@@ -32,11 +32,12 @@ from apneabench.report.gallery import MOST_RECORDS, build_gallery
 from apneabench.results.data import ResultData
 from apneabench.results.explanation import evidence, findings
 from apneabench.results.failures import Failure, by_message
+from apneabench.results.measures import MEASURES
 from apneabench.results.measures.ahi import AhiMeasure
 from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.methods import methods
 from apneabench.results.records import Record
-from apneabench.results.rows import span_of
+from apneabench.results.rows import sheets, span_of
 from apneabench.results.summary import heading
 from apneabench.results.warnings import notes_of, warnings_of
 from apneabench.scoring.agreement import SEVERITIES, judge_subject
@@ -105,7 +106,8 @@ def _render(result: ResultData, targets: Mapping[str, float] | None) -> str:
         has_own_epochs=lambda score: score.measure(EpochMeasure).is_shown,
         evidence=evidence,
         findings=findings,
-        epoch_figures={k: m.label for k, m in EpochMeasure.metrics.items() if m.formula},
+        kinds={kind.name: kind for kind in MEASURES},
+        sheets=sheets,
         figures_of=selection.figures_of,
         colour_of=lambda score: selection.colour_of(result, score),
         colours=COLOURS,

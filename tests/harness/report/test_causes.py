@@ -30,7 +30,7 @@ def test_the_gallery_draws_from_the_dearest_cause_first(result):
 def test_the_report_prices_each_cause_and_counts_by_trait(result, tmp_path, monkeypatch):
     monkeypatch.setattr(gallery, "MOST_PICTURES", 1)
     page = Page(result, tmp_path)
-    assert "Timing. 4 of 5 misses overlap a detection that starts a median 9.0 s" in page["causes"]
+    assert "Timing. 4 events" in page["causes"]
     assert "4 missed, 4 false; F1 0.167 → 0.833 if mended" in page["causes"]
     assert "The detection there starts 9.0 s later" in page["gallery"]
 

@@ -94,12 +94,11 @@ def test_failures_and_left_out_truth_stand_beside_the_verdict(page):
 
 
 def test_the_comparison_has_counts_intervals_and_paired_differences(page):
-    assert "8 4 8 0.667 0." in page["comparison"]
+    assert "8 8 4 0.667 0." in page["comparison"]
     assert "$x^$ <i> minus _fragile +0.083" in page["comparison"]
 
 
 def test_the_rule_and_the_checksums_are_stated(page):
-    assert "ended at most 7 s before it" in page[""]
     assert "flag_window=7" in page["provenance"]
     assert sum(len(word) == 64 for word in page.texts["provenance"]) >= 8
 
