@@ -3,6 +3,7 @@
 import numpy as np
 
 from apneabench import Case, Event, Recording, Signal
+from apneabench.results.warnings import notes_of
 
 RATE = 10.0
 PAUSES = ((200.0, 220.0), (400.0, 416.0))
@@ -34,6 +35,10 @@ def cohort(size):
 def first_pause(recording):
     """Find the pause at 200 s, miss that at 400 s, and raise a false alarm at 300 s."""
     return [(202.0, 220.0, "central", 0.9), (300.0, 312.0, "apnea", 0.2)]
+
+
+def notes(result):
+    return "\n".join(notes_of(result))
 
 
 def counts(score, name="apnea"):

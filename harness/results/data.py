@@ -86,10 +86,10 @@ class ResultData:
             if each.is_shown or (kind is MinuteMeasure and by_minutes)
         ]
 
-    def rows(self, *kinds: type[Measure]) -> list[Row]:
+    def rows(self, *kinds: type[Measure], with_empty: bool = False) -> list[Row]:
         """Return the rows of these measures, or by default of `shown_measures`.
 
-        A class that has neither a true event nor a detection is left out, unless all are so.
+        A class that has neither a true event nor a detection is left out, unless `with_empty`.
         """
         asked = [score.measures[kind] for kind in kinds for score in self.shown]
         measures = [m for m in asked if m.main or self[m.score.name].measure(EventMeasure).is_shown]
@@ -99,7 +99,7 @@ class ResultData:
             row
             for measure in (measures if kinds else self.shown_measures)
             for row in measure.rows
-            if row.group in used or not measure.by_class
+            if with_empty or row.group in used or not measure.by_class
         ]
 
     def compare(self, a: str, b: str) -> Difference:

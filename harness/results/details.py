@@ -81,7 +81,8 @@ def _blocks(score: DetectorScore) -> Iterator[str]:
     if not score.events:
         return
     statistics = score.statistics
-    yield table(*statistics.confusion.cells())
+    if statistics.confusion.types:
+        yield table(*statistics.confusion.cells())
     if score.measure(EventMeasure).is_shown and score.diagnosis.pooled:
         yield from _diagnosis(score.diagnosis)
     yield "\n".join(
@@ -91,7 +92,11 @@ def _blocks(score: DetectorScore) -> Iterator[str]:
     curve = statistics.by_tolerance
     yield table(
         (f"F1 by {curve.rule.name} tolerance", *(f"{seconds:g} s" for seconds in curve.tolerances)),
-        [(name, *map(figure, values)) for name, values in curve.f1.items()],
+        [
+            (name, *map(figure, values))
+            for name, values in curve.f1.items()
+            if score.events[name].f1 is not None
+        ],
     )
 
 
@@ -128,7 +133,8 @@ def _records(score: DetectorScore) -> str:
         cells = {"record": each.record.name, "hours": figure(each.record.hours, 2)}
         if each.events is not None:
             for name, c in each.events.counts.items():
-                cells[f"{name} TP/FP/FN"] = f"{c.tp}/{c.fp}/{c.fn}"
+                if score.events[name].f1 is not None:
+                    cells[f"{name} TP/FP/FN"] = f"{c.tp}/{c.fp}/{c.fn}"
             cells["true AHI"] = figure(each.events.truth_ahi, 1)
             cells[score.kind.index] = figure(each.events.detected_ahi, 1)
         if each.minutes is not None and score.by_minutes:

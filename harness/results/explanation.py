@@ -112,7 +112,7 @@ def _faults(diagnosis: Diagnosis, cause: str) -> Iterator[str]:
     classes, scores = diagnosis.classes, [each.score for each in diagnosis.records]
     lost = [score for score in scores if score.failed]
     if failed := sum(c.fn for s in lost for name, c in s.counts.items() if name in classes):
-        yield f"Of these, {failed} are in records on which it failed."
+        yield f"The records on which it failed hold {failed} of them."
     if len(lost) == len(scores):
         return
     if not any(len(score.detected) for score in scores):

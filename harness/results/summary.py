@@ -22,7 +22,7 @@ def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = F
     to standard error, and so leaves them out here.
     """
     notes = list(notes_of(result))
-    counting = f"{counted(len(notes), 'note')} on what was counted. Add --details to read them."
+    counting = f"Add --details to see {counted(len(notes), 'note')} on what was counted."
     remarks = [f"Warning: {line}" for line in warnings_of(result, of_readers=of_readers)]
     remarks += [f"Note: {line}" for line in notes] if with_notes else [counting] * bool(notes)
     rows = [row for row in result.rows() if _is_listed(result, row)]
@@ -155,11 +155,11 @@ def _unreported_lines(result: ResultData) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for score in result.detectors.values():
         missed = [
-            counted(score.events[name].fn, "RERA" if name == "rera" else name)
+            f"no {'RERA' if name == 'rera' else name}s (the truth has {score.events[name].fn})"
             for name in _unreported(score)
             if score.events[name].fn
         ]
         if missed and score.measure(EventMeasure).is_shown:
             names.setdefault(" and ".join(missed), []).append(score.name)
     for events, sharing in names.items():
-        yield f"Not in the table: {events}. {' and '.join(sharing)} reported none."
+        yield f"{' and '.join(sharing)} reported {events}."

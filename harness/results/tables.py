@@ -58,7 +58,9 @@ def to_frame(result: ResultData) -> "pd.DataFrame":
 
     lines: dict[tuple[str, str], dict[str, Any]] = {}
     types: dict[str, Any] = {}
-    for row in sorted(result.rows(), key=lambda row: result.shown.index(result[row.detector])):
+    for row in sorted(
+        result.rows(with_empty=True), key=lambda row: result.shown.index(result[row.detector])
+    ):
         column = row.name.removeprefix(f"{row.group}.").replace(".", "_")
         cells = {column: row.value}
         if row.metric.formula:

@@ -3,6 +3,7 @@ import shutil
 
 import pytest
 
+import apneabench as ab
 from apneabench import InputError, match
 from apneabench.recordings.errors import InputWarning
 from apneabench.recordings.formats.writing import write_case
@@ -141,3 +142,24 @@ def test_real_exports_without_their_signals_give_the_ahi_that_they_give_with_the
     assert whole.events["hypopnea"].f1 == 1
     for a, b in zip(bare.records, whole.records, strict=True):
         assert a.events.truth_ahi == pytest.approx(b.events.truth_ahi, rel=0.01)
+
+
+def test_score_and_match_agree_but_for_the_lenient_policy_which_says_so(tmp_path):
+    ab.synthesize("moderate", tmp_path / "data", nights=2, hours=0.25)
+    (found := tmp_path / "found").mkdir()
+    for case in ab.load(tmp_path / "data"):
+        rows = "".join(f"{e.start + 1},{e.end},{e.type}\n" for e in case.truth[1:])
+        (last := found / f"{case.name}.csv").write_text(f"start,end,type\n{rows}")
+
+    def both():
+        scored = ab.score({"detected": found}, tmp_path / "data", epoch=30)
+        return scored, ab.match(tmp_path / "data", found, epoch=30)
+
+    scored, matched = (each.to_dict()["detectors"]["detected"] for each in both())
+    for key in ("events", "minutes", "epochs", "ahi", "intervals", "causes", "records"):
+        assert scored[key] == matched[key], key
+    last.write_text(last.read_text() + "950,970,apnea\n")
+    strict, lenient = both()
+    assert "outside the recording" in strict["detected"].failures[0].message
+    assert lenient.to_dict()["detectors"]["detected"]["events"] == matched["events"]
+    assert "`score` would count the record as a failure" in repr(lenient)

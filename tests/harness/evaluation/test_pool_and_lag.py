@@ -31,7 +31,7 @@ def test_both_settings_reach_every_figure_and_the_report(tmp_path):
     assert own["by_tolerance"]["f1"]["respiratory"][3:5] == [0, 12 / 21]  # At 3 s and 5 s.
     difference = document["differences"][0]["intervals"]["respiratory"]["f1"]
     assert difference["estimate"] == pytest.approx(12 / 21 - 18 / 21)
-    assert "apneas_only declares no hypopneas" in repr(result)
+    assert "apneas_only: The detector declares no hypopneas" in repr(result)
     write_report(result, tmp_path / "report.html")
     assert "up to 20 s later" in (tmp_path / "report.html").read_text()
 
@@ -71,3 +71,15 @@ def test_laboratory_nights_are_scored_as_they_were_exported(data, cli):
     pooled = found["events"]["respiratory"]
     assert pooled["tp"] + pooled["fn"] + found["truth_left_out"] == 150 + 384
     assert pooled["f1"] > 0.5
+
+
+@pytest.mark.parametrize("given", [{"lag": 0}, {"pool": False}])
+def test_a_lag_of_0_and_no_pool_beat_the_defaults_of_oximetry(given):
+    rule = apneabench.score("odi3", "spo2-periodic", **given).rule
+    assert (rule.lag, rule.pool) == (0, False)
+    assert apneabench.score("odi3", "spo2-periodic").rule.lag == 45
+
+
+def test_an_explicit_value_beats_that_of_the_rule():
+    loose = apneabench.Rule(lag=9, pool=True)
+    assert apneabench.match([], [], rule=loose, lag=0, pool=False).rule == apneabench.Rule()

@@ -10,6 +10,7 @@ from apneabench import Case, Event, InputError, Probabilities, Recording, Signal
 from apneabench.recordings import Beats, Minutes
 from apneabench.report import write_report
 from apneabench.results.details import details
+from tests.nights import notes
 
 RATE = 10
 TRUTH = (Event(65, 85), Event(200, 220), Event(400, 415, "hypopnea"), Event(490, 505))
@@ -240,14 +241,14 @@ def test_epochs_that_repeat_the_labelled_minutes_are_left_to_the_details():
     assert str(result).count("10 of 10") == 1
     assert "AUROC" in str(result)
     assert "epoch accuracy" not in str(result)
-    assert "TP/FP/FN/TN" in details(result)
-    assert "TP/FP/FN/TN" in str(ab.score({"d": by_minute}, labelled_minutes(), epoch=60))
+    assert "epochs right" in details(result)
+    assert "epochs right" in str(ab.score({"d": by_minute}, labelled_minutes(), epoch=60))
 
 
 def test_epochs_and_minutes_that_events_label_differently_get_a_caution_whose_advice_works():
     result = ab.score({"d": by_minute}, with_beats(), kind="ecg")
     assert (table(result["d"].epochs), table(result["d"].minutes)) == ((3, 0, 0, 7), (0, 3, 0, 7))
-    assert "--pool --epoch-rule start labels both alike" in str(result)
+    assert "To label both alike, use --pool --epoch-rule start" in str(result)
     assert "give no AHI" not in str(result)  # It is shown no events.
     alike = ab.score({"d": by_minute}, with_beats(), kind="ecg", pool=True, epoch_rule="start")
     assert table(alike["d"].epochs) == table(alike["d"].minutes)
@@ -320,7 +321,7 @@ def test_the_labels_of_windows_score_1_though_the_probe_slips(length, step, tmp_
     result = ab.score({"d": w.table}, case, out=tmp_path)
     assert table(result["d"].epochs) == (w.y.sum(), 0, 0, len(w) - w.y.sum())
     skipped = (600 - length) // step + 1 - len(w)
-    assert f"Left out: {skipped} epochs in which a channel drops out" in repr(result)
+    assert f"Left out: {skipped} epochs in which a channel drops out" in notes(result)
     assert table(ab.load_result(tmp_path)["d"].epochs) == table(result["d"].epochs)
 
 
@@ -329,3 +330,13 @@ def test_a_dropout_excuses_only_its_own_windows_and_a_dead_channel_none():
     assert (epochs.total, epochs.left_out) == (19, 1)
     assert one(frame().drop([2, 6]), with_spo2(np.r_[0:590])).epochs.left_out == 2
     assert one(frame(), with_spo2(np.r_[70:72])).epochs.total == 20
+
+
+def test_an_epoch_rule_longer_than_the_epoch_is_refused_wherever_the_epochs_come_from():
+    with pytest.raises(ab.InputError, match="45 s of events, but an epoch lasts only 30 s"):
+        ab.score("envelope", night(), epoch=30, epoch_rule=45)
+    with pytest.raises(ab.InputError, match="lasts only 30 s"):
+        ab.windows([night()], 30, epoch_rule=45)
+    own = ab.score({"d": lambda _: ab.Probabilities([0.1] * 20, 30)}, night(), epoch_rule=45)
+    assert own["d"].epochs is None
+    assert "Give --epoch-rule 30 or less" in repr(own)

@@ -7,7 +7,7 @@ import pytest
 from apneabench import Case, Event, InputError, Recording, Rule, detect, detector, score
 from apneabench.recordings import Beats, Minutes
 from apneabench.results.details import details
-from tests.nights import breathing, cohort, counts, first_pause, night
+from tests.nights import breathing, cohort, counts, first_pause, night, notes
 
 
 def silent(recording):
@@ -35,7 +35,7 @@ def test_pairs_misses_and_false_alarms_are_frames_that_name_the_record():
 def test_the_rule_decides_what_matches_and_is_named():
     result = score(first_pause, night(), rule=Rule(tolerance=1))
     assert counts(result["first_pause"]) == (0, 2, 2)
-    assert "onsets at most 1 s apart" in repr(result)
+    assert "onsets are at most 1 s apart" in repr(result)
     assert result.to_dict()["rule"]["tolerance"] == 1
 
 
@@ -79,7 +79,7 @@ def test_a_class_that_the_truth_cannot_express_is_not_scored():
     result = score({"mine": lambda _: [(10, 30, "rera")]}, case)
     figures = result.to_dict()["detectors"]["mine"]
     assert (list(figures["events"]), figures["not_scored"]) == (["apnea", "hypopnea"], {"rera": 1})
-    assert "Not scored: rera" in repr(result)
+    assert "Not scored: rera" in notes(result)
     assert "'Wheeze' (3)" in repr(result)
 
 
@@ -138,7 +138,7 @@ def test_intervals_count_people_and_not_their_nights():
     assert of_eight.low < 4 / 7 < of_eight.high
     of_two = interval([replace(c, person=f"p{k % 2}") for k, c in enumerate(cohort(8))])
     assert (of_two.low, of_two.people) == (None, 2)
-    assert "No interval for apnea F1: too few" in repr(score(first_pause, cohort(2)))
+    assert "No interval for any figure: it needs 6 people" in notes(score(first_pause, cohort(2)))
 
 
 def test_two_detectors_get_their_paired_difference():
@@ -147,7 +147,7 @@ def test_two_detectors_get_their_paired_difference():
     assert difference.estimate == pytest.approx(4 / 7 - 1)
     assert difference.low < difference.estimate < difference.high < 0
     assert result.to_dict()["differences"][0]["intervals"]["apnea"]["f1"] == difference.to_dict()
-    assert "first_pause - aasm" in details(result)
+    assert "first_pause minus aasm" in details(result)
 
 
 def test_a_named_target_that_cannot_be_judged_is_missed():

@@ -112,7 +112,7 @@ class TestAFailedRecord:
         result = score(fails_on_n0, cohort(4))
         ahi = result["fails_on_n0"].statistics.ahi
         assert (ahi.severity_agreement, ahi.bias, ahi.limits, ahi.icc) == (0.75, None, None, None)
-        assert "Precision and false alarms per hour rest on the other records" in repr(result)
+        assert "Its false alarms there are not known" in repr(result)
         for text in (details(result), page_of(result, tmp_path)):
             assert "failed on 1 of the 4 records" in text
 

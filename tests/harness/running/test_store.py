@@ -95,8 +95,8 @@ class TestAnInterruptedRun:
         Path("run/result.json").write_text("as published")
         again = score("mine.py", "data", out="run", resume=True)
         assert counts(again["mine.py"]) == counts(first["mine.py"])
-        assert "run by apneabench 0.0.1" in str(again)
-        assert "run by apneabench" not in str(first)
+        assert "apneabench 0.0.1 read the data" in str(again)
+        assert "read the data" not in str(first)
         assert Path("run/result.json").read_text() == "as published"
 
     def test_names_a_damaged_file(self):

@@ -1,6 +1,8 @@
 import csv
 import json
 import re
+import shutil
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import apneabench as ab
 from apneabench.report import write_report
 from apneabench.results.details import details
 from tests.harness.evaluation.test_cross_validation import COHORT, cut, memorise, soft
-from tests.nights import cohort, first_pause, night
+from tests.nights import cohort, first_pause, night, notes
 
 
 def fails_on_the_second(recording):
@@ -62,6 +64,21 @@ def test_names_stay_text_in_each_format(tmp_path):
     assert (first["detector"], first["tp"], first["f1_low"]) == ("'=a|b_<i>&50%\\x\n[", "1", "")
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex on the PATH")
+def test_any_name_compiles_with_pdflatex(tmp_path):
+    text = written(ab.score({"β-net é SpO₂ 睡 Ω≥_": first_pause}, cohort(8)), tmp_path / "t.tex")
+    assert r"$\beta$-net \'{e} SpO2" in text
+    paper = r"\documentclass{article}\begin{document}\input{t}\end{document}"
+    (tmp_path / "paper.tex").write_text(paper)
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper.tex"]
+    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert ran.returncode == 0, ran.stdout
+
+
+def test_a_latex_table_is_plain_ascii(tmp_path):
+    assert written(ab.score({"β-net 睡": first_pause}, night()), tmp_path / "t.tex").isascii()
+
+
 def test_an_incomplete_run_is_marked_in_each_format(tmp_path):
     result = ab.score({"mine": fails_on_the_second}, cohort(2))
     for name in ("t.md", "t.tex"):
@@ -71,7 +88,7 @@ def test_an_incomplete_run_is_marked_in_each_format(tmp_path):
     written(result, tmp_path / "t.csv")
     rows = pd.read_csv(tmp_path / "t.csv")
     assert not rows["complete"].any()
-    assert set(rows["cautions"]) == {"FAILED on n1."}
+    assert rows["cautions"].str.startswith("mine FAILED on n1.").all()
     assert "mine failed on 1 of the records" in result.methods()
 
 
@@ -110,9 +127,9 @@ def test_the_methods_state_what_was_done_and_a_stored_run_says_the_same(tmp_path
         f"soft with apneabench {ab.__version__} on 6 records of 6 people",
         "1.0 h",
         "The truth was the annotations.",
-        "(apneas and hypopneas are one), requiring any overlap",
+        "if they overlap. Apneas and hypopneas are one class.",
         "up to 7 s later",
-        "Epochs were 30 s",
+        "An epoch lasts 30 s",
         "probability of 0.3",
     ):
         assert fact in text
@@ -130,6 +147,9 @@ def test_the_methods_tell_folds_from_a_choice_on_the_same_records():
     text = ab.cross_validate(memorise, COHORT, 3).methods()
     assert "3 folds by person" in text
     assert "trained memorise on the other folds" in text
+    nameless = ab.cross_validate(memorise, [replace(case, person=None) for case in COHORT], 3)
+    assert "3 folds by record" in nameless.methods()
+    assert "by person" not in nameless.methods() + repr(nameless)
     grid = {"above": [0.5, 2.0]}
     assert "(above=0.5) on these same records" in ab.score(cut, COHORT, grid=grid).methods()
     assert "optimistic" not in ab.score(cut, COHORT, grid=grid, cv=2).methods()
@@ -145,16 +165,16 @@ def test_the_methods_name_a_detector_that_is_the_truth_and_claim_no_missing_inte
 def test_unreported_classes_and_missing_intervals_take_one_line_each():
     result = ab.score({"a": first_pause, "b": first_pause}, with_a_hypopnea(), epoch=30)
     text = repr(result)
-    assert "Not reported by a: hypopnea (1 missed); by b: hypopnea (1 missed)." in text
+    assert "a and b reported no hypopneas (the truth has 1)." in text
     assert not re.search("^hypopnea", text, re.MULTILINE)
-    assert text.count("No interval") == 1
+    assert notes(result).count("No interval") == 1
     assert re.search(r"^hypopnea +a +0 +0 +1 ", details(result), re.MULTILINE)
 
 
 def test_any_figure_of_the_epochs_that_lacks_an_interval_is_named():
     never_wrong = {"sure": lambda _: [(200.0, 220.0)]}
-    text = repr(ab.score(never_wrong, cohort(8), epoch=20))
-    assert "No interval for epoch specificity, epoch precision: the figure is the same" in text
+    text = notes(ab.score(never_wrong, cohort(8), epoch=20))
+    assert "No interval for apnea.precision, epochs.specificity, epochs.precision: the fig" in text
 
 
 def test_a_detector_that_finds_nothing_keeps_its_rows():
@@ -164,7 +184,7 @@ def test_a_detector_that_finds_nothing_keeps_its_rows():
 def test_paired_differences_are_a_detail():
     result = ab.score({"a": first_pause, "b": "envelope"}, cohort(8))
     assert "paired difference" not in repr(result)
-    assert "a - b" in details(result)
+    assert "a minus b" in details(result)
 
 
 def test_a_run_that_stored_envelope_undeclared_resumes(tmp_path):

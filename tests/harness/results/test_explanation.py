@@ -1,6 +1,7 @@
 """Detectors that know the truth but for one planted fault, and what the output says of them."""
 
 import json
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -29,12 +30,19 @@ def planted(change, case=None, **options):
 
 
 def line(result):
-    (found,) = (text for text in repr(result).splitlines() if text.startswith("Dearest cause"))
+    (found,) = (text for text in repr(result).splitlines() if text.startswith("Main error"))
+    return found
+
+
+def detail(result):
+    (found,) = (text for text in details(result).splitlines() if text.startswith("missed: "))
     return found
 
 
 def traits_in(text):
-    return [name for name in TRAITS if f" {name} " in text]
+    words = {"length": "length", "leak": "leak", "depth": "flow falls", "noise": "noise"}
+    words |= {"dip": "SpO2", "stage": "stage", "position": "position"}
+    return [name for name in TRAITS if words[name] in text]
 
 
 def late(seconds):
@@ -48,26 +56,31 @@ def halves(event):
 
 def test_a_late_detector_is_told_so():
     text, count = line(planted(late(9.4))), len(leaky_night().truth)
-    assert (
-        f"timing. {count} of {count} misses overlap a detection that starts a median 9.4 s late"
-        in text
-    )
-    assert "apnea F1 1.000, hypopnea F1 1.000" in text
-    assert "Dearest" not in repr(planted(late(9.4), lag=5))
+    assert f"{count} events were detected, but starting about 9.4 s late" in text
+    assert re.search(r"hypopnea +timing .* 1.000", details(planted(late(9.4))))
+    assert "Main error" not in repr(planted(late(9.4), lag=5))
 
 
 def test_a_detector_too_late_to_overlap_is_told_so():
-    assert "a false alarm a median 100.0 s later (--lag" in line(planted(late(100)))
+    assert "detected about 100 s late (--lag" in line(planted(late(100)))
+
+
+def test_events_that_are_all_early_are_told_so_though_many_lie_on_the_event_before():
+    starts = np.cumsum(np.random.default_rng(0).uniform(22, 60, 80)) + 100
+    truth = [(start, start + 21) for start in starts]
+    for seconds in (20, 30):
+        found = [(start - seconds, end - seconds) for start, end in truth]
+        assert re.search(rf"about {seconds}(\.0)? s early\.", line(apneabench.match(truth, found)))
 
 
 @pytest.mark.parametrize("rule", ["onset", "onset-offset", "overlap", "iou"])
 def test_a_splitting_detector_is_told_so_under_every_rule(rule):
-    assert "split" in line(planted(halves, rule=rule))
+    assert re.search("split|pieces", line(planted(halves, rule=rule)))
 
 
 def test_a_detector_blind_below_15_seconds_is_told_so():
-    text = line(planted(lambda e: [e] * (e.duration >= 15)))
-    assert "tend to be short: 26 against 0 hits with length under 15 s" in text
+    text = detail(planted(lambda e: [e] * (e.duration >= 15)))
+    assert "It misses 100% of the events with a length of less than 15 s, and 0%" in text
     assert traits_in(text) == ["length"]
 
 
@@ -83,8 +96,8 @@ def test_a_detector_blind_to_shallow_events_is_told_so():
         depths[event] = depth
     flow = 30 * size * np.sin(2 * np.pi * times / 4.1) + rng.normal(0, 0.5, len(times))
     case = Case("a", Recording(flow=Signal(flow, 10), spo2=Signal(spo2, 1, "%")), tuple(depths))
-    text = line(planted(lambda e: [e] * int(depths[e] > 0.55), case))
-    assert "tend to be shallow" in text
+    text = detail(planted(lambda e: [e] * int(depths[e] > 0.55), case))
+    assert "in which flow falls by less than" in text
     assert traits_in(text) == ["depth"]
 
 
@@ -93,8 +106,10 @@ def test_a_detector_blind_in_leak_is_told_so(has_channel):
     case = leaky_night()
     leak = case.recording.leak
     shown = case if has_channel else replace(case, recording=replace(case.recording, leak=None))
-    text = line(planted(lambda e: [e] * int(leak.crop(e.start, e.end).samples.mean() < 20), shown))
-    assert "tend to be in leak" in text
+    text = detail(
+        planted(lambda e: [e] * int(leak.crop(e.start, e.end).samples.mean() < 20), shown)
+    )
+    assert re.search(r"with a leak of \S+ L/min or more", text)
     assert traits_in(text) == ["leak"]
 
 
@@ -102,15 +117,15 @@ def test_a_detector_blind_in_leak_is_told_so(has_channel):
 def test_a_detector_that_drops_events_at_random_has_no_trait_named(seed):
     rng = np.random.default_rng(seed)
     result = planted(lambda e: [e] * int(rng.random() < 0.7))
-    assert "missed." in line(result)
-    assert not traits_in(line(result))
+    assert "not detected at all" in line(result)
+    assert not traits_in(detail(result))
     assert "No trait clearly separates the misses" in details(result)
 
 
 def test_a_detector_that_finds_nothing_learns_what_it_missed():
-    text = line(planted(lambda e: [], night()))
-    assert "2 of 2 misses have no detection. It reports no event at all" in text
-    assert "Breathing falls by a median 100%" in text
+    result = planted(lambda e: [], night())
+    assert "2 events were not detected at all. It reports no event at all" in line(result)
+    assert "Flow falls by a median of 100%" in detail(result)
 
 
 def test_a_class_that_is_never_reported_does_not_drown_the_fault():
@@ -121,17 +136,17 @@ def test_a_class_that_is_never_reported_does_not_drown_the_fault():
 
 def test_the_wrong_class_is_named():
     text = line(planted(lambda e: [replace(e, type="hypopnea")], night()))
-    assert "2 times apnea as hypopnea" in text
+    assert "2 apneas as hypopneas" in text
 
 
 def test_a_failure_is_not_blamed_on_the_events():
     def fragile(recording):
         return [] if recording.duration > 600 else 1 / 0
 
-    assert "3 of 3 misses have no detection. 1 are in records" in line(
+    assert "3 events were not detected at all. The records on which it failed hold 1" in line(
         apneabench.score(fragile, cohort(2))
     )
-    assert "Dearest" not in repr(apneabench.score(fragile, cohort(1)))
+    assert "Main error" not in repr(apneabench.score(fragile, cohort(1)))
 
 
 def test_the_tables_have_causes_and_traits_also_from_a_stored_run(tmp_path):
@@ -157,4 +172,6 @@ def test_match_gives_causes_in_its_json(cli, tmp_path):
     causes = json.loads(cli("match", *files, "--json").out)["detectors"]["detected"]["causes"]
     assert causes["apnea"]["timing"] == {"fn": 1, "fp": 1, "f1_if_fixed": 2 / 3}
     assert causes["apnea"]["missed"] == {"fn": 1, "fp": 0, "f1_if_fixed": 0.5}
-    assert "Dearest cause for detected: timing" in cli("match", *files, "--details").out
+    assert (
+        "Main error of detected: 1 event was detected, but" in cli("match", *files, "--details").out
+    )
