@@ -80,6 +80,11 @@ def specificity(tp: Number, fp: Number, fn: Number, tn: Number) -> Number:
     return tn / (tn + fp)
 
 
+def negative_predictive_value(tp: Number, fp: Number, fn: Number, tn: Number) -> Number:
+    """Return the share of the detector's negatives that are truly negative."""
+    return tn / (tn + fn)
+
+
 def kappa(tp: Number, fp: Number, fn: Number, tn: Number) -> Number:
     """Return Cohen's kappa: the agreement beyond chance."""
     return 2 * (tp * tn - fp * fn) / ((tp + fp) * (fp + tn) + (tp + fn) * (fn + tn))
@@ -105,6 +110,7 @@ EPOCH_METRICS = {
     "sensitivity": EVENT_METRICS["sensitivity"],
     "specificity": Metric("specificity", specificity),
     "precision": EVENT_METRICS["precision"],
+    "npv": Metric("NPV", negative_predictive_value),
     "f1": EVENT_METRICS["f1"],
     "kappa": Metric("kappa", kappa, (-1.0, 1.0)),
 }
@@ -237,6 +243,11 @@ class EpochCounts(Counts):
     def specificity(self) -> float | None:
         """The share of the negative epochs that the detector gives as negative."""
         return self._figure("specificity")
+
+    @property
+    def npv(self) -> float | None:
+        """The negative predictive value: the share of the detector's negatives that are right."""
+        return self._figure("npv")
 
     @property
     def kappa(self) -> float | None:
