@@ -17,8 +17,5 @@ def tracked(items: Iterable[_T], total: int, description: str, *, shown: bool) -
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(file=sys.stderr)
-    # Without a thread to refresh the bar, workers can still be forked.
-    with Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, auto_refresh=False
-    ) as bar:
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
         yield from bar.track(items, total=total, description=description)

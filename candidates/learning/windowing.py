@@ -54,6 +54,7 @@ class Windows:
     cut: Cut
     _ledger: Ledger
     _used: tuple[str, ...]
+    _classes: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.y)
@@ -100,7 +101,7 @@ class Windows:
             if strangers := chosen - set(whose.values()):
                 raise InputError(f"{min(map(str, strangers))!r} is not among the windows' groups.")
             used = tuple(name for name in used if whose[name] in chosen)
-        return window_detector(classifier, self.cut, self._ledger.of(used))
+        return window_detector(classifier, self.cut, self._ledger.of(used), self._classes)
 
 
 def each_record(
@@ -108,7 +109,7 @@ def each_record(
     cut: Cut,
     *,
     rule: EpochRule = DEFAULT_EPOCH_RULE,
-    classes: Iterable[str] = ("apnea",),
+    classes: tuple[str, ...] = ("apnea",),
     scored: Callable[[Case], Spans] = attrgetter("scored_spans"),
 ) -> Iterator[Windows]:
     """Yield the windows of each case that lie in its `scored` time and in its sleep.
@@ -141,7 +142,9 @@ def each_record(
         used.append(case.name)
         groups, names = (np.full(len(kept), t) for t in (case.person or case.name, case.name))
         y, starts = labels[kept].astype(np.int64), cutter.rows[kept, 0]
-        yield Windows(cutter.take(kept), y, groups, names, starts, cut, ledger, tuple(used))
+        yield Windows(
+            cutter.take(kept), y, groups, names, starts, cut, ledger, tuple(used), classes
+        )
     if not used:
         example = f", such as {left_out[0]}" if left_out else "."
         raise InputError(f"None of the records gives a window{example}")
@@ -202,7 +205,9 @@ class WindowClassifier:
         return Probabilities(output, self.cut.step).values
 
 
-def window_detector(classifier: Any, cut: Cut, trained_on: TrainedOn = NOBODY) -> Detector:
+def window_detector(
+    classifier: Any, cut: Cut, trained_on: TrainedOn = NOBODY, types: Iterable[str] = ("apnea",)
+) -> Detector:
     """Return the detector that gives `classifier` its windows; see `Windows.detector`."""
     if not any(hasattr(classifier, name) for name in _METHODS):
         raise InputError(
@@ -227,4 +232,4 @@ def window_detector(classifier: Any, cut: Cut, trained_on: TrainedOn = NOBODY) -
     kind = next((name for name, each in KINDS.items() if roles.intersection(each.reads)), None)
     adapter = WindowClassifier(classifier, cut, trained_on)
     adapter.__name__ = getattr(classifier, "__name__", classifier.__class__.__name__)  # type: ignore[attr-defined]
-    return remembering(detector(kind=kind, types=["apnea"], whole_night=True)(adapter), trained_on)
+    return remembering(detector(kind=kind, types=types, whole_night=True)(adapter), trained_on)

@@ -1,11 +1,14 @@
 """Calling a detector on a recording, or a filter on breaths."""
 
+import copy
 import inspect
 import math
 import traceback
+import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, fields, is_dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +25,13 @@ from apneabench.candidates.plugging.output import (
     to_events,
     to_windows,
 )
-from apneabench.candidates.protocol import Detector, declaration_of
+from apneabench.candidates.protocol import Declaration, Detector, declaration_of, detector
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
 from apneabench.recordings.probabilities import RatedEvents, RatedWindows
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Breaths
-
-_PLUMBING = ("calling", "loading", "output")
 
 #: Arguments so named belong to a detector with the wrong signature, and not to a filter.
 _SIGNAL_AND_RATE = {"flow", "ecg", "recording", "fs", "sr", "rate", "sample_rate", "sampling_rate"}
@@ -106,6 +107,72 @@ def run_filter(ve_filter: Detector, breaths: Breaths) -> tuple[Floats, Floats]:
         return to_curve(ve_filter(protected.times, protected.ve))
 
 
+@dataclass(frozen=True)
+class Answer:
+    """What came of a `watched_call`.
+
+    Attributes
+    ----------
+    events, curve
+        The output of a detector, or of a ventilation filter.
+    error
+        Why there is no output.
+    refused
+        Whether the error is the detector's own ``ValueError``, or a program's exit status.
+    touched
+        Whether the call changed what it was given.
+    """
+
+    events: tuple[Event, ...] = ()
+    curve: tuple[Floats, Floats] | None = None
+    error: str | None = None
+    refused: bool = False
+    touched: bool = False
+
+
+def watched_call(function: Detector, recording: Recording, declared: Declaration) -> Answer:
+    """Call a detector as scoring does, on a copy that it cannot spoil for later checks."""
+    recording = copy.deepcopy(recording)
+    seen: dict[str, Any] = {}
+
+    @detector(kind=declared.kind, rates=declared.rates, whole_night=declared.whole_night)
+    def watched(*given: object) -> Any:
+        before = _digest(given)
+        try:
+            output = function(*given)
+            return list(output) if isinstance(output, Iterator) else output
+        except (ValueError, DetectorError):
+            seen["refused"] = True
+            raise
+        finally:
+            seen["touched"] = seen.get("touched") or _digest(given) != before
+
+    # A caller's "warnings are errors" must not change a verdict.
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            if recording.breaths is not None:
+                return Answer(curve=run_filter(watched, recording.breaths), **seen)
+            if len(recording.spans):
+                return Answer(run_detector(watched, recording), **seen)
+            with users_code():  # Scoring would not call it at all.
+                output = watched(recording)
+                windows = to_windows(output)
+                found = tuple(to_events(output)) if windows is None else windows.events()
+                return Answer(found, **seen)
+        except DetectorError as error:
+            return Answer(error=str(error), **seen)
+
+
+def _digest(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.shape, zlib.crc32(np.ascontiguousarray(value).data)
+    if isinstance(value, tuple):
+        return [_digest(item) for item in value]
+    if is_dataclass(value):
+        return [_digest(getattr(value, field.name)) for field in fields(value)]
+    return repr(value)
+
+
 def kind_of(detector: Detector) -> Kind | None:
     """Return the declared kind; failing that, a callable of two arguments is a filter."""
     if (kind := declaration_of(detector).kind) is not None:
@@ -145,7 +212,7 @@ def _shifted(events: list[Event], seconds: float) -> Iterator[Event]:
 
 def _is_plumbing(filename: str) -> bool:
     path = Path(filename)
-    ours = path.parent == Path(__file__).parent and path.stem in _PLUMBING
+    ours = path.parent == Path(__file__).parent or path.parts[-2:] == ("running", "fitting.py")
     return ours or filename.startswith("<frozen importlib") or path.parent.name == "importlib"
 
 

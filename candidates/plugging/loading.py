@@ -160,39 +160,44 @@ def _read(name: str, text: str, parameter: Parameter) -> object:
 class FilePlugin:
     """Stands in for the function, and calls it with the file's folder importable."""
 
-    def __init__(self, function: Detector, file: Path, attribute: str) -> None:
+    def __init__(self, function: Detector, file: Path, attribute: str, module: ModuleType) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._file, self._attribute = function, file, attribute
+        self.file = file
+        self._function, self._attribute, self._module = function, attribute, module
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         """Call the function. A generator is run to its end, since it may import as it goes."""
-        with _importing_from(self._file.parent):
+        with _importing_from(self.file.parent, self._module):
             output = self._function(*arguments, **options)
             return list(output) if inspect.isgenerator(output) else output
 
     def beside(self, function: Detector) -> Detector:
         """Return a function that this one made, with the same folder importable."""
-        return FilePlugin(function, self._file, self._attribute)
+        return FilePlugin(function, self.file, self._attribute, self._module)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Have a worker process load the file for itself."""
-        return _from_file, (self._file, self._attribute)
+        return _from_file, (self.file, self._attribute)
 
 
 def _from_file(path: Path, function: str) -> Detector:
-    """Run a file under a name of its own, so that it may be ``scoring.py`` or ``json.py``."""
+    """Run a file as the module of its name, under which the processes that it starts import it."""
     if not path.is_file():
         raise InputError(f"The detector file {path} does not exist.")
     file = path.resolve()
-    name = f"_apneabench_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
+    name = file.stem
+    taken = name in sys.modules and not _lies_in(file.parent, name, sys.modules[name])
+    taken |= name in sys.stdlib_module_names or (file.parent / name / "__init__.py").exists()
+    if taken or "." in name:  # Such as json.py.
+        name = f"_apneabench_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:12]}"
     spec = importlib.util.spec_from_file_location(name, file)
     if spec is None:
         raise InputError(f"{path} is not a Python file. Run other programs with cmd:.")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    with _importing_from(file.parent):
+    module = importlib.util.module_from_spec(spec)
+    with _importing_from(file.parent, module):
         # Compiled afresh: cached bytecode misses an edit of equal length within the same second.
         _importing(path, lambda: exec(compile(file.read_bytes(), file, "exec"), vars(module)))
-    return FilePlugin(_attribute(module, function, str(path)), file, function)
+    return FilePlugin(_attribute(module, function, str(path)), file, function, module)
 
 
 def _from_module(name: str, function: str) -> Detector:
@@ -250,15 +255,20 @@ def _callable(found: Any, name: str) -> Detector:
     return detector
 
 
+#: The modules of each folder. The folder that was used last comes last.
 _imported: dict[Path, dict[str, ModuleType]] = {}
 
 
 @contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
+def _importing_from(folder: Path, main: ModuleType) -> Iterator[None]:
     """Search `folder` first, and keep its modules apart from those of other folders."""
-    own = _imported.setdefault(folder, {})
+    # joblib keeps its processes from call to call, with the modules that they have imported.
+    pool = getattr(sys.modules.get("joblib.externals.loky.reusable_executor"), "_executor", None)
+    if pool is not None and next(reversed(_imported), folder) != folder:
+        pool.shutdown()
+    own = _imported[folder] = _imported.pop(folder, {})
     before = dict(sys.modules)
-    sys.modules.update(own)
+    sys.modules.update(own | {main.__name__: main})
     sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
     try:

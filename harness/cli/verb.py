@@ -125,7 +125,7 @@ def _long_name(param: Any) -> str:
 
 
 def _argument_name(param: Any) -> str:
-    name = (param.metavar or param.name.upper()).strip("[].")
+    name = str(param.metavar or param.name.upper()).strip("[].")
     return (name if param.required else f"[{name}]") + "..." * (param.nargs == -1)
 
 

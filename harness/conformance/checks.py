@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from apneabench.candidates.plugging.calling import Answer
 from apneabench.candidates.protocol import Declaration
-from apneabench.conformance.hosted import Answer
 from apneabench.conformance.under_test import CheckError, DetectorUnderTest
 from apneabench.recordings.cases import Case
 from apneabench.recordings.display import first_few

@@ -2,20 +2,28 @@
 
 import math
 import os
-import pickle
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 from apneabench.candidates.kinds import FLOW, KINDS, Description
+from apneabench.candidates.plugging.calling import Answer
 from apneabench.candidates.protocol import Declaration
-from apneabench.conformance.hosted import Answer, Hosted
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.events import Event
 from apneabench.running.isolation import CrashError, Host, InProcess, Isolated
-from apneabench.running.plan import OneDetector, is_ready_made, name_detectors
+from apneabench.running.plan import (
+    Entry,
+    Identity,
+    OneDetector,
+    Plan,
+    is_ready_made,
+    name_detectors,
+)
+from apneabench.running.worker import Worker
 from apneabench.synthetic import Events, Rates, Scenario, generate
 
 #: The references that a detector can claim to implement, and their kinds.
@@ -54,8 +62,8 @@ class DetectorUnderTest:
         (self.name,) = name_detectors(given)
         self.timeout = timeout
         self.types_seen: set[str] = set()
-        self._given = os.fspath(given) if isinstance(given, os.PathLike) else given
-        self._settings = dict(settings or {})
+        spec: Any = os.fspath(given) if isinstance(given, os.PathLike) else given
+        self._plan = Plan((Entry(Identity(self.name), spec, dict(settings or {})),))
         self._host: Host | None = None
         self._timeouts = 0
         own = self._open()
@@ -125,22 +133,16 @@ class DetectorUnderTest:
         return curve
 
     def _open(self) -> Declaration:
-        self._host = InProcess(Hosted) if self.timeout is None else Isolated(Hosted)
-        limit = max(self.timeout or 0, _LEAST_IMPORT_TIME)
+        build, limit = partial(Worker, self._plan), max(self.timeout or 0, _LEAST_IMPORT_TIME)
+        self._host = InProcess(build) if self.timeout is None else Isolated(build, limit=limit)
         try:
-            own: Declaration = self._host.call("load", self._given, self._settings, timeout=limit)
+            own: Declaration = self._host.call("declaration")
         except BaseException as error:
             self.close()
             if isinstance(error, TimeoutError):
                 raise InputError(f"Loading {self.name} took more than {limit:g} s.") from None
             if isinstance(error, CrashError):
                 raise InputError(f"Loading {self.name} crashed Python: {error}.") from None
-            unsendable = pickle.PicklingError | TypeError | ImportError | AttributeError
-            if isinstance(error, unsendable) and not isinstance(self._given, str):
-                raise InputError(
-                    f"{self.name} cannot be sent to another process ({error}). Name it as "
-                    "file.py:function, or pass timeout=None to run it in this one."
-                ) from None
             raise
         return own
 

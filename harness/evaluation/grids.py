@@ -23,6 +23,8 @@ Grid = Mapping[str, Iterable[object]]
 
 #: In a grid, where probabilities become calls; unless a detector has a setting of this name.
 THRESHOLD = "threshold"
+#: The most combinations that a grid may have.
+MOST_ROWS = 10_000
 _ERROR = "RMS error"
 
 
@@ -30,14 +32,31 @@ def checked_grid(grid: Grid | None, settings: Mapping[str, object]) -> dict[str,
     """Return the values of each setting as a list. Text is split at its commas."""
     listed: dict[str, list[Any]] = {}
     for name, values in (grid or {}).items():
-        if isinstance(values, str):
-            values = [value.strip() for value in values.split(",") if value.strip()]
-        listed[name] = list(values) if isinstance(values, Iterable) else []
+        values = _split(name, values) if isinstance(values, str) else values
+        is_list = isinstance(values, Iterable)
+        listed[name] = list(itertools.islice(values, MOST_ROWS + 1)) if is_list else []
         if not listed[name]:
             raise InputError(f"The grid needs a list of values for {name}, as in {name}=1,2,3.")
         if name in settings:
             raise InputError(f"{name} is given both by --set and by --grid. Keep one.")
+    if math.prod(map(len, listed.values())) > MOST_ROWS:
+        raise InputError(
+            f"The grid has more than {MOST_ROWS:,} combinations, which is the limit. Try fewer "
+            "values first, and then a finer grid around the best ones."
+        )
     return listed
+
+
+def _split(name: str, text: str) -> list[str]:
+    """Split at the commas that lie outside brackets, so that ``(1,2),(3,4)`` is two values."""
+    values: list[str] = []
+    depth = 0
+    for part in text.split(","):
+        values.append(f"{values.pop()},{part}" if depth else part)
+        depth += sum(map(part.count, "([{")) - sum(map(part.count, ")]}"))
+    if depth:
+        raise InputError(f"The brackets in {name}={text} do not match. Write {name}=(1,2),(3,4).")
+    return [value.strip() for value in values if value.strip()]
 
 
 def first_row(grid: Mapping[str, list[Any]], detectors: Detectors) -> dict[str, object]:
@@ -63,7 +82,8 @@ class Variants:
         names, entries = [name for name in grid if name in entry.changes], []
         for values in itertools.product(*(grid[name] for name in names)) if names else ():
             changes = {**entry.changes, **dict(zip(names, values, strict=True))}
-            entries.append(code_entry(entry.identity.name, entry.given, changes, kind))  # type: ignore[arg-type]
+            own = code_entry(entry.identity.name, entry.given, changes, kind)  # type: ignore[arg-type]
+            entries.append(replace(entry, identity=own.identity, changes=changes))
         texts = () if THRESHOLD in names else grid.get(THRESHOLD, ())
         thresholds: list[Any] = [parse_setting(THRESHOLD, str(text), float) for text in texts]
         if not all(0 <= value <= 1 for value in thresholds):
@@ -77,18 +97,10 @@ class Variants:
         cuts = [{THRESHOLD: value} for value in self.thresholds] or [{}]
         return [settings | cut for settings in own for cut in cuts]
 
-    def entry_for(self, settings: Mapping[str, Any]) -> Entry:
-        """Return the entry of one of the `rows`."""
+    def place_of(self, settings: Mapping[str, Any]) -> int:
+        """Return the place among `entries` of one of the `rows`."""
         row = self.rows.index(dict(settings)) if settings else 0
-        return self.entries[row // max(len(self.thresholds), 1)]
-
-
-def numbered(entries: Sequence[Entry]) -> tuple[Entry, ...]:
-    """Name the variants of one detector apart, so that they can run side by side."""
-    return tuple(
-        replace(entry, identity=replace(entry.identity, name=f"{entry.identity.name} ({n})"))
-        for n, entry in enumerate(entries, 1)
-    )
+        return row // max(len(self.thresholds), 1)
 
 
 def merits(scores: Sequence[DetectorScore]) -> tuple[str, list[float | None]]:

@@ -1,28 +1,37 @@
-"""Training and tuning detectors without a look at the people that they are scored on."""
+"""Training and tuning detectors without a look at the people that they are scored on.
 
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+Each training, and each combination of a user's settings, runs in a process of its own. Its tracks
+are kept. A last pass over the records adds the other detectors and the reference.
+"""
+
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import repeat
 from numbers import Integral
 from statistics import fmean
 from typing import Any
 
 from apneabench.candidates.kinds import Kind
-from apneabench.evaluation.cohort import Cohort, others
-from apneabench.evaluation.grids import THRESHOLD, Variants, merits, numbered, ranked
+from apneabench.candidates.learning.folds import Member, assign_folds, people_among
+from apneabench.candidates.learning.provenance import Ledger
+from apneabench.evaluation.grids import THRESHOLD, Variants, merits, ranked
 from apneabench.evaluation.results import Collector, Setup
 from apneabench.progress import tracked
-from apneabench.recordings.cases import Source
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.cases import Case, Source
+from apneabench.recordings.display import counted
+from apneabench.recordings.errors import InputError, InputWarning, reading, warn
+from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.results.detector import DetectorScore
-from apneabench.results.selection import Fold, GridRow, Selection
-from apneabench.running.fitting import Failed, fit_all, is_fit
-from apneabench.running.isolation import Pool
+from apneabench.results.failures import first_of
+from apneabench.results.selection import Fold, GridRow, Selection, in_words
+from apneabench.running.fitting import Fit, Fitted, copied, failing, fit_all, is_fit
 from apneabench.running.jobs import Runs, run_all
-from apneabench.running.nights import Night
-from apneabench.running.plan import Entry, Plan, plain
+from apneabench.running.nights import Night, Track
+from apneabench.running.plan import Entry, Identity, Plan, plain
 
 #: The settings of a `fit` are chosen by so many folds inside each training set.
 _INNER_FOLDS = 3
@@ -40,7 +49,7 @@ class Workers:
 class Search:
     """One `score` with `cv`, a `grid` or both. Whatever can be refused is refused at once."""
 
-    _cohort: Cohort
+    _cohort: "_Cohort"
 
     def __init__(
         self,
@@ -52,34 +61,54 @@ class Search:
         kind: Kind | None,
         workers: Workers,
     ) -> None:
-        self._plan, self._setup, self._workers = plan, setup, workers
+        self._plan, self._setup, self._workers = replace(plan, reference=False), setup, workers
+        self._with_reference = plan.reference
         self._sources = {source.name: source for source in sources}
-        self._variants = {e.identity.name: Variants.of(e, grid, kind) for e in plan.entries}
         self._fits = [e.identity.name for e in plan.entries if cv is not None and is_fit(e)]
-        self._fitted: dict[int, tuple[Entry, ...]] = {}
         self._folds: list[list[str]] = []
-        # Apart, so that no detector runs in a process in which a fit has seen its record.
-        self._trainers, self._runners = Pool(), Pool()
         self._request = {"--cv": plain(cv), "--grid": [[k, plain(v)] for k, v in grid.items()]}
-        if cv is None:
-            return
+        self._warnings: list[str] = []
+        #: By detector, the first error of each row of the grid that failed.
+        self._failures: dict[str, dict[str, str]] = defaultdict(dict)
+        #: The detectors whose every training or combination of settings gets a new process.
+        self._apart: set[str] = set()
+        self._variants = {e.identity.name: Variants.of(e, grid, kind) for e in plan.entries}
+        #: By record and detector, the tracks that will be scored; and who made them.
+        self._kept: dict[str, dict[str, Track]] = defaultdict(dict)
+        self._identities: dict[str, Identity] = {}
+        if cv is not None:
+            self._folds = self._dealt(cv, has_grid=bool(grid))
+        for name, variants in self._variants.items():
+            if (name in self._fits or variants.names) and not variants.entries[0].is_built_in:
+                self._keep_apart(name)
+
+    def _dealt(self, cv: int, *, has_grid: bool) -> list[list[str]]:
         if not isinstance(cv, Integral) or cv < 2:
             raise InputError(f"Cross-validation takes 2 or more folds, not {cv!r}.")
-        if not self._fits and not grid:
+        if not self._fits and not has_grid:
             raise InputError(
-                f"{plan.entries[0].identity.name} is a detector, so --cv has nothing to train. "
+                f"{next(iter(self._variants))} is a detector, so --cv has nothing to train. "
                 "Name a function fit(cases) that returns a detector, or add --grid."
             )
-        truths = plan.truth and self._run((), list(self._sources))
-        with closing(self):
-            self._cohort = Cohort(
-                tracked(sources, len(sources), "Reading", shown=workers.progress), truths
-            )
+        truths = self._plan.truth and self._run((), self._sources)
+        sources, shown = self._sources.values(), self._workers.progress
+        self._cohort = _Cohort(tracked(sources, len(sources), "Reading", shown=shown), truths)
         names = list(self._cohort.sources)
         if (people := self._cohort.count(names)) < cv:
             advice = f"Use {people} folds, or more people." if people > 1 else "Give more people."
             raise InputError(f"{cv} folds need {cv} people, but the data has {people}. {advice}")
-        self._folds = self._cohort.folds(names, cv, setup.options.seed)
+        return self._cohort.folds(names, cv, self._setup.options.seed)
+
+    def _keep_apart(self, name: str) -> None:
+        variants = self._variants[name]
+        copy, warned = copied(variants.entries[0])
+        for warning in warned if copy is None or name in self._fits else ():
+            self._warnings.append(warning)
+            warn(warning)
+        if copy is not None:
+            self._apart.add(name)
+            entries = [replace(e, changed_globals=copy.changed_globals) for e in variants.entries]
+            self._variants[name] = replace(variants, entries=entries)
 
     @property
     def request(self) -> Setup:
@@ -89,22 +118,13 @@ class Search:
         )
         return replace(self._setup, detectors=tuple(asked))
 
-    def close(self) -> None:
-        """Stop the worker processes."""
-        self._trainers.close()
-        self._runners.close()
-
     def select(self) -> tuple[Setup, Selection]:
         """Choose the settings and train; the setup says what the detectors turned out to be."""
-        with closing(self):
-            return self._select()
-
-    def _select(self) -> tuple[Setup, Selection]:
         chosen: list[dict[str, Any]] = [{} for _ in self._folds]
         grid: list[GridRow] = []
         for name in self._variants:
-            if self._variants[name].rows != [{}] and (trials := self._trials(name)):
-                rows, picks = _choose(name, self._variants[name].rows, trials)
+            if self._variants[name].rows != [{}]:
+                rows, picks = self._tuned(name)
                 grid += rows
                 for fold, pick in zip(chosen, picks, strict=False):
                     fold[name] = pick
@@ -116,118 +136,185 @@ class Search:
             Fold(sorted({self._cohort.members[n].person for n in names}), sorted(names), picks)
             for names, picks in zip(self._folds, chosen, strict=True)
         )
-        seed = self._setup.options.seed
-        selection = Selection(folds, tuple(grid), seed, tuple(self._fits), thresholded)
-        self._train(selection, range(len(folds) or 1))
-        identities, sound = [], []
-        for variants, *entries in zip(self._variants.values(), *self._fitted.values(), strict=True):
-            sound.append(_first_sound(entries))
-            identity = sound[-1].identity
+        selection = Selection(
+            folds,
+            tuple(grid),
+            self._setup.options.seed,
+            tuple(self._fits),
+            thresholded,
+            tuple(self._warnings),
+            tuple(_failure_of(*pair) for pair in self._failures.items()),
+        )
+        self._make_tracks(selection, self._scored)
+        identities = []
+        for name, variants in self._variants.items():
+            identity = self._identities.get(name, variants.entries[0].identity)
             varying = variants.names if folds else ()
             kept = {k: v for k, v in identity.settings.items() if k not in varying}
             identities.append(replace(identity, settings=kept))
-        return replace(self._suited(sound), detectors=tuple(identities)), selection
+        return self._setup.with_detectors(identities), selection
 
     def runs(self, selection: Selection, waiting: Sequence[Source]) -> Runs:
-        """Run each record with the detectors of its fold."""
-        names = {source.name for source in waiting}
-        folds = [fold.records for fold in selection.folds] or [list(self._sources)]
-        due = {k: [n for n in fold if n in names] for k, fold in enumerate(folds)}
-        with closing(self._trainers):
-            self._train(selection, [k for k in due if due[k] and k not in self._fitted])
-        with closing(self._runners):
-            for k, records in due.items():
-                if records:
-                    yield from self._run(self._fitted[k], records, reference=self._plan.reference)
-        for name in sorted(names.difference(*folds)):
+        """Yield each record with the tracks of its fold, the other detectors and the reference."""
+        in_folds = {record for fold in selection.folds for record in fold.records}
+        due = [s.name for s in waiting if s.name in in_folds or not selection.folds]
+        self._make_tracks(selection, due)
+        for record in due:
+            for name, track in self._kept[record].items():
+                threshold = selection.threshold(name, record, self._plan.threshold)
+                self._kept[record][name] = track.at(threshold)
+        entries = tuple(
+            failing(self._identities[name], "The record could not be read when the detector ran.")
+            if name in self._identities
+            else variants.entries[0]
+            for name, variants in self._variants.items()
+        )
+        plan = replace(self._plan, entries=entries, reference=self._with_reference)
+        sources, workers = [self._sources[record] for record in due], self._workers
+        yield from run_all(plan, sources, workers.jobs, workers.scheduler, self._kept)
+        for name in sorted({source.name for source in waiting}.difference(due)):
             late = f"{name} was unusable when the folds were made. Start a new run."
             yield Night(name=name, unusable=self._cohort.unusable.get(name, late))
 
-    def _train(self, selection: Selection, which: Sequence[int]) -> None:
-        folds = [fold.records for fold in selection.folds] or [[""]]
-        entries = {
-            (k, name): variants.entry_for(selection.chosen(name, folds[k][0]))
-            for k in which
-            for name, variants in self._variants.items()
-        }
-        keys = [(k, name) for k, name in entries if name in self._fits]
-        if keys and [sorted(fold) for fold in self._folds] != folds:
-            raise InputError("Cannot resume: other records are usable now. Start a new run.")
-        entries |= zip(
-            keys,
-            self._fit([(entries[key], others(self._folds, key[0])) for key in keys]),
-            strict=True,
-        )
-        for k, name in keys:  # A fold that failed gets the same reference as the others.
-            if isinstance(failed := entries[k, name], Failed):
-                kinds = (entries[key].identity.kind for key in keys if key[1] == name)
-                identity = replace(failed.identity, kind=next(filter(None, kinds), None))
-                entries[k, name] = replace(failed, identity=identity)
-        self._fitted |= {k: tuple(entries[k, name] for name in self._variants) for k in which}
+    @property
+    def _scored(self) -> list[str]:
+        return [name for fold in self._folds for name in fold] or list(self._sources)
 
-    def _trials(self, name: str) -> list[list[DetectorScore]]:
+    def _make_tracks(self, selection: Selection, records: Sequence[str]) -> None:
+        """Run the trained and the tuned detectors on the records that lack their tracks."""
+        for name, variants in self._variants.items():
+            due = {record for record in records if name not in self._kept[record]}
+            places = {record: variants.place_of(selection.chosen(name, record)) for record in due}
+            if due and name in self._fits:
+                if [sorted(fold) for fold in self._folds] != [f.records for f in selection.folds]:
+                    raise InputError(
+                        "Cannot resume: other records are usable now. Start a new run."
+                    )
+                tasks = [
+                    (variants.entries[places[held_out[0]]], _others(self._folds, k), held_out)
+                    for k, fold in enumerate(self._folds)
+                    if (held_out := [record for record in fold if record in due])
+                ]
+                fitted = self._fit(name, tasks)
+                if len(due) == len(self._scored):
+                    _refuse_if_all_failed(name, fitted)
+                self._keep(name, _joined(fitted))
+            elif name not in self._fits and variants.rows != [{}]:  # After a resume.
+                for place in set(places.values()):
+                    own = [record for record in records if places.get(record) == place]
+                    self._keep(name, self._detected(name, [variants.entries[place]], own)[0])
+
+    def _keep(self, name: str, found: Fitted) -> None:
+        self._identities[name] = found.identity
+        for night in found.nights:
+            if name in night.tracks:
+                self._kept[night.name][name] = night.tracks[name]
+
+    def _tuned(self, name: str) -> tuple[list[GridRow], list[Mapping[str, Any]]]:
         """Score each row of a detector's grid on each training set, or else on all the data."""
-        entries = numbered(self._variants[name].entries)
-        training = [others(self._folds, k) for k in range(len(self._folds))]
+        training = [_others(self._folds, k) for k in range(len(self._folds))]
+        entries = self._variants[name].entries
         if name in self._fits:
-            trials = [self._inner(name, entries, names) for names in training]
+            trials = [self._scores(name, self._inner(name, records)) for records in training]
         else:
-            names = [name for fold in self._folds for name in fold] or list(self._sources)
-            scores = self._scores(name, entries, self._run(entries, names))
-            trials = [[_on(score, set(own)) for score in scores] for own in training or [names]]
-        return trials if self._variants[name].rows != [{}] else []
+            found = self._detected(name, entries, self._scored)
+            scores = self._scores(name, found)
+            trials = [
+                [_on(score, set(own)) for score in scores] for own in training or [self._scored]
+            ]
+        variants = self._variants[name]
+        rows, picks = _choose(name, variants.rows, trials) if variants.rows != [{}] else ([], [])
+        if name not in self._fits:
+            for records, pick in zip(
+                self._folds or [self._scored], picks or repeat({}), strict=False
+            ):
+                best, own = found[variants.place_of(pick)], set(records)
+                self._keep(name, replace(best, nights=[n for n in best.nights if n.name in own]))
+        return rows, picks
 
-    def _inner(self, name: str, entries: Sequence[Entry], names: list[str]) -> list[DetectorScore]:
-        folds = self._cohort.folds(names, _INNER_FOLDS, self._setup.options.seed)
+    def _inner(self, name: str, records: list[str]) -> list[Fitted]:
+        """Cross-validate each entry of a `fit` within one training set."""
+        folds = self._cohort.folds(records, _INNER_FOLDS, self._setup.options.seed)
         if len(folds) < 2:
             raise InputError("A grid needs two people in each training set. Give more people.")
-        flat = self._fit([(e, others(folds, k)) for k in range(len(folds)) for e in entries])
-        _first_sound(flat)
-        fitted = [flat[k : k + len(entries)] for k in range(0, len(flat), len(entries))]
-        runs = (run for pair in zip(fitted, folds, strict=True) for run in self._run(*pair))
-        sound = [min(own, key=lambda e: isinstance(e, Failed)) for own in zip(*fitted, strict=True)]
-        return self._scores(name, sound, runs)
+        splits = [(_others(folds, k), fold) for k, fold in enumerate(folds)]
+        flat = self._fit(name, [(e, *s) for e in self._variants[name].entries for s in splits])
+        _refuse_if_all_failed(name, flat)
+        return [_joined(flat[k : k + len(folds)]) for k in range(0, len(flat), len(folds))]
 
-    def _scores(
-        self, name: str, entries: Sequence[Entry], runs: Iterable[Night]
-    ) -> list[DetectorScore]:
+    def _scores(self, name: str, found: Sequence[Fitted]) -> list[DetectorScore]:
         """Return a score for each row. Thresholds are dropped if there are no probabilities."""
-        variants, setup = self._variants[name], self._suited(entries)
-        options = setup.options
-        collectors = [
-            Collector(replace(setup, options=replace(options, threshold=cut)), list(self._sources))
-            for cut in variants.thresholds or [options.threshold]
+        variants = self._variants[name]
+        tracks = [[n.tracks[name] for n in each.nights if name in n.tracks] for each in found]
+        if not any(track.windows is not None for own in tracks for track in own):
+            variants = self._variants[name] = replace(variants, thresholds=[])
+        for each, own in zip(found, tracks, strict=True) if variants.names else ():
+            row = in_words({key: each.identity.settings[key] for key in variants.names})
+            if cause := next((t.failure for t in own if t.failure and not t.lacks_input), None):
+                self._failures[name].setdefault(row, cause)
+        options = self._setup.with_detectors(
+            [each.identity for each in found if not each.failure]
+        ).options
+        scores = []
+        for each in found:
+            for cut in variants.thresholds or [options.threshold]:
+                own_options = replace(options, threshold=cut)
+                setup = replace(self._setup, detectors=(each.identity,), options=own_options)
+                collector = Collector(setup, list(self._sources))
+                for night in each.nights:
+                    collector.add(night)
+                scores.append(collector.result(reference=False)[name])
+        return scores
+
+    def _fit(self, name: str, tasks: Sequence[tuple[Entry, list[str], list[str]]]) -> list[Fitted]:
+        """Train each entry on its first records, and run the detector on the second ones."""
+        fits = [
+            Fit(
+                replace(self._plan, entries=(entry,)),
+                [self._cohort.sources[record] for record in training],
+                [self._sources[record] for record in held_out],
+                self._setup.options.seed,
+            )
+            for entry, training, held_out in tasks
         ]
-        has_probabilities = False
-        for run in runs:
-            has_probabilities |= any(o.windows is not None for o in run.tracks.values())
-            for collector in collectors:
-                collector.add(run)
-        if not has_probabilities:
-            self._variants[name], collectors = replace(variants, thresholds=[]), collectors[:1]
-        results = [collector.result(reference=False) for collector in collectors]
-        return [result[entry.identity.name] for entry in entries for result in results]
+        workers = self._workers
+        finishing = fit_all(fits, workers.jobs, workers.scheduler, apart=name in self._apart)
+        with closing(finishing):
+            done = dict(tracked(finishing, len(fits), "Training", shown=workers.progress))
+        for k, (entry, _, held_out) in enumerate(tasks):
+            if cause := done[k].failure:
+                nights = self._run([failing(entry.identity, cause)], held_out)
+                done[k] = replace(done[k], nights=list(nights))
+        return [done[k] for k in range(len(fits))]
 
-    def _suited(self, entries: Sequence[Entry]) -> Setup:
-        """The kind of a trained detector, on which the rule can depend, is known only now."""
-        return self._setup.with_detectors(entry.identity for entry in entries)
-
-    def _fit(self, tasks: Sequence[tuple[Entry, Sequence[str]]]) -> list[Entry]:
-        workers, timeout = self._workers, self._plan.timeout
-        jobs = workers.jobs or int(timeout is not None or workers.scheduler is not None)
-        work = [(entry, [self._cohort.sources[name] for name in names]) for entry, names in tasks]
-        bar = partial(tracked, total=len(work), description="Training", shown=workers.progress)
-        seed = self._setup.options.seed
-        return fit_all(work, seed, jobs, timeout, bar, self._trainers) if work else []
+    def _detected(self, name: str, entries: Sequence[Entry], records: list[str]) -> list[Fitted]:
+        """Run each entry of a detector that needs no training."""
+        if name in self._apart:
+            shown = self._workers.progress
+            return [
+                Fitted(entry.identity, list(self._run([entry], records, apart=True)))
+                for entry in tracked(entries, len(entries), "Trying settings", shown=shown)
+            ]
+        # Side by side, each record is read only once.
+        numbered = [
+            replace(entry, identity=replace(entry.identity, name=str(k)))
+            for k, entry in enumerate(entries)
+        ]
+        nights = list(self._run(numbered, records))
+        return [
+            Fitted(
+                entry.identity,
+                [replace(n, tracks={name: n.tracks[str(k)]}) if n.tracks else n for n in nights],
+            )
+            for k, entry in enumerate(entries)
+        ]
 
     def _run(
-        self, entries: Sequence[Entry], names: Sequence[str], *, reference: bool = False
+        self, entries: Sequence[Entry], records: Iterable[str], *, apart: bool = False
     ) -> Runs:
-        plan = replace(self._plan, entries=tuple(entries), reference=reference)
-        sources = [self._sources[name] for name in names]
-        jobs, scheduler = self._workers.jobs, self._workers.scheduler
-        with closing(run_all(plan, sources, jobs, scheduler, self._runners)) as runs:
-            yield from runs
+        plan, workers = replace(self._plan, entries=tuple(entries)), self._workers
+        sources = [self._sources[record] for record in records]
+        return run_all(plan, sources, max(workers.jobs, apart), workers.scheduler)
 
 
 def _choose(
@@ -247,9 +334,83 @@ def _on(score: DetectorScore, names: set[str]) -> DetectorScore:
     return replace(score, records=tuple(s for s in score.records if s.record.name in names))
 
 
-def _first_sound(entries: Sequence[Entry]) -> Entry:
-    """Return a fit that worked. If none did, there is nothing to score."""
-    entry = min(entries, key=lambda entry: isinstance(entry, Failed))
-    if isinstance(entry, Failed):
-        raise InputError(f"{entry.identity.name}: {entry.cause}")
-    return entry
+def _joined(folds: Sequence[Fitted]) -> Fitted:
+    """Put the nights of all folds together, under the identity of a training that worked."""
+    sound = min(folds, key=lambda fold: fold.failure is not None)
+    return replace(sound, nights=[night for fold in folds for night in fold.nights])
+
+
+def _failure_of(name: str, causes: Mapping[str, str]) -> str:
+    (row, cause), *more = causes.items()
+    others = f" and {counted(len(more), 'other row')}" if more else ""
+    return (
+        f"{name} failed with {row}{others} of the grid. A failure counts as no detections.\n{cause}"
+    )
+
+
+def _refuse_if_all_failed(name: str, fitted: Sequence[Fitted]) -> None:
+    if all(each.failure for each in fitted):
+        raise InputError(f"{name}: {fitted[0].failure}")
+
+
+class _Cohort:
+    """The records of a cross-validation: whose they are, and how they fall into folds.
+
+    Attributes
+    ----------
+    sources, members
+        By name, those that can be trained on; with the truth of `truths`, if that is given.
+    unusable
+        Why each other one cannot.
+    """
+
+    def __init__(self, sources: Iterable[Source], truths: Iterable[Night] | None) -> None:
+        self.sources: dict[str, Source] = {}
+        self.members: dict[str, Member] = {}
+        self.unusable: dict[str, str] = {}
+        runs, ledger = {run.name: run for run in truths or ()}, Ledger()
+        for source in sources:
+            name, run = source.name, runs.get(source.name)
+            if run:
+                source = replace(source, read=partial(_with_truth, source.read, run))
+            found = (run and run.unusable) or _annotated(source)
+            if isinstance(found, str):
+                self.unusable[name] = found
+            else:
+                ledger.note(replace(found, name=name))
+                self.sources[name], self.members[name] = source, ledger.member(name)
+        if not self.sources:
+            raise InputError(first_of(list(self.unusable.values())))
+
+    def count(self, names: Iterable[str]) -> int:
+        """Return the number of people behind these records."""
+        return len(people_among([self.members[name] for name in names]))
+
+    def folds(self, names: Sequence[str], folds: int, seed: int) -> list[list[str]]:
+        """Deal records into folds."""
+        dealt = assign_folds([self.members[name] for name in names], folds, seed)
+        return [[names[k] for k in fold] for fold in dealt]
+
+
+def _others(folds: Sequence[Sequence[str]], held_out: int) -> list[str]:
+    """Return the records of all folds but one."""
+    return [name for k, fold in enumerate(folds) if k != held_out for name in fold]
+
+
+def _annotated(source: Source) -> Case | str:
+    """Return the case, or why it has no place in a fold. Its warnings come when it is scored."""
+    try:
+        with warnings.catch_warnings(), reading(source.name):
+            warnings.simplefilter("ignore", InputWarning)
+            case = source.read()
+    except InputError as error:
+        return str(error)
+    if case.truth is None and case.recording.breaths is None:
+        return f"{source.name} has no annotations to train on or to score against."
+    return label_fault(case, source.name) or case
+
+
+def _with_truth(read: Callable[[], Case], run: Night) -> Case:
+    track = run.truth or Track()
+    truth = {"truth": run.truth and track.content, "classes": track.classes, "annotated": run.spans}
+    return replace(read(), **truth, unrecognised={}, label_counts={})  # type: ignore[arg-type]

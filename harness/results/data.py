@@ -40,7 +40,8 @@ class ResultData:
     @property
     def complete(self) -> bool:
         """Whether every record was scored, and no detector failed on any."""
-        return not self.unscored and not any(score.failures for score in self.detectors.values())
+        failed = self.selection.failures or any(s.failures for s in self.detectors.values())
+        return not (self.unscored or failed)
 
     @property
     def shown(self) -> tuple[DetectorScore, ...]:

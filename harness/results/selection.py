@@ -59,6 +59,10 @@ class Selection:
         The detectors that were fitted anew for each fold.
     thresholded
         Those for which the grid's ``threshold`` is the one that turns probabilities into calls.
+    warnings
+        Why the folds may have shared something.
+    failures
+        The error of each row of the grid that failed.
     """
 
     folds: tuple[Fold, ...] = ()
@@ -66,13 +70,17 @@ class Selection:
     seed: int = 0
     trained: tuple[str, ...] = ()
     thresholded: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    failures: tuple[str, ...] = ()
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """Undo `dataclasses.asdict`."""
         folds = tuple(Fold(**fold) for fold in stored["folds"])
         grid = tuple(GridRow(**row) for row in stored["grid"])
-        names = tuple(stored["trained"]), tuple(stored["thresholded"])
+        names = (
+            tuple(stored.get(k, ())) for k in ("trained", "thresholded", "warnings", "failures")
+        )
         return cls(folds, grid, stored["seed"], *names)
 
     def to_dict(self) -> dict[str, Any]:

@@ -38,6 +38,7 @@ def warnings_of(
             f"apneabench {result.version} read the data and ran the detectors. A new run with "
             f"{VERSION} may give other figures."
         )
+    yield from (*result.selection.warnings, *result.selection.failures)
     if any(row.detector == score.name for row in result.grid for score in scores):
         yield from result.selection.cautions()
     yield from _unrecognised("labels", (record.unrecognised for record in result.records))

@@ -13,6 +13,7 @@ import cloudpickle
 
 from apneabench.candidates import builtin
 from apneabench.candidates.plugging.command import Command
+from apneabench.candidates.plugging.loading import FilePlugin
 from apneabench.candidates.plugging.ready_made import ReadyMade
 from apneabench.candidates.protocol import Detector
 from apneabench.recordings.cases import Case, Source
@@ -71,7 +72,10 @@ def code_checksum(spec: str | Detector, loaded: Detector | ReadyMade) -> str | N
 
 
 def _module_files(detector: Detector) -> list[Path]:
-    module = inspect.getmodule(getattr(detector, "func", detector))
+    function = getattr(detector, "func", detector)
+    if isinstance(function, FilePlugin):
+        return _with_imports(function.file)
+    module = inspect.getmodule(function)
     return _package_files(module.__name__) if module else []
 
 

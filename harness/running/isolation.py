@@ -20,7 +20,7 @@ from typing import IO, Any
 
 import cloudpickle
 
-from apneabench.running.forking import Fork, can_fork
+from apneabench.recordings.errors import InputError
 
 # -P keeps the user's folder, with its own json.py or scoring.py, out of the child's first imports.
 _CHILD = (
@@ -30,11 +30,24 @@ _CHILD = (
     "from apneabench.running.isolation import serve; serve()",
 )
 
-_Process = subprocess.Popen[bytes] | Fork
+_Process = subprocess.Popen[bytes]
+
+#: Set in a child while it unpickles a request, which imports the modules of the user's functions.
+_importing = threading.Event()
 
 
 class CrashError(Exception):
     """The child process ended during a call."""
+
+
+class UnsendableError(InputError):
+    """The hosted object cannot be copied to another process. The argument says why."""
+
+    def __str__(self) -> str:
+        return (
+            f"The detector cannot be sent to another process ({self.args[0]}). Name it as "
+            "file.py:function, or run it in this process: with timeout=None, and without jobs."
+        )
 
 
 class InProcess:
@@ -49,30 +62,32 @@ class InProcess:
         with stdout_to_stderr():
             return getattr(self._hosted, method)(*arguments)
 
+    def close(self) -> None:
+        """Do nothing, as there is no child to stop."""
+
 
 class Isolated:
     """Host the object in a child process, which is started anew whenever it has ended.
 
     The child works in `folder`, if this machine has it, so that relative paths keep their meaning.
+    `build` may take `limit` seconds. With `one_thread`, the libraries' thread pools stay off.
     """
 
-    def __init__(self, build: Callable[[], object], folder: str | None = None) -> None:
-        self._build = build
+    def __init__(
+        self,
+        build: Callable[[], object],
+        folder: str | None = None,
+        *,
+        limit: float | None = None,
+        one_thread: bool = False,
+    ) -> None:
+        self._build, self._limit = build, limit
+        self._threads = {f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS") if one_thread}
         self._folder = folder if folder and Path(folder).is_dir() else None
         self._process: _Process | None = None
-        self._built: _Process | None = None
         self._closed = False
         self._mark = ""
         self._starting = threading.Lock()
-
-    def fork(self) -> None:
-        """Start the first child now, as a copy of this process, if that is safe.
-
-        This spares its imports, and is only for the package's own code, which starts no programs.
-        """
-        if can_fork():
-            with contextlib.suppress(OSError):
-                self._process = Fork(_answer)
 
     def call(self, method: str, *arguments: object, timeout: float | None = None) -> Any:
         """Call a method of the hosted object, and return or raise what it does.
@@ -82,18 +97,19 @@ class Isolated:
         TimeoutError, CrashError
             The child, and every process that it started, is then gone.
         """
-        process = self._process or self._start()
-        if self._built is not process:
-            self._exchange(process, self._build, None)
-            self._built = process
-        return self._exchange(process, (method, arguments), timeout)
-
-    def rehost(self, build: Callable[[], object]) -> None:
-        """Host another object from the next call on, in the same child if that is still alive."""
-        self._build, self._built = build, None
-        if self._process is not None and self._process.returncode is not None:
-            _stop(self._process, self._mark)
-            self._process = None
+        if (process := self._process) is None:
+            try:
+                build = cloudpickle.dumps(self._build)
+            except Exception as error:
+                raise UnsendableError(str(error)) from None
+            process = self._start()
+            try:
+                self._exchange(process, build, self._limit)
+            except BaseException:
+                self._process = None
+                _stop(process, self._mark)
+                raise
+        return self._exchange(process, cloudpickle.dumps((method, arguments)), timeout)
 
     def close(self) -> None:
         """Stop the child for good. Any thread may call this."""
@@ -103,7 +119,9 @@ class Isolated:
         if process is not None:
             _stop(process, self._mark)
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def _start(self) -> _Process:
+        if _importing.is_set():  # Each child would start another one, without end.
+            raise RuntimeError("its module starts a run when it is imported")
         with self._starting:
             if self._closed:
                 raise CrashError("the run was stopped")
@@ -113,17 +131,16 @@ class Isolated:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 cwd=self._folder,
-                env=os.environ | {self._mark: "1"},
+                env=self._threads | os.environ | {self._mark: "1"},
                 start_new_session=True,
             )
         # A forked grandchild would hold the pipe open after a crash, so watch the child itself.
         threading.Thread(target=_reap, args=(process, self._mark), daemon=True).start()
         return process
 
-    def _exchange(self, process: _Process, request: object, timeout: float | None) -> Any:
+    def _exchange(self, process: _Process, message: bytes, timeout: float | None) -> Any:
         assert process.stdin is not None
         assert process.stdout is not None
-        message = cloudpickle.dumps(request)
         expired = threading.Event()
 
         def expire() -> None:
@@ -152,30 +169,6 @@ class Isolated:
 Host = InProcess | Isolated
 
 
-class Pool:
-    """Children that are kept from job to job, since importing can take longer than a small job."""
-
-    def __init__(self) -> None:
-        self._hosts: list[Isolated] = []
-
-    @contextlib.contextmanager
-    def hosting(self, build: Callable[[], object], count: int) -> Iterator[list[Isolated]]:
-        """Lend so many hosts. If the job is cut short they may be at work, and are stopped."""
-        self._hosts += [Isolated(build) for _ in range(count - len(self._hosts))]
-        for host in self._hosts:
-            host.rehost(build)
-        try:
-            yield self._hosts[:count]
-        except BaseException:
-            self.close()
-            raise
-
-    def close(self) -> None:
-        """Stop the children. A later job gets new ones."""
-        while self._hosts:
-            self._hosts.pop().close()
-
-
 @contextlib.contextmanager
 def stdout_to_stderr() -> Iterator[None]:
     """Keep standard output for results, also against C code and child processes."""
@@ -192,24 +185,19 @@ def stdout_to_stderr() -> Iterator[None]:
 
 
 def serve() -> None:
-    """Be the child that was started as a program."""
+    """Be the child: build the object from the first request, and answer the rest."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     del sys.argv[1:]
-    _answer(requests, replies)
-
-
-def _answer(requests: IO[bytes], replies: IO[bytes]) -> None:
-    """Build the object from the first request, and answer the rest."""
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     hosted = None
     while True:
         reply: tuple[bool, object] = (False, None)
         try:
-            request = pickle.loads(inbox.get())
+            request = _unpickled(inbox.get())
             if callable(request):
                 hosted = request()
             else:
@@ -219,6 +207,16 @@ def _answer(requests: IO[bytes], replies: IO[bytes]) -> None:
             reply = (True, error)
         sys.stderr.flush()
         _send(replies, cloudpickle.dumps(reply))
+
+
+def _unpickled(message: bytes) -> Any:
+    _importing.set()
+    try:
+        return pickle.loads(message)
+    except Exception as error:
+        raise UnsendableError(str(error)) from None
+    finally:
+        _importing.clear()
 
 
 def _listen(requests: IO[bytes], inbox: "queue.SimpleQueue[bytes]") -> None:
@@ -235,16 +233,13 @@ def _send(pipe: IO[bytes], message: bytes) -> None:
     pipe.flush()
 
 
-def _reap(process: "subprocess.Popen[bytes]", mark: str) -> None:
+def _reap(process: _Process, mark: str) -> None:
     process.wait()
     _kill_group(process.pid)
     _kill_marked(mark)
 
 
 def _stop(process: _Process, mark: str) -> None:
-    if isinstance(process, Fork):
-        process.stop()
-        return
     if process.poll() is None:
         _kill_tree(process.pid)
     _reap(process, mark)

@@ -6,29 +6,41 @@ too, so that a bad one cannot take a Dask worker down.
 
 import contextlib
 import itertools
+import os
 import queue
 import threading
 import uuid
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
 from apneabench.candidates import builtin
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
-from apneabench.running.forking import can_fork, usual_cores
-from apneabench.running.isolation import InProcess, Isolated, Pool
-from apneabench.running.nights import Night
+from apneabench.running.isolation import Host, InProcess, Isolated
+from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Plan
 from apneabench.running.record import run_record
-from apneabench.running.worker import Worker, is_built_in
+from apneabench.running.worker import Worker
 
 Runs = Generator[Night, None, None]
+_T = TypeVar("_T")
 
-#: This many records are handed out per worker, so that finished results cannot pile up.
-_RECORDS_PER_WORKER = 2
+#: Unasked, no more cores are taken than this, since each process holds a night in memory.
+_MOST_CORES = 2
+#: This many tasks are handed out per worker, so that finished results cannot pile up.
+_TASKS_PER_WORKER = 2
 #: On Windows, Ctrl-C is noticed only between waits, so none is longer than this many seconds.
 _WAIT = 0.1
+_CONNECT_SECONDS = 10
+#: On a cluster, a child waits this long for its run's next record before it ends.
+_IDLE_SECONDS = 30
+
+#: On a Dask worker: the waiting children, each with the key of its run and its idle timer.
+_waiting: dict[Isolated, tuple[str, threading.Timer]] = {}
+_lock = threading.Lock()
 
 
 def check_workers(jobs: int, timeout: float | None) -> None:
@@ -44,7 +56,10 @@ def usual_jobs(*detectors: str | None) -> int:
 
     A user's detector gets one, since it may fill a GPU or write to a file of a fixed name.
     """
-    return usual_cores() if set(detectors) <= {*builtin.DESCRIPTIONS, None} else 1
+    if not set(detectors) <= {*builtin.DESCRIPTIONS, None}:
+        return 1
+    free = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(free or 1, _MOST_CORES)
 
 
 def run_all(
@@ -52,101 +67,59 @@ def run_all(
     sources: Sequence[Source],
     jobs: int,
     scheduler: str | None,
-    pool: Pool | None = None,
+    kept: Mapping[str, Mapping[str, Track]] | None = None,
 ) -> Runs:
-    """Run on Dask if a scheduler is given, else in `jobs` processes; with 0, in this one.
+    """Run on Dask if a scheduler is given, else in `jobs` new processes; with 0, in this one.
 
-    The processes end with the run, unless they are those of a `pool`.
+    `kept` holds the tracks that are known already, by record and detector.
     """
+    build = partial(Worker, plan)
+    tasks = (
+        partial(run_record, plan=plan, source=source, kept=(kept or {}).get(source.name, {}))
+        for source in sources
+    )
     if scheduler is not None:
-        return run_on_dask(plan, sources, scheduler)
+        key = uuid.uuid4().hex
+        calls = (partial(_in_waiting_child, key, build, str(Path.cwd()), task) for task in tasks)
+        return on_cluster(scheduler, calls, key)
     if jobs == 0 and plan.timeout is None:
-        return _here(plan, sources)
-    return _in_workers(plan, sources, max(jobs, 1), pool)
+        return _here(build, tasks)
+    count = max(min(jobs, len(sources)), 1)
+    hosts = [Isolated(build, one_thread=plan.is_built_in) for _ in range(count)]
+    idle: queue.SimpleQueue[Isolated] = queue.SimpleQueue()
+    for host in hosts:
+        idle.put(host)
+
+    def in_idle_child(task: Callable[[Host], Night]) -> Night:
+        try:
+            return task(host := idle.get())
+        finally:
+            idle.put(host)
+
+    return in_threads(count, (partial(in_idle_child, task) for task in tasks), hosts)
 
 
-def _here(plan: Plan, sources: Sequence[Source]) -> Runs:
-    host = InProcess(partial(Worker, plan))
-    for source in sources:
-        yield run_record(host, plan, source)
+def _here(build: Callable[[], Worker], tasks: Iterable[Callable[[Host], Night]]) -> Runs:
+    host = InProcess(build)
+    yield from (task(host) for task in tasks)
 
 
-def _in_workers(plan: Plan, sources: Sequence[Source], jobs: int, pool: Pool | None) -> Runs:
-    forks = is_built_in(plan) and can_fork(sources)
-    with contextlib.ExitStack() as stack:
-        if pool is None or forks:
-            pool = stack.enter_context(contextlib.closing(Pool()))
-        hosts = stack.enter_context(pool.hosting(partial(Worker, plan), min(jobs, len(sources))))
-        for host in hosts if forks else ():
-            host.fork()
-        yield from _on_hosts(plan, sources, hosts)
+def in_threads(
+    count: int, calls: Iterable[Callable[[], _T]], hosts: Iterable[Isolated]
+) -> Generator[_T, None, None]:
+    """Yield the results of calls that wait for `hosts`. The hosts are stopped at the end."""
+    with ThreadPoolExecutor(count) as threads:
+        try:
+            yield from _as_finished(threads, count, calls)
+        finally:
+            for host in hosts:
+                host.close()
 
 
-def _on_hosts(plan: Plan, sources: Sequence[Source], hosts: Sequence[Isolated]) -> Runs:
-    waiting: queue.SimpleQueue[Source | None] = queue.SimpleQueue()
-    finished: queue.SimpleQueue[Night | BaseException] = queue.SimpleQueue()
-    work = partial(_work, plan, waiting, finished)
-    threads = [threading.Thread(target=work, args=(host,), daemon=True) for host in hosts]
-    pending = iter(sources)
-    try:
-        for source in itertools.islice(pending, _RECORDS_PER_WORKER * len(hosts)):
-            waiting.put(source)
-        for thread in threads:
-            thread.start()
-        for _ in sources:
-            run = _next_of(finished)
-            if isinstance(run, BaseException):
-                raise run
-            for source in itertools.islice(pending, 1):
-                waiting.put(source)
-            yield run
-    except BaseException:
-        for host in hosts:
-            host.close()
-        raise
-    finally:
-        for _ in hosts:
-            waiting.put(None)
-        for thread in filter(threading.Thread.is_alive, threads):
-            thread.join(_WAIT)  # While one lives, nothing after this run can fork.
-
-
-def _work(
-    plan: Plan,
-    waiting: queue.SimpleQueue[Source | None],
-    finished: queue.SimpleQueue[Night | BaseException],
-    host: Isolated,
-) -> None:
-    try:
-        while (source := waiting.get()) is not None:
-            finished.put(run_record(host, plan, source))
-    except BaseException as error:
-        finished.put(error)
-
-
-def _next_of(finished: "queue.SimpleQueue[Night | BaseException]") -> Night | BaseException:
-    while True:
-        with contextlib.suppress(queue.Empty):
-            return finished.get(timeout=_WAIT)
-
-
-_CONNECT_SECONDS = 10
-
-#: Tasks are kept in flight per worker thread, so that finished results cannot pile up.
-_TASKS_PER_THREAD = 2
-
-#: A child waits this long for its run's next record, which saves loading the detectors again.
-_IDLE_SECONDS = 30
-
-#: On a Dask worker: the waiting children, each with the key of its run and its idle timer.
-_waiting: dict[Isolated, tuple[str, threading.Timer]] = {}
-_lock = threading.Lock()
-
-
-def run_on_dask(
-    plan: Plan, sources: Sequence[Source], scheduler: str
-) -> Generator[Night, None, None]:
-    """Yield the runs as they finish."""
+def on_cluster(
+    scheduler: str, calls: Iterable[Callable[[], _T]], key: str = ""
+) -> Generator[_T, None, None]:
+    """Yield the results of calls on Dask. The children of the run `key` are stopped at the end."""
     try:
         import distributed
     except ImportError:
@@ -155,25 +128,34 @@ def run_on_dask(
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise InputError(f"No Dask scheduler answers at {scheduler}.") from None
-    key = uuid.uuid4().hex
     with client:
-        task = partial(_task, key, plan, str(Path.cwd()))
-        pending = (client.submit(task, source, pure=False) for source in sources)
-        window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 8)
-        running = distributed.as_completed(itertools.islice(pending, window), loop=client.loop)
+        executor: Any = client.get_executor(pure=False)
         try:
-            for future in running:
-                running.update(list(itertools.islice(pending, 1)))
-                yield future.result()
+            yield from _as_finished(executor, max(sum(client.nthreads().values()), 8), calls)
         finally:
             with contextlib.suppress(OSError):
+                executor.shutdown(wait=False)
                 client.run(_dismiss_all, key, on_error="ignore")
 
 
-def _task(key: str, plan: Plan, folder: str, source: Source) -> Night:
-    host = _take(key) or Isolated(partial(Worker, plan), folder)
+def _as_finished(
+    executor: Executor, workers: int, calls: Iterable[Callable[[], _T]]
+) -> Iterator[_T]:
+    pending = map(executor.submit, calls)
+    running = set(itertools.islice(pending, _TASKS_PER_WORKER * workers))
+    while running:
+        done, running = wait(running, _WAIT, FIRST_COMPLETED)
+        running.update(itertools.islice(pending, len(done)))
+        yield from (future.result() for future in done)
+
+
+def _in_waiting_child(
+    key: str, build: Callable[[], Worker], folder: str, task: Callable[[Host], Night]
+) -> Night:
+    """On a Dask worker, reuse the run's child, which saves loading the detectors again."""
+    host = _take(key) or Isolated(build, folder)
     try:
-        run = run_record(host, plan, source)
+        run = task(host)
     except BaseException:
         host.close()
         raise

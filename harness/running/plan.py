@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from importlib import import_module
 from operator import methodcaller
 from pathlib import Path
 from typing import Any, cast
@@ -77,9 +78,18 @@ class Entry:
     first_argument: str = field(default="", kw_only=True)
     #: What the user said that labels mean, for the output of a program.
     labels: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    #: By module, the globals that the caller has changed. A new process would import the old ones.
+    changed_globals: Mapping[str, Mapping[str, object]] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it is the package's own code, which keeps nothing from call to call."""
+        return isinstance(self.given, str) and self.given in builtin.DESCRIPTIONS
 
     def load(self) -> Detector | ReadyMade:
         """Return what can be run."""
+        for module, values in self.changed_globals.items():
+            vars(import_module(module)).update(values)
         if isinstance(self.given, ReadyMade):
             return self.given
         loaded = load_given(self.given, self.changes)
@@ -119,6 +129,11 @@ class Plan:
     def everyone(self) -> tuple[Entry, ...]:
         """The truth's detector, if there is one, and then the others."""
         return (self.truth, *self.entries) if self.truth else self.entries
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether every detector is one of the package's own."""
+        return all(entry.is_built_in for entry in self.everyone)
 
 
 def name_detectors(detectors: Detectors) -> dict[str, OneDetector]:

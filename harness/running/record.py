@@ -1,5 +1,6 @@
 """Taking one record through the plan, so that a hang or a crash costs one detector one record."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +15,11 @@ from apneabench.scoring.epochs import as_labels
 _TRIES = 2
 
 
-def run_record(host: Host, plan: Plan, source: Source) -> Night:
-    """Open the record in the `Worker`, and run the truth, the detectors and the reference."""
+def run_record(host: Host, plan: Plan, source: Source, kept: Mapping[str, Track]) -> Night:
+    """Open the record in the `Worker`, and run the truth, the detectors and the reference.
+
+    A detector whose track is `kept`, from training or from a grid, is not called again.
+    """
     session = _Session(host, source)
     try:
         run: Night = session.call("open", source)
@@ -25,7 +29,10 @@ def run_record(host: Host, plan: Plan, source: Source) -> Night:
         return run
     tracks = {}
     for index, entry in enumerate(plan.everyone):
-        track = session.track("run", index, timeout=plan.timeout)
+        if entry is not plan.truth and entry.identity.name in kept:
+            track = session.track("measured", kept[entry.identity.name])
+        else:
+            track = session.track("run", index, timeout=plan.timeout)
         run = replace(run, label_texts=(*run.label_texts, *track.label_texts))
         if plan.truth is not None and index == 0:
             run = _with_truth(run, entry, track, plan.threshold)

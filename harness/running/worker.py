@@ -7,19 +7,25 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from apneabench.candidates import builtin
 from apneabench.candidates.kinds import ECG, FLOW, KINDS, Kind, describe, kind_of_data
 from apneabench.candidates.learning import provenance
 from apneabench.candidates.learning.cutting import skipped_dropouts
-from apneabench.candidates.plugging.calling import call_detector, run_filter
+from apneabench.candidates.plugging.calling import (
+    Answer,
+    call_detector,
+    kind_of,
+    run_filter,
+    watched_call,
+)
 from apneabench.candidates.plugging.command import Command
 from apneabench.candidates.plugging.loading import load_detector
 from apneabench.candidates.plugging.output import DetectorError, Found
 from apneabench.candidates.plugging.ready_made import ReadyMade
-from apneabench.candidates.protocol import Detector, declaration_of
+from apneabench.candidates.protocol import Declaration, Detector, declaration_of
 from apneabench.recordings.cases import Case, Minutes, Source
 from apneabench.recordings.errors import InputError, InputWarning, reading
 from apneabench.recordings.events import CLASS_OF, Event
@@ -30,7 +36,7 @@ from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
 from apneabench.recordings.recording import Recording
 from apneabench.running.checksums import data_checksum
 from apneabench.running.nights import Night, Track
-from apneabench.running.plan import Entry, Plan
+from apneabench.running.plan import Plan
 from apneabench.running.scored_time import analysed_time, annotated_time, lost_flow_notes
 from apneabench.scoring.event_features import note_traits
 
@@ -41,7 +47,7 @@ class Worker:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._detectors = [entry.load() for entry in plan.everyone]
-        self._unneeded = unneeded_by(plan, self._detectors)
+        self._unneeded = _unneeded_by(plan, self._detectors)
         self._open: tuple[Source, Case] | None = None
 
     def open(self, source: Source) -> Night:
@@ -95,7 +101,7 @@ class Worker:
         """Run one of the plan's detectors on the open record."""
         case, entry, detector = self._case, self._plan.everyone[index], self._detectors[index]
         with provenance.models_used(detector) as training:
-            track = self._measured(self._track(detector, entry.identity.kind))
+            track = self.measured(self._track(detector, entry.identity.kind))
         if self._open and (seen := training()).nights:
             track = replace(track, likeness=seen.likeness(provenance.Night.of(case, self._open[0])))
         if isinstance(detector, Command):
@@ -117,9 +123,20 @@ class Worker:
     def run_reference(self) -> Track:
         """Run the reference that suits the open record."""
         reference = load_detector(self._reference_name())
-        return self._measured(self._track(reference, declaration_of(reference).kind))
+        return self.measured(self._track(reference, declaration_of(reference).kind))
 
-    def _measured(self, track: Track) -> Track:
+    def declaration(self) -> Declaration:
+        """Return what the first detector declares, and the kind that its signature shows."""
+        detector: Any = self._detectors[0]
+        return replace(declaration_of(detector), kind=kind_of(detector))
+
+    def answer(self, recording: Recording, declared: Declaration) -> Answer:
+        """Call the first detector on a recording that `check` or `stress` has made."""
+        detector: Any = self._detectors[0]
+        return watched_call(detector, recording, declared)
+
+    def measured(self, track: Track) -> Track:
+        """Add the measurements of a track's events, for which the signals are needed."""
         if not self._plan.needs_truth:
             return track
         return replace(track, traits=note_traits(track.events, self._case))
@@ -218,12 +235,7 @@ def _what_it_has(recording: Recording) -> str:
     return f"\nThe recording has only: {', '.join(names)}.{hint}"
 
 
-def is_built_in(plan: Plan) -> bool:
-    """Tell whether every detector is one of the package's own."""
-    return all(map(_is_ours, plan.everyone))
-
-
-def unneeded_by(plan: Plan, loaded: Sequence[Detector | ReadyMade]) -> frozenset[str]:
+def _unneeded_by(plan: Plan, loaded: Sequence[Detector | ReadyMade]) -> frozenset[str]:
     """Return the roles that can be left out of a recording with flow.
 
     A user's detector is given every channel unless it lists its own, since its kind says what it
@@ -231,7 +243,7 @@ def unneeded_by(plan: Plan, loaded: Sequence[Detector | ReadyMade]) -> frozenset
     """
     listed: set[str] = set()
     for entry, detector in zip(plan.everyone, loaded, strict=True):
-        if not _is_ours(entry):
+        if not entry.is_built_in:
             own = None if isinstance(detector, ReadyMade) else declaration_of(detector).channels
             if own is None or entry.identity.kind is None:
                 return frozenset()
@@ -241,10 +253,6 @@ def unneeded_by(plan: Plan, loaded: Sequence[Detector | ReadyMade]) -> frozenset
         kinds.add(FLOW.name)
     ignored = [frozenset(describe(kind).ignores) for kind in kinds]
     return frozenset.intersection(*ignored) - listed if ignored else frozenset()
-
-
-def _is_ours(entry: Entry) -> bool:
-    return isinstance(entry.given, str) and entry.given in builtin.DESCRIPTIONS
 
 
 #: A scorer's slips stay under this share of the events.

@@ -1,10 +1,11 @@
 import pickle
 import sys
+from multiprocessing import get_all_start_methods
 
 import pytest
 
 import apneabench as ab
-from apneabench import Event, InputError, load_detector
+from apneabench import Case, Event, InputError, load_detector, score
 from apneabench.candidates import run_detector
 from tests.nights import breathing
 
@@ -149,3 +150,29 @@ def test_a_function_in_memory_takes_settings_too():
 def test_a_wrong_setting_is_refused(mine, settings, message):
     with pytest.raises(ab.InputError, match=message):
         ab.score(mine, NIGHT, settings=settings)
+
+
+HANDS_OUT = """
+import concurrent.futures, multiprocessing
+import joblib
+
+def work(_):
+    return (START, 30)
+
+def detect(recording, how):
+    if how == "joblib":
+        return joblib.Parallel(2)(joblib.delayed(work)(k) for k in [0])
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context(how)) as pool:
+        return list(pool.map(work, [0]))
+"""
+
+
+@pytest.mark.parametrize("how", ["joblib", *(m for m in get_all_start_methods() if m != "fork")])
+def test_a_file_can_hand_its_functions_to_processes_of_its_own(tmp_path, how):
+    for version in (1, 2):
+        (tmp_path / f"v{version}").mkdir()
+        (tmp_path / f"v{version}/mine.py").write_text(f"START = {version}{HANDS_OUT}")
+    detectors = ["v1/mine.py", "v2/mine.py"]
+    case = Case("n", breathing(), ())
+    result = score(detectors, case, settings={"how": how}, jobs=1)
+    assert [list(result[name].false_alarms["start"]) for name in detectors] == [[1], [2]]

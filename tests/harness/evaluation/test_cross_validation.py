@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import time
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import apneabench as ab
-from apneabench.report import write_report
+from tests.nights import breathing
 
 FIT = """
 import apneabench as ab
@@ -47,6 +48,16 @@ def memorise(cases):
     return lambda recording: known.get(recording.thorax.samples.tobytes(), ())
 
 
+def note(folder, value):
+    """Report to the test from the process of a fold."""
+    with (folder / "notes").open("a") as file:
+        print(json.dumps(value), file=file)
+
+
+def noted(folder):
+    return [json.loads(line) for line in (folder / "notes").read_text().splitlines()]
+
+
 COHORT = [night(seed, events=1 + seed) for seed in range(6)]
 
 
@@ -63,13 +74,10 @@ def test_a_fit_that_memorises_its_nights_gains_nothing():
     assert (counts.tp, counts.fn) == (0, 42)
 
 
-def test_no_person_is_on_both_sides_and_each_fold_gets_the_severe_and_the_mild():
+def test_no_person_is_on_both_sides_and_each_fold_gets_the_severe_and_the_mild(tmp_path):
     cases = [night(k, 12 if k % 8 < 4 else 1, person=f"p{k % 8}") for k in range(16)]
-    seen = []
-    result = ab.cross_validate(
-        lambda cases: seen.append({c.person for c in cases}) or soft, cases, 4
-    )
-    for fold, trained in zip(result.folds, seen, strict=True):
+    result = ab.cross_validate(lambda cs: note(tmp_path, [c.person for c in cs]) or soft, cases, 4)
+    for fold, trained in zip(result.folds, map(set, noted(tmp_path)), strict=True):
         assert (len(fold.records), len(trained), trained & set(fold.people)) == (4, 6, set())
         assert [person < "p4" for person in fold.people] == [True, False]
 
@@ -126,6 +134,8 @@ def test_a_run_in_workers_is_kept_resumed_and_reported(mine, tmp_path):
     assert ab.cross_validate(mine, COHORT, 2, resume=True, **options).to_dict() == result.to_dict()
     with pytest.raises(ab.InputError, match="Cannot resume"):
         ab.cross_validate(mine, COHORT, 3, resume=True, **options)
+    from apneabench.report import write_report  # At the top, each fold would import it.
+
     write_report(result, tmp_path / "report.html")
     assert "People held out" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
@@ -150,14 +160,48 @@ def test_a_fold_that_failed_has_the_reference_of_the_others(data):
     assert (len(result["fit"].failures), result.reference.name) == (1, "odi3 (reference)")
 
 
-def test_a_search_keeps_its_workers_and_never_detects_where_it_has_trained(tmp_path):
-    def fit(cases, above=0.5):
-        (tmp_path / f"fit.{os.getpid()}").touch()
-        return lambda recording: (tmp_path / f"detect.{os.getpid()}").touch() or []
+def test_a_row_of_the_grid_that_raises_is_shown_and_fails_the_command(cli, tmp_path):
+    (tmp_path / "f.py").write_text("def detect(r, k=1):\n    return [(200, 220 / (2 - k))]\n")
+    ran = cli("score", tmp_path / "f.py", "--records=hypopneas", "--grid=k=1,2", "--json")
+    assert ran.status == 1
+    assert "failed with k=2 of the grid" in ran.out
+    assert "ZeroDivisionError" in ran.out
 
-    ab.cross_validate(fit, COHORT, 2, grid={"above": [0.2, 0.5]}, jobs=1)
-    fits, runs = ({int(f.suffix[1:]) for f in tmp_path.glob(p)} for p in ("fit.*", "detect.*"))
-    assert (len(fits), len(runs), fits & runs) == (1, 2, set())
+
+def test_a_training_that_raises_in_one_row_of_the_grid_is_shown():
+    result = ab.cross_validate(
+        {"d": lambda cases, k=1: 1 / k and soft}, COHORT[:4], 2, grid={"k": [0, 1]}
+    )
+    assert (result["d"].epochs.kappa, result.complete) == (1, False)
+    assert "d failed with k=0" in repr(result)
+    assert "ZeroDivisionError" in repr(result)
+
+
+def test_the_commas_inside_brackets_do_not_split_a_grid():
+    def sized(recording, sizes=(0, 0)):
+        return [(30 * k, 30 * k + 30) for k in sizes]
+
+    result = ab.score(sized, COHORT[0], grid={"sizes": "(1,2), [3,4]"})
+    assert sorted(row.settings["sizes"] for row in result.grid) == [[1, 2], [3, 4]]
+
+
+def test_a_threshold_from_the_grid_explains_mistakes_as_the_same_threshold_does():
+    def graded(recording):
+        return ab.Probabilities(np.isin(np.arange(60), (5, 20, 21, 45)) * 0.4, 10)
+
+    case = ab.Case("n", breathing(), (ab.Event(200, 220),))
+    tuned, given = (
+        ab.score(graded, case, grid={"threshold": [0.3]}),
+        ab.score(graded, case, threshold=0.3),
+    )
+    assert len(given["graded"].false_alarms["depth"].dropna()) == 2
+    assert tuned["graded"].false_alarms.equals(given["graded"].false_alarms)
+
+
+def test_a_detector_of_pooled_windows_declares_hypopneas():
+    for pool, classes in ((True, ("apnea", "hypopnea")), (False, ("apnea",))):
+        mine = ab.windows(COHORT[0], pool=pool).detector(lambda x: x[:, 0, 0] > 0.5)
+        assert ab.score({"d": mine}, COHORT[1], pool=True)["d"].identity.classes == classes
 
 
 def test_a_fit_that_looks_past_its_cases_is_caught():
@@ -167,14 +211,14 @@ def test_a_fit_that_looks_past_its_cases_is_caught():
     assert "6 of 6 records are of people it was trained on" in repr(result)
 
 
-def test_the_truth_of_a_detector_is_what_is_trained_on():
-    seen = []
+def test_the_truth_of_a_detector_is_what_is_trained_on(tmp_path):
+    def fit(cases):
+        note(tmp_path, [(event.start, event.end) for event in cases[0].truth])
+        return soft
+
     bare = [replace(case, truth=None) for case in COHORT[:2]]
-    truth = (ab.Event(30, 60, "apnea"),)
-    ab.cross_validate(
-        lambda cases: seen.append(cases[0].truth) or soft, bare, 2, truth=lambda r: truth
-    )
-    assert seen == [truth, truth]
+    ab.cross_validate(fit, bare, 2, truth=lambda r: [(30, 60)])
+    assert noted(tmp_path) == [[[30, 60]]] * 2
 
 
 def test_a_record_without_truth_is_in_no_fold():
@@ -192,6 +236,9 @@ def test_a_record_without_truth_is_in_no_fold():
         (lambda cases: None, {"cv": 2}, "returned nothing"),
         (cut, {"grid": {"abov": [1]}}, "Did you mean 'above'"),
         (cut, {"grid": {"above": 1}}, "list of values"),
+        (cut, {"grid": {"above": "(1,2"}}, "brackets"),
+        (cut, {"grid": {"above": range(1000), "threshold": range(1000)}}, "10,000"),
+        (cut, {"grid": {"above": itertools.count()}}, "10,000"),
         (lambda recording: [], {"grid": {"threshold": [0.5]}}, "no probabilities"),
     ],
 )
