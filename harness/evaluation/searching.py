@@ -252,9 +252,8 @@ class Search:
             row = in_words({key: each.identity.settings[key] for key in variants.names})
             if cause := next((t.failure for t in own if t.failure and not t.lacks_input), None):
                 self._failures[name].setdefault(row, cause)
-        options = self._setup.with_detectors(
-            [each.identity for each in found if not each.failure]
-        ).options
+        sound = [each.identity for each in found if not each.failure]
+        options = self._setup.with_detectors(sound).options
         scores = []
         for each in found:
             for cut in variants.thresholds or [options.threshold]:

@@ -88,6 +88,7 @@ class Selection:
         folds = [asdict(fold) for fold in self.folds]
         validation = {"folds": folds, "seed": self.seed, "trained": list(self.trained)}
         grid = {"optimistic": not self.folds, "rows": [asdict(row) for row in self.grid]}
+        grid |= {"failures": list(self.failures)} if self.failures else {}
         return ({"cross_validation": validation} if folds else {}) | (
             {"grid": grid} if self.grid else {}
         )
