@@ -88,11 +88,17 @@ class Annotations:
     staged
         The spans that have a stage, sleep or wake; ``None`` if the file has no stages.
     other_rows
-        Times at which an export has readings, which show that it covers a night without events.
+        The times of an export's rows of any kind. They show which nights and hours it covers.
     may_be_of_day
         True for ``hh:mm:ss`` that was taken as elapsed, though nothing says that it is.
     nights
         The evenings on which the night may have begun, by the dates that the file states.
+    clock_changes
+        The changes to or from summer time that were undone: when, and the seconds added.
+    zone
+        The time zone that the user gave; ``none`` for a clock that never changes.
+    rough_start
+        A start that the file states without seconds, which cannot serve as its `clock`.
     """
 
     events: tuple[Event, ...] = ()
@@ -107,6 +113,9 @@ class Annotations:
     other_rows: tuple[float, ...] = ()
     may_be_of_day: bool = False
     nights: frozenset[date] = frozenset()
+    clock_changes: tuple[tuple[float, float], ...] = field(default=(), repr=False)
+    zone: str | None = field(default=None, repr=False)
+    rough_start: datetime | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

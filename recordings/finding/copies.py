@@ -26,7 +26,7 @@ from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.fingerprints import content_checksum
 from apneabench.recordings.formats import known
 from apneabench.recordings.formats.common.channels import role_of
-from apneabench.recordings.formats.common.clocks import NO_DATES
+from apneabench.recordings.formats.common.clock_times import NO_DATES
 from apneabench.recordings.formats.common.format import unique_names
 from apneabench.recordings.formats.known import cards
 

@@ -14,9 +14,9 @@ from apneabench.recordings.errors import SEE_INSPECT, InputError, warn
 from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.recordings.finding.pairing import is_nameless
 from apneabench.recordings.formats import known
+from apneabench.recordings.formats.common.clock_times import UNDATED
 from apneabench.recordings.formats.common.clocks import (
     OVERHANG_SECONDS,
-    UNDATED,
     aligned,
     could_be_of_day,
     warn_if_outside,

@@ -34,7 +34,7 @@ from apneabench.recordings.formats.common.channels import (
     warn_of_lookalikes,
     warn_unused,
 )
-from apneabench.recordings.formats.common.clocks import NO_CLOCK
+from apneabench.recordings.formats.common.clock_times import NO_CLOCK
 from apneabench.recordings.formats.common.format import (
     BDF_START,
     Probe,

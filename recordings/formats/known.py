@@ -15,6 +15,7 @@ from apneabench.recordings.formats import resmed as cards
 from apneabench.recordings.formats.common.format import Format, Probe
 from apneabench.recordings.formats.common.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.formats.common.options import ReadOptions
+from apneabench.recordings.formats.common.unknown_labels import check_understood
 from apneabench.recordings.formats.edf import open_edf
 from apneabench.recordings.formats.exports import (
     domino,
@@ -82,9 +83,12 @@ FORMATS = (
     ),
     Format(sleepware.is_sleepware, (".rml",), read_annotations=sleepware.read_sleepware),
     Format(luna.is_annot, (".annot",), read_annotations=luna.read_annot),
-    Format(luna.is_eannot, (".eannot",), read_annotations=luna.read_eannot),
     Format(ucddb.is_stages, (".txt",), read_annotations=ucddb.read_ucddb_stages),
-    Format(hypnogram.is_hypnogram, TABLE_SUFFIXES, read_annotations=hypnogram.read_hypnogram),
+    Format(
+        hypnogram.is_hypnogram,
+        (*TABLE_SUFFIXES, ".eannot"),
+        read_annotations=hypnogram.read_hypnogram,
+    ),
     Format(nsrr.is_xml, (".xml",), read_annotations=nsrr.read_xml),
     Format(
         ucddb.is_events,
@@ -175,13 +179,16 @@ def reader_of(path: Path, row: Format, options: ReadOptions) -> Callable[[], Cas
 def read_by_record(path: Path, options: ReadOptions) -> dict[str, Annotations]:
     """Read annotations. The one key is ``""``, unless the file has a column of record names."""
     check_size(path, MAX_SIGNAL_FILE_BYTES)
+    check_fields(options)
     row = format_of(path, options, named=True)
     if row and row.refusal:
         raise InputError(f"{path} {row.refusal}")
     # Of a file that nothing recognises, the likeliest reader says best what is wrong.
     likeliest = nsrr.read_xml if tables.is_other_xml(path) else read_events_by_record
     found = ((row and row.read_annotations) or likeliest)(path, options)
-    return {"": found} if isinstance(found, Annotations) else found
+    records = {"": found} if isinstance(found, Annotations) else found
+    check_understood(records.values(), path)
+    return {name: replace(each, zone=options.units.get("zone")) for name, each in records.items()}
 
 
 def unusable(path: Path, row: Format | None, options: ReadOptions) -> InputError:

@@ -31,7 +31,7 @@ from apneabench.recordings.formats.common.channels import (
     warn_of_lookalikes,
     warn_unused,
 )
-from apneabench.recordings.formats.common.clocks import UNDATED
+from apneabench.recordings.formats.common.clock_times import UNDATED
 from apneabench.recordings.formats.common.format import Probe, ReadCase
 from apneabench.recordings.formats.common.limits import (
     MAX_ANNOTATION_FILE_BYTES,

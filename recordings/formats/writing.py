@@ -19,7 +19,7 @@ from apneabench.recordings.atomic import staged_folder
 from apneabench.recordings.cases import Case, Minutes
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.formats.common.channels import ROLE_NAMES
-from apneabench.recordings.formats.common.clocks import NO_CLOCK
+from apneabench.recordings.formats.common.clock_times import NO_CLOCK
 from apneabench.recordings.formats.common.labels import LABEL_OF
 from apneabench.recordings.formats.common.marks import GAP_LABEL, Mark
 from apneabench.recordings.formats.stored import Stamp, read_sidecar, write_sidecar

@@ -6,22 +6,29 @@ from datetime import date, datetime, time, timedelta
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import Event
+from apneabench.recordings.formats.common.clock_times import (
+    DAY,
+    HOUR,
+    NO_CLOCK,
+    NO_DATES,
+    UNDATED,
+    Change,
+    known_changes,
+    midnight_before,
+    night_of,
+    undecided_change,
+    warn_of_change,
+    warn_of_either_hour,
+)
 from apneabench.recordings.formats.common.format import starts_like_edf
 from apneabench.recordings.spans import merge_spans, within
 
-#: The date of a clock of which only the time of day is known. EDF+ uses it to hide a date.
-UNDATED = date(1985, 1, 1)
-#: The dates that anonymising programs write.
-NO_DATES = (UNDATED, date(2000, 1, 1))
-#: What a file gives as its start if it knows neither the date nor the time.
-NO_CLOCK = datetime.combine(UNDATED, time())
-
-DAY = 86400.0
 #: Scoring goes by epochs, the last of which may reach past the signals.
 OVERHANG_SECONDS = 60.0
 #: Two scorings of one event end within this many seconds, which few other pairs do.
@@ -34,16 +41,26 @@ def moved(event: Event, seconds: float) -> Event:
     return replace(event, start=start, end=end)
 
 
-def shifted(found: Annotations, seconds: float) -> Annotations:
-    """Return the annotations so many seconds later, without a clock."""
+def shifted(found: Annotations, seconds: float, after: float = -math.inf) -> Annotations:
+    """Return the annotations without a clock, and with all times from `after` on moved."""
+
+    def move(times: ArrayLike) -> Floats:
+        return np.asarray(times + np.where(np.less(times, after), 0.0, seconds))
+
+    def move_event(event: Event) -> Event:
+        if event.start >= after:
+            return moved(event, seconds)
+        return replace(event, end=event.end + min(0.0, seconds) * (event.end >= after))
+
     return replace(
         found,
-        events=tuple(moved(event, seconds) for event in found.events),
-        arousals=None if found.arousals is None else found.arousals + seconds,
-        sleep=None if found.sleep is None else found.sleep + seconds,
-        staged=None if found.staged is None else found.staged + seconds,
-        stages=tuple((start + seconds, end + seconds, name) for start, end, name in found.stages),
-        other_rows=tuple(row + seconds for row in found.other_rows),
+        events=tuple(map(move_event, found.events)),
+        arousals=None if found.arousals is None else move(found.arousals),
+        sleep=None if found.sleep is None else move(found.sleep),
+        staged=None if found.staged is None else move(found.staged),
+        stages=tuple((float(move(a)), float(move(b)), name) for a, b, name in found.stages),
+        other_rows=tuple(move(found.other_rows).tolist()),
+        clock_changes=tuple((float(move(at)), shift) for at, shift in found.clock_changes),
         clock=None,
     )
 
@@ -58,6 +75,7 @@ def aligned(
     """
     times = _times(found)
     _check_night(found, path, clock, duration)
+    _check_rough_start(found, path, clock, "its recording")
     if found.clock is None or not len(times) or (clock is None and counts_seconds(found, path)):
         return replace(found, clock=None)
     if clock is None:
@@ -80,16 +98,18 @@ def aligned(
             warn(f"{starts} Its annotations are placed by those clocks.")
     _warn_of_one_zone(found.clock, path, clock, "its recording")
     if undated:
-        return shifted(found, _lag_by_time_of_day(times, lag, duration, path))
-    times = times + lag
-    if np.ptp(times) > DAY and times.min() <= duration and times.max() >= 0:
-        return _on_the_days(shifted(found, lag), path, clock, duration)
-    if not ((times >= 0) & (times <= duration)).any():
+        lag = _lag_by_time_of_day(times, lag, duration, path)
+    placed = _after_earlier_changes(shifted(found, lag), 0.0)
+    times = _times(placed)
+    many_nights = np.ptp(times) > DAY and times.min() <= duration and times.max() >= 0
+    if not (many_nights or ((times >= 0) & (times <= duration)).any()):
         raise InputError(
             f"{path} begins on {found.clock:%Y-%m-%d}, and has nothing within its recording, which "
             f"starts at {clock:%Y-%m-%d %H:%M:%S}. Check that they belong together, and the clocks."
         )
-    return shifted(found, lag)
+    if _is_by_local_clock(found, path):
+        placed = _across_unseen_change(placed, path, clock, duration)
+    return _on_the_days(placed, path, clock, duration) if many_nights and not undated else placed
 
 
 def aligned_with(
@@ -98,6 +118,8 @@ def aligned_with(
     """Return annotations on the clock of another annotation file, with no recording to go by."""
     times, others = _times(found), _times(other)
     _warn_of_other_night(_nights_in(found), path, _nights_in(other), other_path)
+    _check_rough_start(found, path, other.clock or other.rough_start, other_path)
+    _check_rough_start(other, other_path, found.clock, path)
     if not (len(times) and len(others)):
         return replace(found, clock=None)
     if found.clock and other.clock:
@@ -110,7 +132,7 @@ def aligned_with(
             )
         if UNDATED in (found.clock.date(), other.clock.date()):
             lag += DAY * round(float(np.median(others) - np.median(times) - lag) / DAY)
-        return shifted(found, lag)
+        return _with_same_changes(found, path, lag, other, other_path)
     if (found.may_be_of_day and other.clock) or (other.may_be_of_day and found.clock):
         first, second = (replace(each, clock=each.clock or NO_CLOCK) for each in (found, other))
         of_day = aligned_with(first, path, second, other_path)
@@ -133,9 +155,110 @@ def aligned_with(
     return replace(found, clock=None)
 
 
+def _is_by_local_clock(found: Annotations, path: Path) -> bool:
+    return not (counts_seconds(found, path) or (found.clock and found.clock.tzinfo))
+
+
+def _after_earlier_changes(found: Annotations, start: float) -> Annotations:
+    """Take back the corrections for the changes before `start`, which a later clock has made."""
+    while found.clock_changes and found.clock_changes[0][0] <= start:
+        (_, shift), *later = found.clock_changes
+        found = shifted(replace(found, clock_changes=tuple(later)), -shift)
+    return found
+
+
+def _across_unseen_change(
+    found: Annotations, path: Path, clock: datetime, duration: float
+) -> Annotations:
+    """Settle a change of the clocks during a recording that the order of the rows did not show.
+
+    A row in an hour that was skipped shows that the file's clock ran on. So does a row that would
+    lie after the recording's end if an hour was repeated. Otherwise the user must name the zone.
+    """
+    if any(at <= duration + HOUR for at, _ in found.clock_changes):
+        return found
+    midnight, start = midnight_before(clock)
+    rows = np.append(_times(found), found.other_rows) + start
+    end = start + duration + OVERHANG_SECONDS
+    rows = rows[(rows >= start) & (rows <= end + HOUR)]
+    known = known_changes(midnight, start, start + duration, found.zone)
+    changes = [each for each in known if _may_follow(rows, each, end)]
+    if not changes:
+        return found
+    if not (found.zone or (len(changes) == 1 and rows.max() > end)):
+        raise undecided_change(path, changes[0], "and its rows do not show whether its clock did")
+    _report(rows, changes[0], path)
+    at, shift = changes[0]
+    return shifted(found, shift, at - start + max(0.0, -shift))
+
+
+def _with_same_changes(
+    found: Annotations, path: Path, lag: float, other: Annotations, other_path: Path
+) -> Annotations:
+    """Shift annotations by `lag` to the other file's clock, minding changes that only one shows."""
+    assert other.clock is not None
+    placed = shifted(found, lag)
+    if placed.clock_changes and other.clock_changes:
+        return placed
+    midnight, start = midnight_before(other.clock)
+    changes = [Change(at + start, s) for at, s in placed.clock_changes or other.clock_changes]
+    sides = [(placed, path, 1)] * _is_by_local_clock(found, path)
+    sides += [(other, other_path, -1)] * _is_by_local_clock(other, other_path)
+    if len(sides) == 1 and not changes:  # One file counts true seconds.
+        both = np.append(_times(placed), _times(other)) + start
+        changes = known_changes(midnight, both.min(), both.max(), found.zone)
+    for side, where, sign in sides:
+        rows = np.append(_times(side), side.other_rows) + start
+        change = next((each for each in changes if _may_follow(rows, each, math.inf)), None)
+        if change and not side.clock_changes:
+            if not found.zone:
+                raise undecided_change(
+                    where, change, "and its rows do not show whether its clock did"
+                )
+            _report(rows, change, where)
+            after = change.at - start + max(0.0, -sign * change.shift)
+            return shifted(placed, sign * change.shift, after)
+    return placed
+
+
+def _may_follow(rows: Floats, change: Change, end: float) -> bool:
+    """Tell whether clock times may follow a change, given the time at which the recording ends."""
+    if change.shift < 0:
+        return bool((rows >= change.at).any() and rows[rows >= change.at].min() >= change.at + HOUR)
+    last = rows.max(initial=-math.inf)
+    return bool(change.at - HOUR <= last <= end - HOUR)
+
+
+def _report(rows: Floats, change: Change, path: Path) -> None:
+    warn_of_change(path, change)
+    unsure = np.unique(rows[(rows >= change.at - HOUR) & (rows < change.at)])
+    if change.shift > 0 and len(unsure):
+        warn_of_either_hour(path, len(unsure))
+
+
+def _check_rough_start(
+    found: Annotations, path: Path, clock: datetime | None, whose: object
+) -> None:
+    """A start without seconds can only confirm that the times count from the other start."""
+    if not (found.rough_start and clock and clock.time() != time() and len(_times(found))):
+        return
+    stated = (
+        f"{path} gives its start as {found.rough_start:%H:%M}, without seconds, and {whose} starts "
+        f"at {clock:%H:%M:%S}."
+    )
+    lag = (_seconds_between(found.rough_start, clock) + 60) % DAY - 60
+    if abs(lag) >= 60:
+        raise InputError(
+            f"{stated} Its rows could be up to a minute off. Add the seconds to its start. If its "
+            "times count from the other start, delete that line."
+        )
+    if lag:
+        warn(f"{stated} Its times are counted from {clock:%H:%M:%S}.")
+
+
 def could_be_of_day(found: Annotations, clock: datetime | None, duration: float) -> bool:
     """Tell ``hh:mm:ss`` of which at least half would lie in a recording as times of day too."""
-    start = _seconds_between(NO_CLOCK, clock or NO_CLOCK) % DAY
+    _, start = midnight_before(clock or NO_CLOCK)
     inside = (_times(found) - start) % DAY <= duration
     return bool(found.may_be_of_day and start and 0 < len(inside) <= 2 * inside.sum())
 
@@ -159,13 +282,8 @@ def warn_if_outside(found: Annotations, path: Path, name: str, duration: float) 
         )
 
 
-def night_of(day: date, seconds: float) -> frozenset[date]:
-    """Return the evening of a time on a day, from noon to noon; none if the day is hidden."""
-    return frozenset(() if day in NO_DATES else [day + timedelta((seconds - DAY / 2) // DAY)])
-
-
 def _nights_of(clock: datetime, duration: float) -> frozenset[date]:
-    start = _seconds_between(datetime.combine(clock.date(), time()), clock)
+    _, start = midnight_before(clock)
     times = [*np.arange(start, start + duration, DAY).tolist(), start + duration]
     return frozenset().union(*(night_of(clock.date(), each) for each in times))
 

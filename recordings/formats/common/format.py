@@ -1,14 +1,16 @@
 """What a row in the table of formats says, and what a file's name and first bytes tell."""
 
+import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from apneabench.recordings.cases import Annotations, Case
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.text import decode_text
 
@@ -37,6 +39,13 @@ class Probe:
             return decode_text(self.path, first_bytes=_HEAD_BYTES)
         except InputError:
             return None
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Look at a file without its warnings or errors, which show when it is read."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
+        yield
 
 
 @dataclass(frozen=True)

@@ -164,6 +164,15 @@ _NO_EVENT = re.compile(
 )
 _DOUBTFUL = re.compile("obs?|ma|mx|a[mcp]|ga|h[cmo]|gem|cnt?|[cz]en")
 _HOUSEKEEPING = re.compile(r"recording(start|end)(s|time)?|(start|end)ofrecording|lights(on|off)")
+#: An arousal that shows in the pulse, and not in the EEG.
+_AUTONOMIC = re.compile(r"autonom|vegetat|sub.?[ck]orti|pleth|pulse?.?w|\b(?:pat|ptt|pwa|ppg)\b")
+#: What laboratories score beside breathing events, arousals and stages.
+_OTHER_FINDING = re.compile(
+    r"des+at|entsat|s[ap]o2|snor|schnarch|ronfl|ronqu|russa|snurk|posi[tczs]|lage\b|supine|prone"
+    r"|upright|^(?:left|right)$|arte?i?fa[ck]t|\bp?lms?\b|limb|\bleg|movement|mouvement|beweg|^body"
+    r"|flow.?limit|periodic|cheyne|\b(?:csr|pb)\b|leak|(?:tachy|brady)[ck]ard|spindle|k.?complex"
+    r"|arousal|brux|calib|^possible$|^note"
+)
 
 
 def compact(label: str) -> str:
@@ -267,7 +276,7 @@ def is_subtype(label: str) -> bool:
 
 def is_arousal(label: str) -> bool:
     """Tell whether a label names an EEG arousal. A RERA is an event, and not one of these."""
-    if event_type(label) is not None or denies_event(label):
+    if event_type(label) or denies_event(label) or _AUTONOMIC.search(plain(label)):
         return False
     roles = _roles(label)
     if "arousal" in roles:
@@ -281,6 +290,11 @@ def is_arousal(label: str) -> bool:
 def is_housekeeping(label: str) -> bool:
     """Tell whether a label only marks the course of the recording."""
     return bool(_HOUSEKEEPING.fullmatch(compact(stem(label))))
+
+
+def is_other_finding(label: str) -> bool:
+    """Tell a label that is known to be no breathing event, such as a snore or a body position."""
+    return bool(_OTHER_FINDING.search(plain(label).replace("_", " ")))
 
 
 _SLEEP = "sleep|sommeil|schlaf|sueno|sonno|sono|slaap"
@@ -300,7 +314,8 @@ _STAGE_NUMBER = "[1-4]|12|34|i{1,3}|iv"
 _STAGE_LABEL = re.compile(
     rf"(?:sro|sdo)?(?P<prefix>{_PREFIX})?"
     rf"(?:(?P<wake>{_WAKE})"
-    rf"|(?P<sleep>(?:[ns][1-4]){{1,2}}|[ns](?:12|34)|(?:n|non?|nao)?rem(?:sleep)?n?[1-4]?|r|{_DEPTH})"
+    rf"|(?P<sleep>(?:[ns][1-4]){{1,2}}|[ns](?:12|34)|(?:n|non?|nao)?rem(?:sleep)?n?[1-4]?"
+    rf"|nr[1-4]?|r|{_DEPTH})"
     rf"|(?P<code>[05n]|{_STAGE_NUMBER})"
     r"|(?P<unscored>unscored|notscored|unstaged|nostage|movementtime)"
     r"|(?P<other>movement|mt|m|[6-9]|u|unknown|undefined|indeterminate|arte?i?fa[ck]t|mouvement"
@@ -308,7 +323,7 @@ _STAGE_LABEL = re.compile(
     rf"(?:{_SLEEP})?(?:{_STAGE})?"
 )
 _ANNOUNCED = re.compile(rf"(?:sro|sdo)?(?:(?:{_SLEEP})(?:{_STAGE})|stage).{{1,16}}")
-_NON_REM = "(?:n|s|(?:n|non?|nao)remn?)?"
+_NON_REM = "(?:nr?|s|(?:n|non?|nao)remn?)?"
 #: Rechtschaffen and Kales' stages 3 and 4 are N3, and programs that count to 5 mean REM by it.
 _STAGE_FORMS = {
     "N1": rf"{_NON_REM}1|i",
@@ -323,7 +338,7 @@ def sleep_stage(label: str) -> str | None:
     """Return ``sleep``, ``wake`` or ``other`` for a sleep stage's label, else ``None``.
 
     ``other`` is a stage that is neither, such as movement time, and ``unknown`` is a label that
-    calls itself a stage and names none that is known.
+    says that it is a stage, and names none that is known.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """From labelled times, as any annotation file holds them, to events, arousals and sleep."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.formats.common.clocks import warn_if_outside
 from apneabench.recordings.formats.common.labels import (
+    compact,
     event_type,
     is_arousal,
     is_doubtful,
@@ -22,6 +24,7 @@ from apneabench.recordings.formats.common.labels import (
     sleep_stage,
     stage_name,
     stated_seconds,
+    stem,
 )
 from apneabench.recordings.formats.common.limits import check_length
 from apneabench.recordings.formats.common.options import ReadOptions
@@ -41,7 +44,7 @@ _UNSTAGED = 0.05
 #: The codes of movement, artefact and epochs that were not scored.
 _NEITHER = range(6, 10)
 
-Style = Literal["laboratory", "notes", "resmed", "own"]
+Style = Literal["laboratory", "nsrr", "notes", "resmed", "own"]
 
 
 class Mark(NamedTuple):
@@ -58,6 +61,8 @@ def meaning_of(label: str, options: ReadOptions, style: Style = "laboratory") ->
         return given
     if style == "notes" and is_doubtful(label):
         return "unrecognised"
+    if style == "nsrr" and re.fullmatch(r"(s[rd]o)?unsure", compact(stem(label))):
+        return "hypopnea"
     if kind := event_type(label):
         return kind
     if is_arousal(label):
@@ -81,6 +86,7 @@ def interpret_marks(
     *,
     style: Style = "laboratory",
     clock: datetime | None = None,
+    timing: Annotations | None = None,
 ) -> Annotations:
     """Sort marks into events, arousals, sleep and the unrecognised rest.
 
@@ -90,6 +96,10 @@ def interpret_marks(
         In ``resmed`` a mark's time is the event's end, and an arousal is a RERA. ``own`` is what
         we write: there a duration of 0 is a flag at an event's end, and not an onset.
         ``notes`` is ``laboratory`` in free text, where a short code may mean anything.
+        ``nsrr`` is ``laboratory`` where ``Unsure`` is a hypopnea: the scorers of the National Sleep
+        Research Resource marked one kind of hypopnea with that spare tag.
+    clock, timing
+        The time at 0 s, or empty annotations that have it and say more about it.
 
     Returns
     -------
@@ -113,17 +123,17 @@ def interpret_marks(
     unrecognised = unrecognised_in(counts)
     warn_of_lookalikes(unrecognised, path)
     classes: tuple[str, ...] = CLASSES
-    if style in ("laboratory", "notes") and not any(event.type == "rera" for event in events):
+    if style not in ("resmed", "own") and not any(event.type == "rera" for event in events):
         classes = LABORATORY_CLASSES if events else ()
-    found = Annotations(
+    found = replace(
+        timing or Annotations(clock=clock),
         events=tuple(sorted(events, key=lambda event: (event.start, event.end, event.type))),
         classes=classes,
         arousals=np.array(sorted(arousals)) if arousals else None,
-        clock=clock,
         unrecognised=unrecognised,
         label_counts=dict(counts),
     )
-    return with_stages(found, stages, path)
+    return _with_stages(found, stages, path)
 
 
 def annotated_case(
@@ -167,7 +177,7 @@ def _event(mark: Mark, kind: str, style: str) -> Event:
     )
 
 
-def with_stages(
+def _with_stages(
     found: Annotations, stages: Sequence[tuple[float, float | None, str]], path: Path
 ) -> Annotations:
     """Add stages, given as onset, duration and label.
@@ -239,11 +249,18 @@ def with_epochs(
     stages = [
         (i * epoch, epoch, names.get(code, f"Stage code {code}")) for i, code in enumerate(codes)
     ]
-    warn_if_never_awake(codes, path)
-    return with_stages(found, stages, path)
+    _warn_if_never_awake(codes, path)
+    return _with_stages(found, stages, path)
 
 
-def warn_if_never_awake(codes: Sequence[int], path: Path) -> None:
+def as_stages(labels: Sequence[str], path: Path) -> list[str]:
+    """Name the labels of a list of stages so that each counts as a stage, even an unknown one."""
+    labels = [re.sub(r"^(\d+)[.,]0+$", r"\1", label) for label in labels]
+    _warn_if_never_awake([int(label) for label in labels if re.fullmatch("[0-9]", label)], path)
+    return [label if sleep_stage(label) else f"Stage {label}" for label in labels]
+
+
+def _warn_if_never_awake(codes: Sequence[int], path: Path) -> None:
     """Point out numbered stages that never have a 0, since not every program counts wake as 0."""
     if len(set(codes) & {1, 2, 3, 4, 5}) > 2 and 0 not in codes:
         warn(

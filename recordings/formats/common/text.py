@@ -26,7 +26,7 @@ _SAMPLE_BYTES = 2**16
 def decode_text(path: Path, *, first_bytes: int = -1) -> str:
     """Read a text file in UTF-8, UTF-16, UTF-32 or a legacy code page.
 
-    Every line end becomes a line feed; byte-order marks and a closing Ctrl-Z are removed.
+    Every line end becomes a line feed; byte-order marks and Ctrl-Z are removed.
 
     Parameters
     ----------
@@ -54,7 +54,7 @@ def decode_text(path: Path, *, first_bytes: int = -1) -> str:
                 f"{path} is not clean UTF-8 and was read as {encoding}. Numbers are safe, but "
                 "names and labels may be garbled; if so, save it as UTF-8."
             )
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    text = text.replace("\ufeff", "").rstrip("\0").replace("\x1a", "")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path} holds binary data in line {line}. Save it as CSV or xlsx.")

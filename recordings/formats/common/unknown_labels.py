@@ -13,13 +13,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from apneabench.recordings.cases import Annotations, Case
-from apneabench.recordings.display import first_few
+from apneabench.recordings.display import cut_label, first_few
 from apneabench.recordings.errors import SEE_INSPECT, InputError, warn
 from apneabench.recordings.events import EVENT_TYPES
 from apneabench.recordings.formats.common.labels import (
     UNKNOWN,
     denies_event,
     event_type,
+    is_other_finding,
     plain,
     roles_of,
     stem,
@@ -199,13 +200,6 @@ def label_fault(found: Case | Annotations, name: str) -> str | None:
     counts = lookalikes(found.unrecognised)
     if not isinstance(events, tuple):
         return None
-    is_scored = bool(found.classes) if isinstance(found, Annotations) else found.truth is not None
-    if is_scored and not events and not counts and (codes := _codes(found.unrecognised)):
-        return (
-            f"{name} cannot be used, since its annotations have numbers for labels: "
-            f"{', '.join(codes)}. Say what each means (an event type, arousal or ignore), as in "
-            f"--label {codes[-1]}=apnea."
-        )
     unknown, total = counts.total(), counts.total() + len(events)
     if 100 * unknown <= MOST_UNKNOWN_PERCENT * total:
         return None
@@ -215,8 +209,17 @@ def label_fault(found: Case | Annotations, name: str) -> str | None:
     )
 
 
-def _codes(labels: Iterable[str]) -> list[str]:
-    return sorted(label for label in labels if re.fullmatch(r"\d{1,4}(\.0+)?", label))[:_SHOWN]
+def check_understood(records: Iterable[Annotations], path: Path) -> None:
+    """Refuse a file that has rows, none of which is an event, a stage or a known non-event."""
+    counts = sum((Counter(each.label_counts) for each in records), Counter[tuple[str, str]]())
+    if not counts or any(meaning != "unrecognised" for _, meaning in counts):
+        return
+    labels = Counter({label: count for (label, _), count in counts.items()})
+    if not any(is_other_finding(label) or denies_event(label) for label in labels):
+        raise InputError(
+            f"{path} cannot be used, since none of its {labels.total()} rows was understood. Its "
+            f"labels are {_advice(labels)}"
+        )
 
 
 def check_labels(case: Case) -> None:
@@ -226,11 +229,15 @@ def check_labels(case: Case) -> None:
 
 
 def _advice(counts: Counter[str]) -> str:
-    commonest = dict(counts.most_common(_SHOWN))
-    listed = first_few([f"{label!r} ({count})" for label, count in counts.most_common()], _SHOWN)
+    """List labels, with flags for them: our guesses, or an example if there is nothing to guess."""
+    listed = [f"{cut_label(label)!r} ({count})" for label, count in counts.most_common()]
+    labels = list(dict(counts.most_common(_SHOWN)))
+    flags = f"For example: --label {_quoted(f'{printable(stem(labels[0]))}=apnea')}"
+    if any(map(likely_type, labels)):
+        flags = f"These flags are our guess, so check them: {flags_for(labels)}"
     return (
-        f"{listed}. {SEE_INSPECT} Say what each means (an event type, arousal or ignore), "
-        f"checking our guess: {flags_for(commonest)}"
+        f"{first_few(listed, _SHOWN)}. {SEE_INSPECT} Say what each label means: an event type, "
+        f"arousal or ignore. {flags}"
     )
 
 

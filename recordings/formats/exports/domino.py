@@ -16,26 +16,23 @@ from apneabench.recordings.formats.common.labels import compact, event_type, sle
 from apneabench.recordings.formats.common.marks import (
     EPOCH_SECONDS,
     LABORATORY_CLASSES,
-    interpret_marks,
+    as_stages,
     meaning_of,
 )
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.unknown_labels import likely_type
 from apneabench.recordings.formats.exports.rows import (
-    STAMP,
     Line,
-    Stamp,
+    Row,
     is_stamp,
-    length_of,
     lines_of,
-    marks_by_clock,
+    read_by_clock,
     seconds_in,
     stamp,
-    stated_nights,
 )
 
 _SETTING = re.compile(r'\s*"?([A-Za-z][A-Za-z ]*):(.*)')
-_SPAN = re.compile(rf"(?P<start>{STAMP})\s*-\s*(?P<end>{STAMP})", re.IGNORECASE)
+_SPAN = re.compile(r"(?P<start>.*\d[:.]\d\d[^-]*?)\s*-\s*(?P<end>(?:\S+ )?\d\d?[:.]\d\d.*)")
 
 
 def is_domino(probe: Probe) -> bool:
@@ -75,11 +72,10 @@ def read_domino(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
     else:
         rows = [_event(line) for line in lines[top:]]
     if _classified(settings) == "ma":
-        rows = [(*row[:2], f"Arousal - {row[2]}") if event_type(row[2]) else row for row in rows]
-    marks, clock = marks_by_clock(rows, options, start)
-    nights = stated_nights([row[0] for row in rows], options)
-    nights = nights or stated_nights([start] if start else [], options)
-    found = replace(interpret_marks(marks, path, options, clock=clock), nights=nights)
+        rows = [
+            r._replace(label=f"Arousal - {r.label}") if event_type(r.label) else r for r in rows
+        ]
+    found = read_by_clock(rows, path, options, start=start)
     if _is_flow(settings):
         return replace(found, classes=found.classes or LABORATORY_CLASSES)
     return found
@@ -120,7 +116,7 @@ def _cells(text: str) -> list[str]:
     return [cell.strip(' \t\xa0"') for cell in re.split("[;\t]" if ";" not in text else ";", text)]
 
 
-def _event(line: Line) -> tuple[Stamp, float, str]:
+def _event(line: Line) -> Row:
     cells = _cells(line.text)
     span = _SPAN.fullmatch(cells[0])
     if span is None or len(cells) < 3 or not cells[2]:
@@ -128,12 +124,12 @@ def _event(line: Line) -> tuple[Stamp, float, str]:
     start, end = stamp(span["start"], line), stamp(span["end"], line)
     seconds_in(cells[1].removeprefix("-"), line)
     # The number is the trace's value, which is not always the duration.
-    return start, length_of(start, end, None), cells[2]
+    return Row(line, cells[2], start, end)
 
 
-def _epoch(line: Line, seconds: float) -> tuple[Stamp, float, str]:
+def _epoch(line: Line, seconds: float) -> Row:
     cells = _cells(line.text)
     if len(cells) < 2 or not cells[1]:
         raise line.fault("is not 'time; stage'")
     label = "Artefact" if cells[1] == "A" else cells[1]
-    return stamp(cells[0], line), seconds, label if sleep_stage(label) else f"Stage {label}"
+    return Row(line, as_stages([label], line.path)[0], stamp(cells[0], line), None, seconds)

@@ -1,15 +1,23 @@
-"""The annotations of Luna, in which the NSRR also publishes its cohorts.
+"""The ``.annot`` files of Luna, in which the NSRR also publishes its cohorts.
 
-An ``.annot`` row is ``class instance channel start stop meta``, or without the channel and meta,
-or without the instance too. An ``.eannot`` file has a label for each epoch.
+A row is ``class instance channel start stop meta``, or that without the channel and meta, or
+without the instance too. Each time may be in seconds, as ``0+hh:mm:ss``, as an epoch (``e:12``) or
+by the clock. A stop may also be ``+SECONDS``, or ``-`` or ``...`` for the start of the next row.
 """
 
 import re
 from pathlib import Path
 
 from apneabench.recordings.cases import Annotations
+from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF
-from apneabench.recordings.formats.common.clocks import DAY
+from apneabench.recordings.formats.common.clock_times import (
+    DAY,
+    HOUR,
+    UNDATED,
+    Stamp,
+    midnight_before,
+)
 from apneabench.recordings.formats.common.format import Probe
 from apneabench.recordings.formats.common.labels import compact, event_type, sleep_stage
 from apneabench.recordings.formats.common.marks import (
@@ -20,13 +28,13 @@ from apneabench.recordings.formats.common.marks import (
 )
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.unknown_labels import given_meaning
+from apneabench.recordings.formats.edf import edf_clock, open_edf
 from apneabench.recordings.formats.exports.rows import (
     Line,
-    Stamp,
+    Row,
     is_stamp,
-    length_of,
     lines_of,
-    on_one_clock,
+    marks_by_clock,
     seconds_in,
     stamp,
 )
@@ -40,7 +48,10 @@ _HOLDERS = ("edfannot", "sleepstage", "stage")
 _ELAPSED = re.compile(r"0\+(\d{1,3}):([0-5]\d):([0-5]\d(?:\.\d+)?)")
 _EPOCH = re.compile(r"e:([1-9]\d{0,5})(?::([1-9]\d{0,3}))?(?::([1-9]\d{0,3}))?")
 _DATED = re.compile(r"(\d\d?)[-/](\w{1,3})[-/](\d{4}|\d\d)[- ](\d\d?:.*)")
-_UNTIL_THE_NEXT = "..."
+_ON_DAY = re.compile(r"d([1-9]|[12]\d)-(\d\d?[:.].*)")
+_UNTIL_THE_NEXT, _NO_TIME = ("...", "-"), "."
+#: Classes that Luna uses for epochs that are neither sleep nor wake.
+_NO_SLEEP = ("?", "U", "M", "L")
 
 
 def is_annot(probe: Probe) -> bool:
@@ -50,39 +61,61 @@ def is_annot(probe: Probe) -> bool:
     return probe.path.suffix.lower() == ".annot" or bool(_HEADER.search(probe.head))
 
 
-def is_eannot(probe: Probe) -> bool:
-    """Tell a list of epochs by its name."""
-    return probe.path.suffix.lower() == ".eannot"
-
-
-def read_eannot(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
-    """Read a stage for each 30 s from the recording's start."""
-    labels = [line.text.strip() for line in lines_of(path)]
-    stages = [label if sleep_stage(label) else f"Stage {label}" for label in labels]
-    marks = [Mark(i * EPOCH_SECONDS, EPOCH_SECONDS, label) for i, label in enumerate(stages)]
-    return interpret_marks(marks, path, options)
-
-
 def read_annot(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
-    """Read times in seconds, as ``0+hh:mm:ss``, as epochs (``e:12``) or by the clock."""
-    rows = [row for line in lines_of(path) if (row := _row(line, options))]
-    starts = [_time(start, line) for line, _, start, _ in rows]
-    stamps = [start for start in starts if isinstance(start, Stamp)]
-    onsets, clock = [start for start in starts if not isinstance(start, Stamp)], None
-    if stamps and onsets:
-        raise stamps[0].line.fault("has a clock time, and other lines count from the start")
-    if stamps:
-        onsets, clock = on_one_clock(stamps, options)
-    marks = []
-    for index, (line, label, first, stop) in enumerate(rows):
-        if stop == _UNTIL_THE_NEXT:
-            length = onsets[index + 1] - onsets[index] if index + 1 < len(rows) else None
-        else:
-            length = _length(starts[index], first, stop, line)
-        if length is not None and not 0 <= length <= 31 * DAY:
+    """Read events, arousals and stages. A row without a time is counted, and has no other use."""
+    lines = lines_of(path)
+    rows = [row for line in lines if (row := _row(line, options))]
+    notes = [row for row in rows if row[2] == _NO_TIME]
+    for line, label, _, _ in notes:
+        if meaning_of(label, options, "nsrr") not in ("unrecognised", "ignore"):
+            raise line.fault("has no time")
+    rows = [row for row in rows if row[2] != _NO_TIME]
+    marks, timing = _on_one_clock([_mark(*row) for row in rows], lines, path, options)
+    for index, (line, _, _, stop) in enumerate(rows):
+        if stop in _UNTIL_THE_NEXT and index + 1 < len(rows) and marks[index].duration is None:
+            marks[index] = marks[index]._replace(
+                duration=marks[index + 1].onset - marks[index].onset
+            )
+        if (marks[index].duration or 0) < 0:
             raise line.fault("ends before it starts")
-        marks.append(Mark(onsets[index], length, label))
-    return interpret_marks(marks, path, options, clock=clock)
+    marks += [Mark(0.0, None, label) for _, label, _, _ in notes]
+    return interpret_marks(marks, path, options, style="nsrr", timing=timing)
+
+
+def _on_one_clock(
+    rows: list[Mark | Row], lines: list[Line], path: Path, options: ReadOptions
+) -> tuple[list[Mark], Annotations | None]:
+    """Count rows in seconds from the midnight of the rows by the clock, if there are both."""
+    by_clock = [row for row in rows if isinstance(row, Row)]
+    if not by_clock:
+        return [row for row in rows if isinstance(row, Mark)], None
+    if len(by_clock) == len(rows):
+        return marks_by_clock(by_clock, path, options)
+    start = _recording_start(lines, path)
+    if start is None:
+        raise InputError(
+            f"{by_clock[0].line}, which has a clock time, and other lines count from the start. "
+            f"Put the recording beside it as {path.stem}.edf, or add a line such as "
+            "'start_hms 22:00:00 . . . .'."
+        )
+    marks, timing = marks_by_clock(by_clock, path, options, Stamp(None, start))
+    origin = start - DAY * (marks[0].onset < start - HOUR)  # Its dates may begin after midnight.
+    placed = iter(marks)
+    return [
+        next(placed) if isinstance(row, Row) else row._replace(onset=origin + row.onset)
+        for row in rows
+    ], timing
+
+
+def _recording_start(lines: list[Line], path: Path) -> float | None:
+    """Return the time of day that the file states, or at which the EDF file beside it starts."""
+    for line in lines:
+        if found := re.match(r"start_hms\s+(\S+)", line.text):
+            return stamp(found[1], line).seconds
+    beside = sorted(path.parent.glob("*.[eE][dD][fF]"))
+    beside = [each for each in beside if each.stem == path.stem] or beside
+    clock = edf_clock(open_edf(beside[0])) if len(beside) == 1 else None
+    return None if clock is None else midnight_before(clock)[1]
 
 
 def _row(line: Line, options: ReadOptions) -> tuple[Line, str, str, str] | None:
@@ -106,8 +139,8 @@ def _row(line: Line, options: ReadOptions) -> tuple[Line, str, str, str] | None:
 
 def _label(name: str, instance: str, options: ReadOptions) -> str:
     """An instance is often a mere number, and may say which kind of apnea or event this is."""
-    if name == "?":
-        return "Stage ?"
+    if name in _NO_SLEEP and not given_meaning(name, options.labels):
+        return "Stage ?" if name == "L" else f"Stage {name}"
     if instance in (".", name) or given_meaning(name, options.labels):
         return name
     if compact(name) in _HOLDERS:
@@ -127,24 +160,27 @@ def _time(text: str, line: Line) -> float | Stamp:
         return (int(found[1]) - 1) * float(found[3] or found[2] or EPOCH_SECONDS)
     if found := _DATED.fullmatch(text):  # The day comes first, which dots say.
         return stamp(f"{found[1]}.{found[2]}.{found[3]} {found[4]}", line)
-    if is_stamp(text):
+    if found := _ON_DAY.fullmatch(text):
+        return stamp(f"{UNDATED.replace(day=int(found[1]))} {found[2]}", line)
+    if is_stamp(text) and text.count(":") != 1:
         return stamp(text, line)
     if (seconds := seconds_in(text, line)) is None:
         raise line.fault("lacks a time")
     return seconds
 
 
-def _length(start: float | Stamp, first: str, stop: str, line: Line) -> float | None:
-    if stop.startswith("+"):
-        return seconds_in(stop[1:], line)
-    if stop in (".", "-"):
-        if not _EPOCH.fullmatch(first):
-            return None
+def _mark(line: Line, label: str, first: str, stop: str) -> Mark | Row:
+    start, length = _time(first, line), None
+    if _EPOCH.fullmatch(first) and stop in (_NO_TIME, "-"):
         stop = first
-    end = _time(stop, line)
-    if isinstance(start, Stamp) and isinstance(end, Stamp):
-        return length_of(start, end, None)
+    end = None if stop in (_NO_TIME, *_UNTIL_THE_NEXT) or stop[:1] == "+" else _time(stop, line)
+    if stop.startswith("+"):
+        length = seconds_in(stop[1:], line)
+    if isinstance(start, Stamp) and not isinstance(end, float):
+        return Row(line, label, start, end, length)
     if isinstance(start, Stamp) or isinstance(end, Stamp):
         raise line.fault("has a clock time beside one that counts from the start")
-    epoch = _EPOCH.fullmatch(stop)
-    return end - start + (float(epoch[2] or EPOCH_SECONDS) if epoch else 0.0)
+    if end is not None:
+        epoch = _EPOCH.fullmatch(stop)
+        length = end - start + (float(epoch[2] or EPOCH_SECONDS) if epoch else 0.0)
+    return Mark(start, length, label)

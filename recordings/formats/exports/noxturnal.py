@@ -5,31 +5,27 @@ arousals and events share one.
 """
 
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 from apneabench.recordings.cases import Annotations
-from apneabench.recordings.errors import InputError, InputWarning
-from apneabench.recordings.formats.common.clocks import DAY
-from apneabench.recordings.formats.common.format import WORKBOOK_SUFFIXES, Probe
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.formats.common.clock_times import DAY
+from apneabench.recordings.formats.common.format import WORKBOOK_SUFFIXES, Probe, quietly
 from apneabench.recordings.formats.common.labels import compact, event_type
-from apneabench.recordings.formats.common.marks import interpret_marks
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.exports.rows import (
     Line,
-    Stamp,
+    Row,
     is_stamp,
-    length_of,
-    marks_by_clock,
+    read_by_clock,
     rows_of,
     seconds_in,
     stamp,
-    stated_nights,
 )
+from apneabench.recordings.formats.tables.columns import warn_of_unused_columns
 
 Rows = Sequence[tuple[Line, list[str]]]
 
@@ -57,8 +53,7 @@ def is_noxturnal(probe: Probe) -> bool:
     if probe.options.columns.keys() & {"start", "end", "duration", "type"}:
         return False
     if probe.path.suffix.lower() in WORKBOOK_SUFFIXES or _SIGN.search(probe.head or ""):
-        with suppress(InputError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)  # Reading it gives them.
+        with quietly():
             return _layout(rows_of(probe.path)) is not None
     return False
 
@@ -68,17 +63,20 @@ def read_noxturnal(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations
     layout = _layout(rows_of(path))
     assert layout is not None
     header, columns, body = layout
-    rows = [_row(line, cells, header, columns) for line, cells in body]
-    marks, clock = marks_by_clock(rows, options)
-    nights = stated_nights([row[0] for row in rows], options)
-    return replace(interpret_marks(marks, path, options, clock=clock), nights=nights)
+    warn_of_unused_columns(path, header, [cells for _, cells in body], columns)
+    return read_by_clock(
+        [_row(line, cells, header, columns) for line, cells in body], path, options
+    )
 
 
 def _layout(rows: Rows) -> tuple[list[str], _Columns, Rows] | None:
     """Return the header, its columns and the rows of data, if this is such a grid."""
-    first = next((i for i, (_, row) in enumerate(rows[:20]) if any(map(is_stamp, row))), 0)
-    above = rows[first - 1][1] if first else []
-    units = above if "[]" in above and sum(bool(_UNIT.fullmatch(u)) for u in above) > 1 else []
+    head = [row for _, row in rows[:20]]
+    units = next(
+        (r for r in head if "[]" in r and sum(bool(_UNIT.fullmatch(u)) for u in r) > 1), []
+    )
+    stamped = (i for i, row in enumerate(head) if any(map(is_stamp, row)))
+    first = head.index(units) + 1 if units else next(stamped, 0)
     if first < 1 + bool(units):
         return None
     header, body = rows[first - 1 - bool(units)][1], rows[first:]
@@ -89,7 +87,7 @@ def _layout(rows: Rows) -> tuple[list[str], _Columns, Rows] | None:
         if re.fullmatch(names, compact(heading))
     }
     if units:
-        named = _by_content(units, body) | named
+        named = (_by_content(units, body) if body else {}) | named
         in_other_unit = "duration" in named and "[s]" not in units[named["duration"] :][:1]
         if in_other_unit or named.get("start") == named.get("end"):
             return None
@@ -121,17 +119,13 @@ def _by_content(units: list[str], body: Rows) -> dict[str, int]:
     return found
 
 
-def _row(
-    line: Line, cells: list[str], header: list[str], columns: _Columns
-) -> tuple[Stamp, float | None, str]:
+def _row(line: Line, cells: list[str], header: list[str], columns: _Columns) -> Row:
     width = max(i for i, heading in enumerate(header) if heading) + 1
     if any(cells[width:]):
         raise line.fault("has more cells than the header, as a decimal comma would give")
     cells = [*cells, *[""] * width]
     if not cells[columns.label]:
         raise line.fault("names no event")
-    start = stamp(cells[columns.start], line)
     seconds = None if columns.duration is None else seconds_in(cells[columns.duration], line)
-    if columns.end is not None and cells[columns.end]:
-        seconds = length_of(start, stamp(cells[columns.end], line), seconds)
-    return start, seconds, cells[columns.label]
+    end = None if columns.end is None or not cells[columns.end] else stamp(cells[columns.end], line)
+    return Row(line, cells[columns.label], stamp(cells[columns.start], line), end, seconds)

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.format import Probe
-from apneabench.recordings.formats.common.labels import compact, stem
+from apneabench.recordings.formats.common.labels import compact
 from apneabench.recordings.formats.common.limits import (
     check_length,
 )
@@ -22,7 +22,7 @@ from apneabench.recordings.formats.common.marks import (
 )
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.text import parse_xml
-from apneabench.recordings.formats.common.unknown_labels import given_meaning, lookalikes
+from apneabench.recordings.formats.common.unknown_labels import lookalikes
 from apneabench.recordings.formats.tables.times import start_of_day
 
 #: For each root element, the element that holds an event's label.
@@ -45,13 +45,7 @@ def read_xml(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
         )
     elements = root.iterfind("{*}ScoredEvents/{*}ScoredEvent")
     marks = [_mark(each, _LABEL_TAGS[tag], n, path) for n, each in enumerate(elements, 1)]
-    # NSRR's scorers marked one kind of hypopnea with Profusion's spare tag, "Unsure".
-    unsure = {
-        label: given_meaning(label, options.labels) or "hypopnea"
-        for label in {mark.label for mark in marks}
-        if re.fullmatch(r"(s[rd]o)?unsure", compact(stem(label)))
-    }
-    found = interpret_marks(marks, path, replace(options, labels={**options.labels, **unsure}))
+    found = interpret_marks(marks, path, options, style="nsrr")
     if not (found.events or lookalikes(found.unrecognised)):
         warn(f"{path} has no respiratory event. It is taken as a scored night without any.")
     found = _with_listed_stages(found, root, path) if found.sleep is None else found

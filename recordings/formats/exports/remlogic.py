@@ -10,21 +10,21 @@ from pathlib import Path
 
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.formats.common.clocks import DAY
+from apneabench.recordings.formats.common.clock_times import DAY
 from apneabench.recordings.formats.common.format import Probe
 from apneabench.recordings.formats.common.labels import compact, event_type
-from apneabench.recordings.formats.common.marks import LABORATORY_CLASSES, interpret_marks
+from apneabench.recordings.formats.common.marks import LABORATORY_CLASSES
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.exports.rows import (
     Line,
-    Stamp,
+    Row,
     is_stamp,
-    marks_by_clock,
+    read_by_clock,
     rows_of,
     seconds_in,
     stamp,
-    stated_nights,
 )
+from apneabench.recordings.formats.tables.columns import warn_of_unused_columns
 from apneabench.recordings.formats.tables.times import titled_nights
 
 _TITLE = re.compile(
@@ -53,13 +53,13 @@ def read_remlogic(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
         )
     header = rows[top][1]
     body = [_row(line, row, header) for line, row in rows[top + 1 :] if row != header]
-    marks, clock = marks_by_clock(body, options)
+    warn_of_unused_columns(path, header, [], _columns(header) or ())
+    found = read_by_clock(body, path, options)
     # The recording began before its first row, and perhaps before the midnight between them.
-    first = body[0][0].seconds if body else 0.0
+    first = body[0].start.seconds if body else 0.0
     titles = (" ".join(row) for _, row in rows[:top])
-    nights = stated_nights([row[0] for row in body], options)
-    nights = nights or titled_nights(titles, options, first if first >= DAY / 2 else None)
-    found = replace(interpret_marks(marks, path, options, clock=clock), nights=nights)
+    nights = found.nights or titled_nights(titles, options, first if first >= DAY / 2 else None)
+    found = replace(found, nights=nights)
     if any(event_type(row[0]) for _, row in rows[:top] if not any(row[1:])):
         return replace(found, classes=found.classes or LABORATORY_CLASSES)
     return found
@@ -78,7 +78,7 @@ def _columns(header: list[str]) -> tuple[int, int, int] | None:
     return (times[0], events[0], lengths[0]) if events and len(lengths) == 1 else None
 
 
-def _row(line: Line, cells: list[str], header: list[str]) -> tuple[Stamp, float | None, str]:
+def _row(line: Line, cells: list[str], header: list[str]) -> Row:
     time, event, duration = _columns(header) or (0, 0, 0)
     # Some exports name a column of positions and leave its cells out.
     slip = next((i for i, cell in enumerate(cells) if is_stamp(cell)), time) - time
@@ -88,4 +88,4 @@ def _row(line: Line, cells: list[str], header: list[str]) -> tuple[Stamp, float 
     start = stamp(cells[time + slip], line)
     if not cells[event + slip]:
         raise line.fault("names no event")
-    return start, seconds_in(cells[duration + slip], line), cells[event + slip]
+    return Row(line, cells[event + slip], start, None, seconds_in(cells[duration + slip], line))

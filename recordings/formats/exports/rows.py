@@ -1,39 +1,38 @@
-"""What the text exports share: numbered lines, and times by the laboratory's clock."""
+"""What the exports share: numbered lines, and rows that are timed by the laboratory's clock."""
 
 import re
-from collections.abc import Iterable, Sequence
-from datetime import date, datetime, time
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from apneabench.recordings.arrays import Floats
+from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.formats.common.clocks import DAY, NO_CLOCK
+from apneabench.recordings.events import CLASS_OF
+from apneabench.recordings.formats.common.clock_times import (
+    DAY,
+    HOUR,
+    NO_CLOCK,
+    Stamp,
+    check_seconds,
+    dated_seconds,
+    read_stamp,
+    stated_nights,
+    true_times,
+)
 from apneabench.recordings.formats.common.limits import MAX_ANNOTATION_FILE_BYTES, check_size
-from apneabench.recordings.formats.common.marks import Mark
+from apneabench.recordings.formats.common.marks import Mark, Style, interpret_marks, meaning_of
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.text import decode_text
 from apneabench.recordings.formats.tables.sheets import read_rows
-from apneabench.recordings.formats.tables.times import (
-    DATE,
-    date_orders,
-    hour_of_day,
-    nights_on,
-    read_date,
-)
 
-_HALF = r"[ap]\.?\s?m\.?"
-#: A time of day, after any date.
-STAMP = (
-    rf"(?:({DATE})\.?(?:T|,?\s+))?"
-    rf"(\d\d?)[:.]([0-5]\d)[:.]([0-5]\d)(?:[.,:](\d{{1,9}}))?(?:\s?({_HALF}))?"
-)
-_STAMP = re.compile(STAMP, re.IGNORECASE)
-#: Scoring may begin this long before the start that a file states.
-_EARLY_SECONDS = 3600.0
-#: Day and month are swapped in a reading that spreads a study over this many days.
-_SWAPPED_DAYS = 27
 #: Times in whole seconds and a rounded duration differ by less than this.
 _ROUNDING_SECONDS = 2.0
+#: A longer row, such as a body position, may span a change of the clocks that nothing else shows.
+_LONG_ROW = 600.0
 
 
 class Line(NamedTuple):
@@ -43,6 +42,9 @@ class Line(NamedTuple):
     number: int
     text: str
 
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.number} is {self.text.strip()[:80]!r}"
+
     def fault(self, cause: str) -> InputError:
         """Build the error for this line."""
         return InputError(
@@ -51,12 +53,14 @@ class Line(NamedTuple):
         )
 
 
-class Stamp(NamedTuple):
-    """A date as it is written, if any, and the seconds after its midnight."""
+class Row(NamedTuple):
+    """An annotation by the clock, with its `end`, its length in `seconds`, both or neither."""
 
-    day: str | None
-    seconds: float
     line: Line
+    label: str
+    start: Stamp
+    end: Stamp | None = None
+    seconds: float | None = None
 
 
 def lines_of(path: Path) -> list[Line]:
@@ -73,35 +77,17 @@ def rows_of(path: Path) -> list[tuple[Line, list[str]]]:
     return [(Line(path, number, " | ".join(row)), row) for number, row in rows if any(row)]
 
 
-def marks_by_clock(
-    rows: Sequence[tuple[Stamp, float | None, str]],
-    options: ReadOptions,
-    start: Stamp | None = None,
-) -> tuple[list[Mark], datetime]:
-    """Turn each time, duration and label into a mark; see `on_one_clock`."""
-    onsets, clock = on_one_clock([row[0] for row in rows], options, start)
-    return [Mark(onset, *row[1:]) for onset, row in zip(onsets, rows, strict=True)], clock
-
-
-def stated_nights(stamps: Iterable[Stamp], options: ReadOptions) -> frozenset[date]:
-    """Return the nights that the dates can stand for."""
-    halves = {(each.day, each.seconds // (DAY / 2) * DAY / 2) for each in stamps if each.day}
-    return frozenset().union(*(nights_on(day, [at], options) for day, at in halves))
-
-
 def is_stamp(text: str) -> bool:
-    """Tell a time of day, with or without a date."""
-    return bool(_STAMP.fullmatch(text.strip()))
+    """Tell a time of day, with or without a date, from a date alone and from other text."""
+    found = read_stamp(text)
+    return found is not None and found.day != text.strip()
 
 
 def stamp(text: str, line: Line) -> Stamp:
-    """Read ``22:01:40``, ``22.01.40``, ``10:01:40.5 PM`` and the like, after any date."""
-    found = _STAMP.fullmatch(text.strip())
-    if found is None or int(found[2]) > (12 if found[6] else 23):
-        raise line.fault("has no time of day with seconds where one is due")
-    day, hour, minute, second, fraction, half = found.groups()
-    whole = 3600 * hour_of_day(int(hour), half and half[0]) + 60 * int(minute) + int(second)
-    return Stamp(day, whole + float(f"0.{fraction or 0}"), line)
+    """Read ``22:01:40``, ``22.01.40``, ``10:01:40.5 PM`` and the like, with any date."""
+    if (found := read_stamp(text)) is None:
+        raise line.fault(f"has {text[:30]!r} where a time of day should be")
+    return found
 
 
 def seconds_in(text: str, line: Line) -> float | None:
@@ -109,68 +95,100 @@ def seconds_in(text: str, line: Line) -> float | None:
     if not text.strip():
         return None
     if not re.fullmatch(r"\d{1,9}(?:[.,]\d*)?(?:e[-+]?\d\d?)?", text.strip(), re.IGNORECASE):
-        raise line.fault("has no number of seconds where one is due")
+        raise line.fault(f"has {text[:30]!r} where a number of seconds should be")
     return float(text.replace(",", "."))
 
 
-def length_of(start: Stamp, end: Stamp, stated: float | None) -> float:
-    """Return the seconds between two times, across midnight, as the finer of two sources has it."""
-    between = round((end.seconds - start.seconds) % DAY, 6)
-    if stated is None:
-        if between > DAY / 2 and end.day in (None, start.day):
-            raise start.line.fault("ends before it starts")
-        return between
-    # A long row, such as a body position, may span a change of the clocks.
-    if abs((between - stated + 1800) % 3600 - 1800) >= _ROUNDING_SECONDS or (
-        stated < 600 and abs(between - stated) > 1800
-    ):
-        raise start.line.fault(f"lasts {stated:g} s by its duration and {between:g} s by its times")
-    return between if start.seconds % 1 or end.seconds % 1 else stated
+def read_by_clock(
+    rows: Sequence[Row],
+    path: Path,
+    options: ReadOptions,
+    *,
+    start: Stamp | None = None,
+    style: Style = "laboratory",
+) -> Annotations:
+    """Turn rows into annotations, in seconds after a midnight; see `marks_by_clock`."""
+    marks, timing = marks_by_clock(rows, path, options, start)
+    return interpret_marks(marks, path, options, style=style, timing=timing)
 
 
-def on_one_clock(
-    stamps: Sequence[Stamp], options: ReadOptions, start: Stamp | None = None
-) -> tuple[list[float], datetime]:
-    """Return seconds after a midnight, and that midnight.
+def marks_by_clock(
+    rows: Sequence[Row], path: Path, options: ReadOptions, start: Stamp | None = None
+) -> tuple[list[Mark], Annotations]:
+    """Return a mark for each row, and empty annotations that describe the marks' clock.
 
-    Times without a date run on over midnight from the stated `start`. If nothing shows whether
-    the day or the month comes first, the clock is undated, and the time of day places the rows.
+    Times without a date run on over midnight from the `start` that the file states. If the only
+    date could have the day or the month first, the clock is undated, and the time of day places
+    the rows.
     """
-    if any(each.day for each in stamps):
-        if bare := next((each for each in stamps if not each.day), None):
-            raise bare.line.fault("has no date, unlike other lines")
-        days, sure = _days(stamps, options)
-        first = min(days)
-        times = [(day - first).days * DAY + s.seconds for day, s in zip(days, stamps, strict=True)]
-        return times, datetime.combine(first, time()) if sure else NO_CLOCK
-    times = []
+    stamps = [row.start for row in rows]
+    has_dates = any(each.day for each in stamps)
+    if has_dates:
+        if bare := next((row for row in rows if not row.start.day), None):
+            raise bare.line.fault("has no date, but other lines have one")
+        onsets, midnight = dated_seconds(stamps, path, options, lambda i: str(rows[i].line))
+    else:
+        onsets, midnight = np.array(_over_midnight(stamps, start)), NO_CLOCK
+        if start and start.day:
+            _, midnight = dated_seconds(
+                [start], path, options, lambda _: f"{path} starts on {start.day}"
+            )
+    ends = onsets + [_by_the_clock(row) for row in rows]
+    onsets, ends, changes = true_times(onsets, ends, midnight, path, options)
+    _check_seconds(rows, onsets, ends, options)
+    marks = [
+        Mark(onset, _length(row, round(end - onset, 6)), row.label)
+        for row, onset, end in zip(rows, onsets.tolist(), ends.tolist(), strict=True)
+    ]
+    nights = stated_nights(stamps if has_dates or not start else [start], options)
+    timing = Annotations(clock=midnight, nights=nights, clock_changes=changes)
+    return marks, replace(timing, other_rows=tuple(onsets.tolist()))
+
+
+def _over_midnight(stamps: Sequence[Stamp], start: Stamp | None) -> list[float]:
+    """Put each time of day on the day on which it is nearest to the row above."""
+    times: list[float] = []
     for each in stamps:
         near = times[-1] if times else (start or each).seconds
         at = each.seconds + DAY * round((near - each.seconds) / DAY)
-        times.append(at + DAY if start and at < start.seconds - _EARLY_SECONDS else at)
-    if start and start.day:
-        days, sure = _days([start], options)
-        return times, datetime.combine(days[0], time()) if sure else NO_CLOCK
-    return times, NO_CLOCK
+        # Scoring may begin a little before the start that a file states.
+        times.append(at + DAY if start and at < start.seconds - HOUR else at)
+    return times
 
 
-def _days(stamps: Sequence[Stamp], options: ReadOptions) -> tuple[list[date], bool]:
-    """Return the dates in the order of day and month that fits best, and whether only it does."""
-    texts = {each.day or "" for each in stamps}
-    tried = [{text: read_date(text, order) for text in texts} for order in date_orders(options)]
-    readings = [{text: day for text, day in days.items() if day} for days in tried]
-    best = max(readings, key=len)
-    if odd := next((each for each in stamps if each.day not in best), None):
-        raise odd.line.fault("has no date, or not in the order of the others")
+def _by_the_clock(row: Row) -> float:
+    """Return the end less the start, which is negative if the clocks went back between them."""
+    if row.end is None:
+        return np.nan
+    between = (row.end.seconds - row.start.seconds) % DAY
+    on_one_day = row.end.day in (None, row.start.day) and (row.seconds or 0) < DAY / 2
+    return between - DAY if between > DAY / 2 and on_one_day else between
 
-    def span(days: dict[str, date]) -> int:
-        return (max(days.values()) - min(days.values())).days
 
-    whole = sorted((days for days in readings if len(days) == len(texts)), key=span)
-    sure = whole[0] == whole[-1] or span(whole[0]) < _SWAPPED_DAYS <= span(whole[-1])
-    if not sure and len(texts) > 1:
-        raise InputError(
-            f"The dates in {stamps[0].line.path} could have the day or the month first. "
-            "Pass --unit date=dmy or --unit date=mdy."
+def _check_seconds(rows: Sequence[Row], onsets: Floats, ends: Floats, options: ReadOptions) -> None:
+    written = any(row.start.has_seconds for row in rows)
+    kept = [
+        i for i, row in enumerate(rows) if not written or meaning_of(row.label, options) in CLASS_OF
+    ]
+    lengths = np.array([rows[i].seconds or ends[i] - onsets[i] for i in kept])
+    if kept:
+        check_seconds(onsets[kept], lengths, options, str(rows[kept[0]].line), written=written)
+
+
+def _length(row: Row, between: float) -> float | None:
+    """Take the length from the times or from the duration, whichever is finer."""
+    if row.end is None or (
+        row.seconds is not None and not row.start.has_seconds and between % 60 == 0
+    ):
+        return row.seconds
+    if row.seconds is None:
+        if between < 0:
+            raise row.line.fault("ends before it starts")
+        return between
+    misfit = abs(between - row.seconds)
+    if min(misfit, abs(misfit - HOUR) if row.seconds >= _LONG_ROW else misfit) >= _ROUNDING_SECONDS:
+        raise row.line.fault(
+            f"lasts {row.seconds:g} s by its duration and {between:g} s by its times"
         )
-    return [whole[0][each.day or ""] for each in stamps], sure
+    is_finer = (row.start.seconds % 1 or row.end.seconds % 1) and misfit < _ROUNDING_SECONDS
+    return between if is_finer else row.seconds

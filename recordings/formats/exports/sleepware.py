@@ -10,7 +10,7 @@ from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.format import Probe
 from apneabench.recordings.formats.common.labels import sleep_stage
-from apneabench.recordings.formats.common.marks import Mark, interpret_marks
+from apneabench.recordings.formats.common.marks import Mark, as_stages, interpret_marks
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.text import parse_xml
 
@@ -69,18 +69,15 @@ def _stages(root: Element, path: Path, end: float | None) -> list[Mark]:
                     continue
                 if whose == "MachineStaging":
                     warn(f"{path} has no stages by a scorer. Sleepware's automatic ones are used.")
-                return _until_the_next(sorted(marks, key=lambda mark: mark.onset), end)
+                return _until_the_next(sorted(marks, key=lambda mark: mark.onset), end, path)
     return []
 
 
-def _until_the_next(marks: list[Mark], end: float | None) -> list[Mark]:
+def _until_the_next(marks: list[Mark], end: float | None, path: Path) -> list[Mark]:
     ends = [*(mark.onset for mark in marks[1:]), end]
+    labels = as_stages([mark.label for mark in marks], path)
     return [
-        Mark(
-            onset,
-            None if until is None else until - onset,
-            label if sleep_stage(label) else f"Stage {label}",
-        )
-        for (onset, _, label), until in zip(marks, ends, strict=True)
+        Mark(onset, None if until is None else until - onset, label)
+        for (onset, _, _), until, label in zip(marks, ends, labels, strict=True)
         if until is None or until > onset
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, warn
-from apneabench.recordings.formats.common.clocks import DAY
+from apneabench.recordings.formats.common.clock_times import DAY
 from apneabench.recordings.formats.common.format import bare_name
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.columns import (

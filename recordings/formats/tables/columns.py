@@ -6,13 +6,15 @@ and each field has the names that files use for it.
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
 
-from apneabench.recordings.errors import unknown_name
+from apneabench.recordings.errors import unknown_name, warn
 from apneabench.recordings.formats.common.channels import role_of
+from apneabench.recordings.formats.common.clock_times import check_zone, read_stamp
+from apneabench.recordings.formats.common.labels import plain
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.recording import ROLES, SENSORS
 
@@ -142,15 +144,17 @@ _TIME = (
     "elapsed elapsedtime timeelapsed testtime reltime relativetime totaltime s sec secs seconds "
     "ms milliseconds min minutes",
     "timestamp timestamps datetime clocktime timeofday clock uhrzeit hora heure hhmmss mmss",
+    "phonetimestamp localtime localtimestamp timeutc utctime utctimestamp timestamputc unixtime "
+    "unixtimestamp systemtime sampletime recordingtime dateandtime zeitstempel horodatage",
 )
 
-#: A column of sleep stages holds the type only if no other does.
-STAGE_NAMES = ("stage", "stages", "sleepstage", "sleepstages", "hypnogram")
+#: The folded name of a column of sleep stages. It holds the type only if no other column does.
+STAGE_NAME = re.compile(r"(sleep)?stages?(hum(an)?|ai|manual|auto|code|label|\d)?|hypnogram")
 
 #: For each field, groups of folded names; a name in an earlier group wins over a later one.
 _NAMES: dict[str, tuple[str, ...]] = {
     "time": ("breathbybreathtime breathtime breathtimes", *_TIME),
-    "date": ("date datum fecha",),
+    "date": ("date datum fecha", "startdate eventdate recordingdate studydate"),
     "ve": (
         "vebreathbybreath breathbybreathve veraw rawve",
         "ve minuteventilation",
@@ -173,7 +177,6 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "type",
         "eventtype event events eventname eventconcept label annotation class classification kind "
         "category description name code trialtype apneatype typ ereignis evenement tipo evento",
-        " ".join(STAGE_NAMES),
     ),
     "confidence": ("confidence", "conf probability prob", "score"),
     "record": ("record", "recordname recordid recording recordingid", "subject patient night file"),
@@ -191,12 +194,19 @@ _RANKS = {
 }
 
 _LONGEST_NAME = 60
+#: Words in the header of a column that says who was recorded, or when.
+_TELLING_WORDS = {
+    "person": r"(person|patient|subject|subj|participant|volunteer|proband|pacient|sujet)[es]?"
+    r"(id|no|nr|num|number|code|name)?|(p|pt|pat|s|sub|nsrr|study|user|case)id|mrn|^id$",
+    "date": r"\w*(?<!up)(?<!vali)(?<!candi)date|datum|fecha|^(day|night)$",
+    "time": r"\w*(timestamp|time|zeit)|clock|utc|hora|heure|tijd|^(onset|start|end)$",
+}
 
 FIELDS: dict[Kind, tuple[str, ...]] = {
     "events": ("start", "end", "duration", "type", "confidence", "record", "date"),
     "signal": ("time", *ROLES, "date"),
-    "breaths": ("ve", "time"),
-    "rr": ("rr", "beat", "time", "label"),
+    "breaths": ("ve", "time", "date"),
+    "rr": ("rr", "beat", "time", "label", "date"),
 }
 
 #: Fields that hold words, or that do not make a row one of data.
@@ -240,7 +250,9 @@ def may_name_a_field(text: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _is_known(heading: Heading) -> bool:
-    return any(heading.key in ranks for ranks in _RANKS.values()) or bool(role_of(heading.label))
+    return any(_rank(field, heading) is not None for field in _RANKS) or bool(
+        role_of(heading.label)
+    )
 
 
 def candidates(
@@ -248,9 +260,9 @@ def candidates(
 ) -> dict[str, dict[int, int]]:
     """Return, for each field that a header names, the rank of each column that may hold it."""
     named = named_columns(kind, options)
-    chosen = {field: _called(name, headings) for field, name in named.items()}
+    chosen = {field: _with_header(name, headings) for field, name in named.items()}
     if kind == "events" and "start" not in named and "time" in options.columns:
-        chosen["start"] = _called(options.columns["time"], headings)
+        chosen["start"] = _with_header(options.columns["time"], headings)
     taken = {
         index
         for field, indices in chosen.items()
@@ -268,9 +280,17 @@ def candidates(
             }
         if ranks:
             found[field] = ranks
-    # "Offset" is an end beside an onset. Alone, it is as often the distance from the start.
-    ends = {} if "start" in found or "end" in named else found.get("end", {})
-    return {} if any(headings[index].key.startswith("offset") for index in ends) else found
+    # Two of these say all, so what the user named needs no guess at the third.
+    if len(timing := {"start", "end", "duration"} & named.keys()) == 2:
+        found.pop(({"start", "end", "duration"} - timing).pop(), None)
+    # "Offset" is an end only beside an onset alone. Elsewhere it is often a distance from a start.
+    ends = {} if "end" in named else found.get("end", {})
+    if ends and all(headings[index].key.startswith("offset") for index in ends):
+        if "start" not in found:
+            return {}
+        if "duration" in found:
+            del found["end"]
+    return found
 
 
 def named_columns(kind: Kind, options: ReadOptions) -> dict[str, str]:
@@ -279,19 +299,73 @@ def named_columns(kind: Kind, options: ReadOptions) -> dict[str, str]:
     return {field: given[field] for field in FIELDS[kind] if field in given}
 
 
+def looks_like(header: str) -> str | None:
+    """Return ``person``, ``date`` or ``time`` if a column's header suggests one of them.
+
+    Examples
+    --------
+    >>> [looks_like(text) for text in ("PID", "Study date", "Sensor timestamp [ns]", "Pulse")]
+    ['person', 'date', 'time', None]
+    """
+    words = re.sub(r"[\W_]+", " ", plain(_CAMEL_HUMP.sub(" ", parse_heading(header).label))).strip()
+    found = (what for what, form in _TELLING_WORDS.items() if re.search(rf"\b({form})\b", words))
+    return next(found, None)
+
+
+def warn_of_unused_columns(
+    where: object,
+    header: Sequence[str],
+    rows: Sequence[Sequence[object]],
+    used: Collection[int | None],
+    fields: Mapping[str, str] | None = None,
+) -> None:
+    """Name each column that is not read and, by header or cells, holds a date, time or person.
+
+    Parameters
+    ----------
+    where
+        The file, to open the message.
+    used
+        The indices of the columns that are read.
+    fields
+        For ``date``, ``time`` and ``person``, the field that ``--column`` has for it, if any.
+    """
+    for index, text in enumerate(header):
+        cells = [str(row[index]).strip() for row in rows[:50] if index < len(row)]
+        cells = list(filter(None, cells))
+        if index in used or not text or (fold(text) == "id" and len(set(cells)) == len(cells)):
+            continue
+        stamps = [read_stamp(cell) for cell in cells[-5:]]
+        what = looks_like(text)
+        if not what and stamps and all(each and (each.day or each.has_seconds) for each in stamps):
+            what = "time" if ":" in cells[-1] else "date"
+        if what:
+            field = (fields or {}).get(what)
+            advice = (
+                f'To use it, pass --column {field}="{text}".'
+                if field
+                else "Check that no result depends on it."
+            )
+            warn(
+                f"{where} has the column {text!r}, which looks like a {what} and is not used. "
+                f"{advice}"
+            )
+
+
 def check_fields(options: ReadOptions) -> None:
     """Refuse a misspelt field, which would otherwise be passed over in silence."""
     fields = list(dict.fromkeys(field for fields in FIELDS.values() for field in fields))
     for flag, given, known in (
         ("--column", options.columns, [*fields, "probability", "sheet"]),
-        ("--unit", options.units, [*fields, "decimal"]),
+        ("--unit", options.units, [*fields, "decimal", "zone"]),
     ):
         for field in given:
             if field not in known:
                 raise unknown_name(f"{flag} field", field, known)
+    check_zone(options.units.get("zone"))
 
 
-def _called(name: str, headings: Sequence[Heading]) -> list[int]:
+def _with_header(name: str, headings: Sequence[Heading]) -> list[int]:
     """Find the columns with the header that a user typed, as exactly as any has it."""
     return (
         [i for i, heading in enumerate(headings) if heading.text == name]
@@ -305,6 +379,8 @@ def _rank(field: str, heading: Heading) -> int | None:
         return None
     if field in ROLES:
         return 0 if role_of(heading.label) == field else None
+    if field == "type" and STAGE_NAME.fullmatch(heading.key):
+        return 4
     rank = _RANKS[field].get(heading.key)
     # The gaps leave room to rank columns of one name further.
     return None if rank is None else 2 * rank

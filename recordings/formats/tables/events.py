@@ -18,20 +18,23 @@ from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.formats.common import limits
-from apneabench.recordings.formats.common.clocks import DAY, NO_CLOCK
-from apneabench.recordings.formats.common.labels import sleep_stage, stated_seconds
+from apneabench.recordings.formats.common.clock_times import (
+    DAY,
+    NO_CLOCK,
+    check_seconds,
+    true_times,
+)
+from apneabench.recordings.formats.common.labels import stated_seconds
 from apneabench.recordings.formats.common.marks import (
     Mark,
+    as_stages,
     interpret_marks,
     meaning_of,
-    warn_if_never_awake,
 )
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.columns import (
     SECONDS_PER,
-    STAGE_NAMES,
     fold,
-    parse_heading,
 )
 from apneabench.recordings.formats.tables.sheets import listed
 from apneabench.recordings.formats.tables.table import Table, read_numbers, read_table
@@ -63,12 +66,11 @@ _ENOUGH_EVENTS = 5
 
 @dataclass(frozen=True)
 class EventTimes:
-    """Seconds for each row, with NaN for no end, and the time at 0 s of each record if known."""
+    """Seconds for each row, with NaN for no end, and for each record what is known of its clock."""
 
     starts: Floats
     ends: Floats
-    clocks: Mapping[str, datetime | None]
-    may_be_of_day: bool = False
+    timings: Mapping[str, Annotations]
 
 
 def read_events_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
@@ -134,14 +136,18 @@ def _check_unused(table: Table) -> None:
 
 def is_hypnogram(table: Table) -> bool:
     """Tell whether the labels stand in a column of sleep stages."""
-    return parse_heading(table.headings.get("type", "")).key in STAGE_NAMES
+    return bool(re.search("stage|hypno", fold(table.headings.get("type", ""))))
 
 
 def _labels(table: Table) -> list[str]:
     """Return what each row is, with an apnea's subtype if another column gives one."""
     labels = table.texts("type") or [_type_by_name(table)] * len(table.rows)
     if is_hypnogram(table):
-        return _stages(table, labels)
+        stages = as_stages(labels, table.sheet.path)
+        known = {x for x in set(labels) if not x or meaning_of(x, table.options) != "unrecognised"}
+        return [
+            label if label in known else stage for label, stage in zip(labels, stages, strict=True)
+        ]
     for row, subtype in enumerate(table.texts("subtype")):
         if (
             meaning_of(labels[row], table.options) == "apnea"
@@ -157,18 +163,6 @@ def _type_by_name(table: Table) -> str:
     if re.search("(?<![a-z])apn", name) or not (named := _NAMED.search(name)):
         return "apnea"
     return "arousal" if named[1] else "hypopnea"
-
-
-def _stages(table: Table, labels: list[str]) -> list[str]:
-    """Call every word in a column of stages a stage, so that it ends the one before."""
-    labels = [re.sub(r"^(\d+)[.,]0+$", r"\1", label) for label in labels]
-    warn_if_never_awake([int(x) for x in labels if re.fullmatch("[0-9]", x)], table.sheet.path)
-    odd = {
-        label
-        for label in set(labels)
-        if label and not sleep_stage(label) and meaning_of(label, table.options) == "unrecognised"
-    }
-    return [f"Stage {label}" if label in odd else label for label in labels]
 
 
 def rows_by_record(table: Table) -> dict[str, Ints]:
@@ -206,10 +200,11 @@ def _annotations(
             )
         else:
             others.append(Mark(start, None if open_ended else end - start, labels[row]))
-    clock = times.clocks[name]
-    if clock is None and not times.may_be_of_day:
-        clock = stated_start(table)
-    found = interpret_marks(others, table.sheet.path, table.options, style="own", clock=clock)
+    timing = replace(times.timings[name], nights=titled_nights(table.header.titles, table.options))
+    if timing.clock is None and not timing.may_be_of_day:
+        clock, rough_start = stated_start(table)
+        timing = replace(timing, clock=clock, rough_start=rough_start)
+    found = interpret_marks(others, table.sheet.path, table.options, style="own", timing=timing)
     by_name = tuple(name for name in CLASSES if name == _type_by_name(table))
     classes = CLASSES if "type" in table.columns else by_name
     # Sleep stages do not show that breathing was scored.
@@ -219,46 +214,57 @@ def _annotations(
         events=tuple(sorted(events, key=lambda event: (event.start, event.end, event.type))),
         label_counts={**counts, **found.label_counts},
         classes=() if only_stages else classes,
-        may_be_of_day=times.may_be_of_day and times.clocks[name] is None,
-        nights=titled_nights(table.header.titles, table.options),
     )
 
 
 def read_event_times(
     table: Table, types: Sequence[str | None], records: Mapping[str, Ints]
 ) -> EventTimes:
-    """Read the times of all rows; those with one of `types` are held to the length of events."""
+    """Read the times of all rows. Rows with one of `types` must have the length of events."""
     read = {field: read_times(table, field) for field in _TIMING if field in table.columns}
     anchor = "start" if "start" in read else "end"
-    starts, ends = _combined(table, read)
-    table.refuse(anchor, np.isnan(starts), "but every event needs a time. Fill it in.")
+    times, nothing = read[anchor], np.full(len(table.rows), np.nan)
+    table.warn_of_unused(has_dates=times.form == "date")
+    starts, ends, durations = (read[f].seconds if f in read else nothing for f in _TIMING)
+    if "start" in read and "end" in read and np.isfinite(ends).any():
+        ends = _on_clock_of_start(table, read["start"], read["end"])
+    anchors, ends = np.where(np.isnan(starts), ends, starts), ends.copy()
+    table.refuse(anchor, np.isnan(anchors), "but every event needs a time. Fill it in.")
+    timings = {
+        name: _place(table, anchor, times, anchors, ends, rows, types)
+        for name, rows in records.items()
+    }
     is_event = np.array([bool(kind) for kind in types], dtype=bool)
+    kept = np.flatnonzero(is_event | (not times.has_seconds))
+    if times.form != "number" and not times.short and len(kept):
+        lengths, cell = (
+            np.where(np.isnan(durations), ends - anchors, durations)[kept],
+            table.cell(anchor, kept[0]),
+        )
+        check_seconds(anchors[kept], lengths, table.options, cell, written=times.has_seconds)
+    starts, ends = _combined(table, read, np.where(np.isnan(starts), np.nan, anchors), ends)
+    table.refuse(anchor, np.isnan(starts), "but every event needs a time. Fill it in.")
     if set(table.headings.values()) != _OWN_HEADER:
         # An ECG detector's episodes of unclassified apnea can last for hours.
         episodes = set(types) <= {"apnea", None} and not (ends > DAY).any()
         _check_lengths(table, read, (ends - starts)[is_event], episodes=episodes)
-    if read[anchor].is_bare and not {"start", "end"} <= set(read):
-        for rows in records.values():
-            _check_spacing(table, anchor, starts[rows[is_event[rows]]], ends[rows[is_event[rows]]])
     table.refuse(next(reversed(read)), ends - starts > limits.MAX_SECONDS, BEYOND_LIMIT)
-    clocks = {}
-    for name, rows in records.items():
-        shift, clocks[name] = _placed(table, anchor, read[anchor], starts, rows, types)
-        starts[rows] += shift
-        ends[rows] += shift
+    for rows in records.values():
+        if times.assumed and not (times.is_bare and {"start", "end"} <= set(read)):
+            events = rows[is_event[rows]]
+            _check_spacing(table, anchor, times, starts[events], ends[events])
         _refuse_strays(table, anchor, starts, rows)
-    if read[anchor].form == "number":
-        return EventTimes(starts, ends, clocks)
-    settled = read[anchor].elapsed or read[anchor].short or read[anchor].form == "date"
-    return EventTimes(starts.round(9), ends.round(9), clocks, not settled)
+    if times.form == "number":
+        return EventTimes(starts, ends, timings)
+    return EventTimes(starts.round(9), ends.round(9), timings)
 
 
-def _combined(table: Table, read: Mapping[str, Times]) -> tuple[Floats, Floats]:
-    nothing = np.full(len(table.rows), np.nan)
-    starts, ends, durations = (read[f].seconds.copy() if f in read else nothing for f in _TIMING)
-    if "start" in read and "end" in read and np.isfinite(ends).any():
-        ends = _on_clock_of_start(table, read["start"], read["end"])
-        table.refuse("end", ends < starts, "which is before the start. Correct it.")
+def _combined(
+    table: Table, read: Mapping[str, Times], starts: Floats, ends: Floats
+) -> tuple[Floats, Floats]:
+    """Complete the starts and ends from the durations, and refuse rows that do not add up."""
+    durations = read["duration"].seconds if "duration" in read else np.full(len(starts), np.nan)
+    table.refuse("end", ends < starts, "which is before the start. Correct it.")
     if "duration" in read:
         if read["duration"].form == "date":
             table.refuse("duration", np.isfinite(durations), "which is no length of time.")
@@ -309,17 +315,21 @@ def _check_lengths(
         warn(str(doubt))
 
 
-def _check_spacing(table: Table, field: str, starts: Floats, ends: Floats) -> None:
+def _check_spacing(table: Table, field: str, times: Times, starts: Floats, ends: Floats) -> None:
     """Where no unit is given, hold seconds against the room that events need."""
     starts, firsts = np.unique(starts, return_index=True)
     if len(starts) < 2:
         return
-    steps = np.diff(starts)
+    steps, lengths = np.diff(starts), ends[firsts] - starts
+    overlap = lengths[:-1] > steps
+    if times.short:  # As minutes and seconds, 22:02 and 22:05 are too close for two events.
+        if overlap.mean() > 0.5 or 0 < lengths.max() <= 2 or np.median(steps) < 5:
+            raise minutes_or_hours(table, field, 0)
+        return
     doubt = doubt_unit(table, field, f"puts events {np.median(steps):.3g} s apart")
     too_long = np.ptp(starts) > limits.MAX_SECONDS and np.median(steps) > _LONGEST
     if np.median(steps) < _SHORTEST / 2 or too_long:
         raise doubt
-    overlap = ends[firsts[:-1]] > starts[1:]
     if len(steps) >= _ENOUGH_EVENTS and (overlap.mean() > 0.5 or np.median(steps) < 5):
         warn(str(doubt))
 
@@ -332,7 +342,30 @@ def _refuse_strays(table: Table, field: str, starts: Floats, rows: Ints) -> None
     check_length(table, field, starts, rows[:1])
 
 
-def _placed(
+def _place(
+    table: Table,
+    field: str,
+    times: Times,
+    starts: Floats,
+    ends: Floats,
+    rows: Ints,
+    types: Sequence[str | None],
+) -> Annotations:
+    """Put a record's `starts` and `ends` on one clock, in place, and describe that clock."""
+    shift, clock = _days_to_add(table, field, times, starts, rows, types)
+    starts[rows] += shift
+    ends[rows] += shift
+    if clock is None:
+        return Annotations(
+            may_be_of_day=times.form == "clock" and not (times.elapsed or times.short)
+        )
+    starts[rows], ends[rows], changes = true_times(
+        starts[rows], ends[rows], clock, table.sheet.path, table.options
+    )
+    return Annotations(clock=clock, clock_changes=changes, other_rows=tuple(starts[rows].tolist()))
+
+
+def _days_to_add(
     table: Table,
     field: str,
     times: Times,
@@ -347,7 +380,7 @@ def _placed(
     if times.midnight == _UNIX_ZERO and set(map(fold, table.headings.values())) >= _MNE_HEADER:
         return 0.0, None
     if times.midnight:
-        days = float(seconds.min() // DAY)
+        days = 0.0 if times.midnight == NO_CLOCK else float(seconds.min() // DAY)
         # A column of dates may give the date of the evening to the whole night.
         later = "date" in table.columns and _after_midnight(seconds - days * DAY)
         return np.where(later, DAY, 0.0) - days * DAY, times.midnight + timedelta(days=days)

@@ -12,10 +12,11 @@ from apneabench.recordings.formats.common.channels import choose_channels, choos
 from apneabench.recordings.formats.common.labels import event_type, is_subtype, sleep_stage
 from apneabench.recordings.formats.common.marks import meaning_of
 from apneabench.recordings.formats.common.options import ReadOptions
+from apneabench.recordings.formats.common.unknown_labels import likely_type
 from apneabench.recordings.formats.tables.columns import (
     FIELDS,
     NEEDS,
-    STAGE_NAMES,
+    STAGE_NAME,
     WORDED_FIELDS,
     Heading,
     Kind,
@@ -118,9 +119,40 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
     lacking = next((field for field in FIELDS[kind] if field not in known), "time")
     found = listed(likeliest) or "only numbers"
     asked = "".join(f", {f} as {n!r}" for f, n in named_columns(kind, options).items())
+    fault = (
+        f"has no header with {NEEDS[kind]}{asked} (found: {found}). Add one, or name the columns "
+        f"as in --column {lacking}=HEADER."
+    )
+    if kind == "events" and not asked and mentions_annotations(sheets):
+        # Naming columns helps only where a header stands over times, and not over epochs.
+        has_header = any(len(row) == len(likeliest) and not any(map(is_value, row)) for row in rows)
+        has_times = any(sum(map(is_value, row)) > 1 for row in rows) and "epo" not in found.lower()
+        return unknown_layout(path, f"It {fault}" if has_header and has_times else "")
+    return InputError(f"{path} {fault}")
+
+
+def mentions_annotations(sheets: Sequence[Sheet]) -> bool:
+    """Tell whether a tenth of a file's first rows name a sleep stage or a breathing event."""
+    rows = [row for sheet in sheets if not sheet.is_spaced for row in sheet.head[:200] if any(row)]
+    texts = ("\t".join(map(str, row))[:_LONGEST_TITLE] for row in rows)
+    parts = [[part.strip() for part in re.split(r"[\t,;:|=]| - ", text)] for text in texts]
+    named = sum(any(map(_is_annotation, row)) for row in parts)
+    return named > 0 and 10 * named >= len(rows)
+
+
+def _is_annotation(text: str) -> bool:
+    """A single letter may as well be the label of a heart beat."""
+    is_stage = sleep_stage(text) in ("sleep", "wake")
+    return text == "W" or (len(text) > 1 and (is_stage or likely_type(text) is not None))
+
+
+def unknown_layout(path: Path, cause: str = "") -> InputError:
+    """Build the error for annotations that are not read, with the table to convert them to."""
     return InputError(
-        f"{path} has no header with {NEEDS[kind]}{asked} (found: {found}). "
-        f"Add one, or name the columns as in --column {lacking}=HEADER."
+        f"{path} looks like annotations in an unknown layout. {cause}{' ' * bool(cause)}"
+        "You can convert it to a CSV table like this:\n"
+        "    start,duration,type\n    0,30,W\n    30,30,N2\n    41.5,20,obstructive apnea\n"
+        "Each row is an event or a sleep stage. Times are seconds from the recording's start."
     )
 
 
@@ -261,7 +293,7 @@ def _from_one_block(header: Header) -> dict[str, dict[int, int]]:
     pairs = {(t, v): (min(time[t], ve[v]), time[t] + ve[v]) for t in time for v in ve}
     pairs = {(t, v): rank for (t, v), rank in pairs.items() if block(t) == block(v)} or pairs
     best = [pair for pair, rank in pairs.items() if rank == min(pairs.values())]
-    return {"ve": {v: 0 for _, v in best}, "time": {t: 0 for t, _ in best}}
+    return header.candidates | {"ve": {v: 0 for _, v in best}, "time": {t: 0 for t, _ in best}}
 
 
 def _are_copies(header: Header, indices: list[int]) -> bool:
@@ -283,7 +315,7 @@ def _type_columns(header: Header, options: ReadOptions) -> dict[str, dict[int, i
     named = {
         index: rank
         for index, rank in listed_types.items()
-        if rank < 0 or header.headings[index].key not in STAGE_NAMES
+        if rank < 0 or not STAGE_NAME.fullmatch(header.headings[index].key)
     }
     used = {index for ranks in header.candidates.values() for index in ranks}
     unused = {index: 0 for index in range(len(header.headings)) if index not in used}

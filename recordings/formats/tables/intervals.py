@@ -3,22 +3,25 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from apneabench.recordings.arrays import Bools, Floats
+from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.cases import Case
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common import limits
 from apneabench.recordings.formats.common.format import bare_name
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.columns import fold, named_columns, parse_heading
-from apneabench.recordings.formats.tables.headers import Header
+from apneabench.recordings.formats.tables.headers import Header, mentions_annotations
 from apneabench.recordings.formats.tables.sheets import Sheet, is_value
 from apneabench.recordings.formats.tables.table import Table, read_table
 from apneabench.recordings.formats.tables.times import (
     BEYOND_LIMIT,
+    as_unix_time,
     doubt_unit,
     from_start,
     read_series_times,
@@ -38,6 +41,10 @@ _FINE, _COARSE = 0.05, 2.5
 _ENOUGH_BEATS = 10
 #: More seconds than this between two beats are a gap; fewer are beats that were dropped.
 _LONGEST_PAUSE = 30.0
+#: A longer interval is a corrupt value, and not a pause that the device measured.
+_LONGEST_INTERVAL = 3600.0
+#: A wireless packet may come this many rows late, and a device's clock may drift by this share.
+_LATE_ROWS, _DRIFT = 300, 1e-3
 _UNSIGNED = re.compile(r"(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?")
 #: What shows that a row has been split at the wrong delimiter.
 _SEVERAL_CELLS = re.compile(r"\s|[.,].*[.,]|\d{3},\d{3}")
@@ -51,11 +58,10 @@ _BARE_LAYOUTS = {
 
 
 def read_rr_case(path: Path, options: ReadOptions) -> Case:
-    """Read beats as a case without truth."""
-    beats = read_rr_table(path, options)
-    return Case(
-        bare_name(path), Recording(beats=beats, valid=_runs_of(beats.times)), origin="table"
-    )
+    """Read beats as a case without truth, with a clock if the table has dates or times of day."""
+    beats, clock = _beats(read_table(path, "rr", options, _bare_header))
+    recording = Recording(beats=beats, valid=_runs_of(beats.times))
+    return Case(bare_name(path), recording, clock=clock, origin="table")
 
 
 def _runs_of(times: Floats) -> Spans | None:
@@ -70,13 +76,13 @@ def read_rr_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Beats:
 
     Without a time column the first interval starts at 0 s.
     """
-    return _beats(read_table(path, "rr", options, _bare_header))
+    return _beats(read_table(path, "rr", options, _bare_header))[0]
 
 
 def looks_like_bare_intervals(sheets: Sequence[Sheet], options: ReadOptions) -> bool:
     """Tell intervals without a header from other numbers, such as sleep stages."""
     header = _bare_header(sheets, options)
-    if header is None:
+    if header is None or mentions_annotations([header.sheet]):
         return False
     (index,) = header.candidates["rr"]
     cells = [str(cell).replace(",", ".") for cell in header.below(index)]
@@ -117,25 +123,37 @@ def _bare_header(sheets: Sequence[Sheet], options: ReadOptions) -> Header | None
     return None
 
 
-def _beats(table: Table) -> Beats:
+def _beats(table: Table) -> tuple[Beats, datetime | None]:
     if not len(table.rows):
         raise InputError(f"{table.sheet} has no intervals below its header.")
     normal = _normal(table)
-    if "rr" not in table.columns:
-        return Beats(_beat_times(table, "beat"), normal)
-    intervals = read_times(table, "rr")
-    clock = next((field for field in ("beat", "time") if field in table.columns), None)
-    if clock is None and _are_times(intervals.seconds):
-        return Beats(_beat_times(table, "rr"), normal)
+    field = next((field for field in ("beat", "time") if field in table.columns), None)
+    intervals = read_times(table, "rr") if "rr" in table.columns else None
+    if intervals is None or (field is None and _are_times(intervals.seconds)):
+        times, clock = _beat_times(table, field or "rr")
+        return Beats(times, normal), clock
     rr = intervals.seconds * _scale(table, "rr", intervals.seconds, intervals.assumed)
     table.refuse("rr", rr <= 0, "but an interval must be above 0. Correct it.")
     table.refuse("rr", np.nancumsum(rr) > limits.MAX_SECONDS, BEYOND_LIMIT)
-    if clock is not None:
-        return _from_timed_intervals(table, clock, rr, normal)
+    if field is not None:
+        return _from_timed_intervals(table, field, rr, normal)
+    table.warn_of_unused(has_dates=False)
     table.refuse(
         "rr", np.isnan(rr), "so the times of all later beats are unknown. Fill it in or delete it."
     )
-    return Beats(np.append(0, np.cumsum(rr)).round(9), np.append(True, normal))
+    table.refuse(
+        "rr",
+        rr > _LONGEST_INTERVAL,
+        "which is over an hour between two beats, and would move all later beats. Correct or "
+        "delete it. If the recording paused there, add a time column.",
+    )
+    if (long := rr > _LONGEST_PAUSE).any():
+        warn(
+            f"{table.cell('rr', int(long.argmax()))}, which is {rr[long][0]:.0f} s without a beat. "
+            f"{long.sum()} such interval(s) are read as gaps. If they are corrupt values, all "
+            "later beats are too late."
+        )
+    return Beats(np.append(0, np.cumsum(rr)).round(9), np.append(True, normal)), None
 
 
 def _are_times(values: Floats) -> bool:
@@ -169,7 +187,7 @@ def _scale(table: Table, field: str, intervals: Floats, assumed: bool) -> float:
     raise doubt_unit(table, field, f"puts the beats {median:.4g} s apart")
 
 
-def _beat_times(table: Table, field: str) -> Floats:
+def _beat_times(table: Table, field: str) -> tuple[Floats, datetime | None]:
     times = read_series_times(table, field, relative=True, limited=False)
     table.refuse(field, np.isnan(times.seconds), "but every beat needs a time. Fill it in.")
     table.refuse(
@@ -178,11 +196,13 @@ def _beat_times(table: Table, field: str) -> Floats:
         "which is earlier than the row above. Sort the rows by time.",
     )
     if times.form == "number":
-        factor = _scale(table, field, np.diff(times.seconds), times.assumed)
-        times = replace(times, seconds=(times.seconds * factor).round(9))
+        rows = min(_ENOUGH_BEATS, max(1, len(times.seconds) // 4))  # A packet has several beats.
+        steps = (times.seconds[rows:] - times.seconds[:-rows]) / rows
+        seconds = (times.seconds * _scale(table, field, steps, times.assumed)).round(9)
+        times = as_unix_time(seconds) or replace(times, seconds=seconds)
     table.refuse(field, np.abs(times.seconds - times.seconds[0]) > limits.MAX_SECONDS, BEYOND_LIMIT)
     warn_if_of_day(table, field, times)
-    return from_start(times)[0]
+    return from_start(times)
 
 
 def _marks_starts(times: Floats, rr: Floats) -> bool:
@@ -194,29 +214,50 @@ def _marks_starts(times: Floats, rr: Floats) -> bool:
     return bool(as_starts + 1e-9 < ratio * (as_ends + 1e-9))
 
 
-def _from_timed_intervals(table: Table, field: str, rr: Floats, normal: Bools) -> Beats:
+def _from_timed_intervals(
+    table: Table, field: str, rr: Floats, normal: Bools
+) -> tuple[Beats, datetime | None]:
     """Take the beats from the intervals, and the start and any gaps from the time column."""
-    times = _beat_times(table, field)
+    times, clock = _beat_times(table, field)
     kept = np.flatnonzero(np.isfinite(rr))
     if not len(kept):
-        return Beats(times, normal)
-    ends, rr, normal = (
-        (times + rr if _marks_starts(times, rr) else times)[kept],
-        rr[kept],
-        normal[kept],
-    )
-    lost = np.diff(ends) - rr[1:]
-    fine = not len(lost) or np.quantile(np.abs(lost), 0.75) < _FINE / 2
-    tolerance = _FINE if fine else _COARSE
-    firsts = np.flatnonzero(np.append(True, lost > tolerance))
-    summed = np.cumsum(rr)
-    summed += np.repeat((ends - summed)[firsts], np.diff(firsts, append=len(rr)))
-    strays = np.abs(summed - ends) > tolerance
-    if strays.any() and not fine:
+        return Beats(times, normal), clock
+    ends = (times + rr if _marks_starts(times, rr) else times)[kept]
+    rr, normal, summed = rr[kept], normal[kept], np.cumsum(rr[kept])
+    lags = _without_delays(ends - summed)
+    is_exact = len(rr) < 2 or np.quantile(np.abs(np.diff(ends - summed)), 0.75) < _FINE / 2
+    tolerance = _FINE if is_exact else _COARSE
+    firsts = np.flatnonzero(np.diff(lags, prepend=-np.inf) > _FINE) if is_exact else _gaps(lags)
+    steady = np.repeat(lags[firsts], np.diff(firsts, append=len(rr)))
+    strays = np.abs(steady - lags) > tolerance + (0 if is_exact else _DRIFT * summed)
+    if not is_exact and (strays.any() or len(firsts) > 2 + len(rr) / _ENOUGH_BEATS):
+        row = strays.argmax() if strays.any() else firsts[1]
         raise InputError(
-            f"{table.cell(field, kept[strays.argmax()])}, but the intervals add up to "
-            f"{summed[strays][0]:.1f} s there. Correct the times, or delete their column."
+            f"{table.cell(field, kept[row])}, but the intervals add up to {summed[row]:.1f} s "
+            "there. Correct the times, or delete their column."
         )
-    ends = ends if strays.any() else summed
+    ends = summed + (lags if strays.any() else steady)
     beats = np.maximum.accumulate(np.insert(ends, firsts, (ends - rr)[firsts]))
-    return Beats((beats - min(0.0, beats[0])).round(9), np.insert(normal, firsts, True))
+    early = float(min(0.0, beats[0]))
+    clock = clock and clock + timedelta(seconds=early)
+    return Beats((beats - early).round(9), np.insert(normal, firsts, True)), clock
+
+
+def _without_delays(lags: Floats) -> Floats:
+    """Remove from the time column's lag each rise that falls again, as that of a late packet does.
+
+    After lost beats, the lag stays high.
+    """
+    padded = np.pad(lags, _LATE_ROWS, "edge")
+    padded[:_LATE_ROWS] = lags[:_ENOUGH_BEATS].min()
+    lowest = sliding_window_view(padded, _LATE_ROWS + 1).min(axis=1)
+    return np.asarray(np.maximum(lowest[: len(lags)], lowest[_LATE_ROWS:]))
+
+
+def _gaps(lags: Floats) -> Ints:
+    """Return the first row, and each row at which rough times show that beats were lost."""
+    firsts = [0]
+    for row, lag in enumerate(lags.tolist()):
+        if lag - lags[firsts[-1]] > _COARSE:
+            firsts.append(row)
+    return np.array(firsts)

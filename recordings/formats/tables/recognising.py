@@ -1,12 +1,10 @@
 """Telling what kind of table a file holds."""
 
 import re
-import warnings
-from contextlib import suppress
 from pathlib import Path
 
-from apneabench.recordings.errors import InputError, InputWarning
-from apneabench.recordings.formats.common.format import WORKBOOK_SUFFIXES, Probe
+from apneabench.recordings.errors import InputError
+from apneabench.recordings.formats.common.format import WORKBOOK_SUFFIXES, Probe, quietly
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.columns import (
     FIELDS,
@@ -15,7 +13,12 @@ from apneabench.recordings.formats.tables.columns import (
     check_fields,
     named_columns,
 )
-from apneabench.recordings.formats.tables.headers import Header, find_header
+from apneabench.recordings.formats.tables.headers import (
+    Header,
+    find_header,
+    mentions_annotations,
+    no_header,
+)
 from apneabench.recordings.formats.tables.intervals import looks_like_bare_intervals
 from apneabench.recordings.formats.tables.sheets import is_value, open_sheets
 from apneabench.recordings.formats.tables.signals import read_signal_case
@@ -31,8 +34,7 @@ def holds(kind: Kind, probe: Probe) -> bool:
     """Tell whether a file is a table of this kind. It is looked at once for all kinds."""
     if "table" not in probe.notes and probe.path.is_file() and not is_other_xml(probe.path):
         probe.notes["table"] = None
-        with suppress(InputError), warnings.catch_warnings():
-            warnings.simplefilter("ignore", InputWarning)
+        with quietly():
             probe.notes["table"] = table_kind(probe.path, probe.options)
     return probe.notes.get("table") == kind
 
@@ -47,7 +49,10 @@ def fault_of(path: Path, options: ReadOptions) -> InputError | None:
     if path.suffix.lower() not in (*TABLE_SUFFIXES, ".xml") or is_other_xml(path):
         return None
     try:
-        rows = [row for sheet in open_sheets(path) for row in sheet.head if any(row)]
+        sheets = open_sheets(path)
+        if mentions_annotations(sheets):
+            return no_header(path, sheets, "events", options)
+        rows = [row for sheet in sheets for row in sheet.head if any(row)]
         if not any(sum(map(is_value, row)) > 1 for row in rows):
             fault = "is no table of RR intervals, signals or breaths" if rows else "is empty"
             return InputError(

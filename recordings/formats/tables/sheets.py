@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.display import legible
 from apneabench.recordings.errors import InputError
+from apneabench.recordings.formats.common.clock_times import read_stamp
 from apneabench.recordings.formats.common.text import decode_text
 from apneabench.recordings.formats.tables.workbooks import Cell, is_workbook, read_workbook
 from apneabench.recordings.formats.tables.writing import unguard
@@ -28,11 +29,12 @@ WITH_UNIT = re.compile(
 )
 _VALUE = re.compile(
     r"[-+\u2212]?[.,]?\d[-+\d.,:\uff0e/'\u2019\sTZe%]*([ap]\.?m\.?|utc)?|\d+ days?,? [\d:.]+"
-    r"|(\d\d?[-. ]+[a-z]{3,9}|[a-z]{3,9}\.? \d\d?)[-., ]+\d{2,4}[, ]+\d\d?:[\d:.,]+ ?([ap]m)?"
     rf"|{'|'.join(POSITIONS)}|{WITH_UNIT.pattern}",
     re.IGNORECASE,
 )
-_MISSING = re.compile(r"[-\u2013\u2014.:?]*|n\.?/?a\.?|[-+]?nan|nat|null|none|#[A-Z/0]+[!?]?", re.I)
+_MISSING = re.compile(
+    r"[-\u2013\u2014.:? ]*|n\.?/?a\.?|[-+]?nan|nat|null|none|#[A-Z/0]+[!?]?", re.I
+)
 #: The header is looked for in this many rows.
 HEAD_ROWS = 1000
 DELIMITERS = ("\t", ";", ",", "|")
@@ -47,7 +49,9 @@ _CHUNK_ROWS = 50_000
 
 def is_value(cell: Cell) -> bool:
     """Tell whether a cell looks like a number, a time or a body position."""
-    return not isinstance(cell, str) or _VALUE.fullmatch(cell.strip()) is not None
+    if not isinstance(cell, str):
+        return True
+    return bool(_VALUE.fullmatch(cell.strip()) or (":" in cell and read_stamp(cell)))
 
 
 def is_missing(text: str) -> bool:
@@ -150,7 +154,7 @@ class Sheet:
         except csv.Error:
             raise InputError(
                 f"{self}, line {done + 1}: a quotation mark is not closed, or a cell is far too "
-                "long. Mend that line."
+                "long. Correct that line."
             ) from None
 
     def body(self, first: int, indices: Sequence[int], *, numeric: bool) -> Body:

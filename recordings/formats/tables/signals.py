@@ -82,7 +82,12 @@ def read_signal_case(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
     warn_of_lookalikes(table.unused, columns, table.sheet)
     signals = usable_signals(channels, table.sheet)
     if clock is None and np.nanmin(seconds) < _NEAR_START:
-        clock = stated_start(table)
+        clock, rough = stated_start(table)
+        if rough:
+            warn(
+                f"{table.sheet} gives its start as {rough:%H:%M}, without seconds, so the start is "
+                "not used. Add the seconds if annotations are to be placed by the clock."
+            )
     if times.is_bare and signals:
         _check_rate(table, signals)
     recording = Recording(**signals)  # type: ignore[arg-type]
@@ -256,7 +261,7 @@ def _usual_step(times: Floats) -> float:
 
 def _is_last_digit(tick: float, steps: Floats) -> bool:
     """Tell whether the usual step is the least that the stamps can show, such as 0.01 s."""
-    digit = 10.0 ** np.round(np.log10(tick))
+    digit = 60.0 if tick == 60 else 10.0 ** np.round(np.log10(tick))
     multiples = steps / digit
     return bool(abs(tick / digit - 1) < 0.01 and np.abs(multiples - multiples.round()).max() < 0.01)
 

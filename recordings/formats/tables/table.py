@@ -26,13 +26,16 @@ from apneabench.recordings.formats.tables.columns import (
     check_fields,
     fold,
     is_unit,
+    looks_like,
     unit_in,
+    warn_of_unused_columns,
 )
 from apneabench.recordings.formats.tables.headers import (
     Header,
     choose_columns,
     find_header,
     no_header,
+    unknown_layout,
 )
 from apneabench.recordings.formats.tables.sheets import (
     WITH_UNIT,
@@ -43,6 +46,7 @@ from apneabench.recordings.formats.tables.sheets import (
     is_value,
     open_sheets,
 )
+from apneabench.recordings.formats.tables.workbooks import Cell
 
 _SUMMARY = re.compile(r"(grand ?)?(totals?|sum|summe|mean|average|avg|median|sd|count|max|min)")
 _MISTYPED_NUMBER = re.compile(r"[-+]?\d\S*")
@@ -110,6 +114,17 @@ class Table:
         """Say where a cell is and what it holds, to open a message."""
         shown = self.columns[field].shown(index)[:60]
         return f"{self.sheet}, row {self.rows[index]}: {self.headings[field]} is {shown!r}"
+
+    def warn_of_unused(self, *, has_dates: bool) -> None:
+        """Name the unused columns of dates, times and people. Dates beside seconds are unused."""
+        used = {index for field, index in self.indices.items() if has_dates or field != "date"}
+        fields = {"time": "time"} | ({"date": "date"} if "date" not in self.columns else {})
+        fields |= {"person": "record"} if self.header.kind == "events" else {}
+        texts = [heading.text for heading in self.header.headings]
+        if self.header.kind == "breaths":  # An exercise test lists several times, as of its phases.
+            used |= {index for index, text in enumerate(texts) if looks_like(text) == "time"}
+        rows = self.sheet.head[self.header.row + 1 :]
+        warn_of_unused_columns(self.sheet, texts, rows, used, fields)
 
     def refuse(self, field: str, faulty: Bools, cause: str) -> None:
         """Raise at the first faulty cell, if there is one."""
@@ -248,7 +263,7 @@ def _data_rows(header: Header, columns: Mapping[str, Column]) -> Ints:
     found = np.flatnonzero(data[:end])
     found = found[: len(found) - _summary_rows(header, found, valid.get("type"))]
     if header.kind == "events" and "type" in columns:
-        return _without_tallies(header, columns, found, valid["type"])
+        return _without_tallies(columns, found, valid["type"])
     return found
 
 
@@ -300,44 +315,57 @@ def _check_widths(header: Header, widths: Ints, rows: Ints) -> None:
 
 
 def _report_notes(header: Header, columns: Mapping[str, Column], body: Body, data: Ints) -> None:
-    """Warn of rows amid the data that hold something else, but for comments and page headers."""
-    if not len(data):
-        return
+    """Account for the rows that are not read, but for units, comments, totals and page headers.
+
+    Notes before and after the data are usual, and are reported only in a table of events.
+    """
     skipped = body.widths > 0
-    skipped[data] = skipped[: data[0]] = skipped[data[-1] :] = False
+    skipped[data] = False
+    names = {heading.text for heading in header.headings}
 
     def cells(row: int) -> tuple[str, ...]:
         return tuple(column.texts[row] for column in columns.values())
 
-    names = {heading.text for heading in header.headings}
-    repeated = {cells(row) for row in range(data[0]) if any(cells(row))}
+    def is_known(row: int) -> bool:
+        texts = list(filter(None, cells(row)))
+        return bool(texts) and (
+            (all(cells(row)) and names.issuperset(texts))
+            or any(text.startswith("#") or _SUMMARY.fullmatch(fold(text)) for text in texts)
+            or all(is_unit(unit_in(text) or "s") for text in texts)
+        )
+
+    first, last = (data[0], data[-1]) if len(data) else (0, 0)
+    repeated = {cells(row) for row in range(first) if any(cells(row))}
     notes = [
         row + header.row + 2
         for row in np.flatnonzero(skipped).tolist()
-        if cells(row) not in repeated
-        and not (all(cells(row)) and names.issuperset(cells(row)))
-        and not any(text.startswith("# ") for text in cells(row))
+        if (header.kind == "events" or (first < row < last and cells(row) not in repeated))
+        and not is_known(row)
     ]
+    if header.kind == "events":
+        above = header.sheet.head[: max(0, header.row)]
+        notes[:0] = [number for number, row in enumerate(above, 1) if _is_event_row(row)]
+    # A header that holds a time is a row of some other layout.
+    if not len(data) and (notes or re.search(r"\d:\d\d", str(header.sheet.head[header.row]))):
+        raise unknown_layout(header.sheet.path, "None of its rows was understood.")
     if notes:
         warn(
-            f"{header.sheet}: skipped {len(notes)} row(s) without values amid the data, "
-            f"the first being row {notes[0]}."
+            f"{header.sheet}: skipped {len(notes)} row(s) that look like notes or a summary. The "
+            f"first is row {notes[0]}. If they are data, write them like the other rows, in order."
         )
 
 
-def _without_tallies(
-    header: Header, columns: Mapping[str, Column], data: Ints, is_event: Bools
-) -> Ints:
-    """Leave out the last rows of events, with a warning, if they sum up those above."""
+def _is_event_row(row: Sequence[Cell]) -> bool:
+    return sum(map(is_value, row)) > 1 and any(event_type(str(cell)) for cell in row)
+
+
+def _without_tallies(columns: Mapping[str, Column], data: Ints, is_event: Bools) -> Ints:
+    """Leave out the last rows of events if they count those above, as ``Apnea,12`` does."""
     events = data[is_event[data]]
     for size in range(min(_MOST_ROWS, len(events) - 1), 0, -1):
         body, tail = events[:-size], events[-size:]
         set_off = not np.isin(np.arange(body[-1], tail[0]), data).all()
         if _sums_up(columns, body, tail, set_off=set_off):
-            warn(
-                f"{header.sheet}: {size} row(s) from row {tail[0] + header.row + 2} on look like a "
-                "summary, and are not read. If they are events, put them in order of time."
-            )
             return data[~np.isin(data, tail)]
     return data
 

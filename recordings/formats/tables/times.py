@@ -2,20 +2,34 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
 from typing import Literal
 
 import numpy as np
 
 from apneabench.recordings.arrays import Floats, Ints
-from apneabench.recordings.errors import InputError, unknown_name, warn
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common import limits
-from apneabench.recordings.formats.common.clocks import DAY, NO_CLOCK, UNDATED, night_of
+from apneabench.recordings.formats.common.clock_times import (
+    DATE,
+    DAY,
+    NO_CLOCK,
+    UNDATED,
+    Stamp,
+    check_seconds,
+    dated_seconds,
+    day_or_month,
+    hour_of_day,
+    read_stamp,
+    stated_nights,
+    true_times,
+)
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.tables.columns import SECONDS_PER, clock_format, fold
+from apneabench.recordings.formats.tables.sheets import is_missing
 from apneabench.recordings.formats.tables.table import Table, read_numbers, report_unread
 
 _CLOCK = re.compile(
@@ -32,12 +46,33 @@ BEYOND_LIMIT = (
 _NEAR_START = 60.0
 #: Unix times are smaller, and Excel dates in seconds too.
 _LARGEST = 1e11
-#: Milliseconds from 1970 to 2001 and to 2096, which no other unit gives a recording.
-_UNIX_MS = (1e12, 4e12)
+#: Seconds from 1970 to 2001 and to 2096.
+_UNIX_SECONDS = (1e9, 4e9)
 #: What a user can say of clock readings: that they are times of day, or that they are not.
 _CLOCK_MEANINGS = ("clock", "elapsed")
 #: Excel counts days from this one; these two are in 1954 and 2119.
 _EXCEL_ZERO, _EXCEL_DATES = datetime(1899, 12, 30), (20_000, 80_000)
+_SECOND = re.compile(r"[0-5]\d([.,]\d+)?(?![\d.,:])")
+#: The comment that MNE-Python writes above annotations.
+_ORIG_TIME = re.compile(r"\W*orig_time\s*[:=]?\s*(.*)", re.IGNORECASE)
+_STUDY = (
+    r"(?:d[eo]l?\s|dell[ao]\s|of\s|the\s|van\s|der\s|l['\u2019]|d['\u2019]|la\s)*"
+    r"(?:recording|study|aufnahme|aufzeichnung|messung|enregistrement|registro|grabaci[oó]n|estudio"
+    r"|registrazione|grava[cç][aã]o|opname|registratie)"
+)
+_DATED = re.compile(
+    rf"\W*(?:{_STUDY}[ _]?(?:date|s?datum)|(?:dat[ea]|datum|fecha)\s+{_STUDY})[\s:=]+({DATE})\b.*",
+    re.IGNORECASE,
+)
+_START = re.compile(
+    rf"\W*(?:(?:start|beginn?|d[eé]but|in[ií][cz]io)\s+{_STUDY}(?![ _]?(?:date|time))"
+    rf"|{_STUDY}s?(?:beginn?|start)(?![ _]?(?:date|time))"
+    r"|(?:recording|record|study|acquisition)[ _]?start(?:ed|s)?(?:[ _]?(?:date|time))*"
+    r"|start(?:[ _]?(?:date|time))*|start of (?:the )?recording|time origin|origin|startzeit"
+    r"|aufnahmebeginn|starttijd|heure de d[eé]but|hora de in[ií]cio|ora di inizio)"
+    r"[\s:=]+(.*)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +92,8 @@ class Times:
         True for clock readings that all have two parts, read as ``mm:ss``.
     of_day, elapsed
         True where it is known that clock readings are times of day, or that they are not.
+    has_seconds
+        False for times that are written as hours and minutes alone.
     """
 
     seconds: Floats
@@ -66,6 +103,7 @@ class Times:
     short: bool = False
     of_day: bool = False
     elapsed: bool = False
+    has_seconds: bool = True
 
     @property
     def is_bare(self) -> bool:
@@ -74,46 +112,98 @@ class Times:
 
 
 def read_times(table: Table, field: str, *, lenient: bool = False, relative: bool = False) -> Times:
-    """Read a column of times; `lenient` is as in `read_numbers`, `relative` as for dates."""
+    """Read a column of times. Times of day take their dates from the table's column of dates.
+
+    Parameters
+    ----------
+    lenient
+        As in `read_numbers`.
+    relative
+        True if only the differences matter, so that ``01/02`` need not be known to be in January.
+    """
     column, unit = table.columns[field], table.unit(field)
     sample = column.texts[column.text_rows[:: max(1, len(column.text_rows) // 200)]]
     clocks = sum(_CLOCK.fullmatch(text) is not None for text in sample)
-    dates = sum(DATE_TIME.fullmatch(text) is not None for text in sample)
+    dates = sum(bool(stamp and stamp.day) for stamp in map(read_stamp, sample))
     filled = len(column.text_rows) + np.isfinite(column.numbers).sum()
+    expected = "a date and time" if dates >= clocks else "a time such as 01:30:05"
     if 2 * (clocks + dates) * len(column.text_rows) <= len(sample) * filled:
         return _from_numbers(table, field, read_numbers(table, field, lenient=lenient), unit)
-    texts = column.texts
-    if dates < clocks and field != "duration" and _has_several_dates(table):
-        texts, dates = table.columns["date"].texts + " " + texts, clocks
     if dates >= clocks:
-        seconds, midnight = read_date_times(table, field, texts, relative=relative)
-        times, expected = Times(seconds, "date", midnight=midnight), "a date and time"
+        times = _from_dates(table, field, column.texts, relative=relative)
     else:
-        times, expected = _from_clocks(table, field, unit), "a time such as 01:30:05"
-    times.seconds[column.numbers == 0] = 0 if times.form == "clock" else np.nan
+        times = _from_clocks(table, field, unit)
+        times.seconds[column.numbers == 0] = 0
     stray = np.isnan(times.seconds) & ~np.isnan(column.numbers)
     table.refuse(field, stray, f"where the other rows have {expected}. Write them all alike.")
     report_unread(table, field, times.seconds, expected, lenient)
+    if times.form == "clock" and field not in ("duration", "rr") and "date" in table.columns:
+        return _on_dates(table, field, times, relative=relative)
     return times
+
+
+def _from_dates(table: Table, field: str, texts: Iterable[str], *, relative: bool) -> Times:
+    minutes, which, seconds = _split_seconds(texts)
+    stamps = list(map(read_stamp, minutes))
+
+    def where(index: int) -> str:
+        return table.cell(field, int(np.argmax(which == index)))
+
+    if not any(stamp and stamp.day for stamp in stamps):
+        raise InputError(f"{where(0)}, which is no date. Write dates as 2024-01-31.")
+    whole, midnight = dated_seconds(
+        stamps, table.sheet.path, table.options, where, one_study="record" not in table.columns
+    )
+    dated = [stamp for stamp in stamps if stamp and stamp.day]
+    if midnight.date() == UNDATED and not relative and stated_nights(dated, table.options):
+        doubt = day_or_month(where(stamps.index(dated[0])))
+        if field != "date":
+            raise doubt
+        warn(f"{doubt} Until then, only the times of day are used.")
+    written = any(stamp.has_seconds for stamp in dated)
+    return Times(whole[which] + seconds, "date", midnight=midnight, has_seconds=written)
+
+
+def _on_dates(table: Table, field: str, times: Times, *, relative: bool) -> Times:
+    """Add the column of dates to times of day. An empty date repeats the one above."""
+    texts = table.columns["date"].texts
+    given = np.array([not is_missing(text) for text in texts])
+    is_elapsed = times.elapsed or (times.short and not times.assumed) or (times.seconds > DAY).any()
+    if is_elapsed or not given.any():
+        return times
+    texts = texts[np.maximum.accumulate(np.where(given, np.arange(len(texts)), given.argmax()))]
+    days = _from_dates(table, "date", texts, relative=relative)
+    table.refuse("date", np.isnan(days.seconds), "which is no date. Write dates as 2024-01-31.")
+    seconds = days.seconds // DAY * DAY + times.seconds * (60 if times.short else 1)
+    return replace(days, seconds=seconds, has_seconds=times.has_seconds and not times.short)
 
 
 def read_series_times(
     table: Table, field: str = "time", *, relative: bool = False, limited: bool = True
 ) -> Times:
-    """Read the times of rows that follow one another, carrying clock readings over midnight."""
+    """Read the times of rows that follow one another, across midnight and clock changes."""
     times = read_times(table, field, lenient=True, relative=relative)
+    table.warn_of_unused(has_dates=times.form == "date")
     seconds = times.seconds
     known = np.flatnonzero(np.isfinite(seconds))
-    if times.form == "clock" and len(known) > 1:
+    if times.form != "number" and len(known) > 1:
         steps = np.diff(seconds[known], prepend=seconds[known[0]])
         if times.assumed and np.mean(steps[1:] == 0) > 0.5:
             raise minutes_or_hours(table, field, known[0])
         # A spreadsheet saves fractions of a second as mm:ss.0, without the hours.
         period = 3600 if times.short and seconds[known].max() < 3600 else DAY
         turns = np.cumsum((steps < -period * 0.5) * 1 - (steps > period * 0.95))
-        if period == DAY or _runs_on(steps):
+        # A column of dates may give the date of the evening to the whole night.
+        is_one_day = "date" in table.columns and seconds[known].max() < DAY
+        if (times.form == "clock" or is_one_day) and (period == DAY or _runs_on(steps)):
             seconds[known] += period * turns
             times = replace(times, of_day=times.of_day or (period == DAY and bool(turns.any())))
+        if not (times.short or times.elapsed):
+            rows, midnight = seconds[known], times.midnight or NO_CLOCK
+            rows, _, _ = true_times(rows, rows, midnight, table.sheet.path, table.options)
+            seconds[known] = rows
+            lengths, cell = np.abs(np.diff(rows)), table.cell(field, known[0])
+            check_seconds(rows, lengths, table.options, cell, written=times.has_seconds)
     if limited:
         check_length(table, field, seconds, np.arange(len(seconds)))
     return times
@@ -171,17 +261,20 @@ def minutes_or_hours(table: Table, field: str, row: int) -> InputError:
     )
 
 
-def _has_several_dates(table: Table) -> bool:
-    return "date" in table.columns and len(set(table.columns["date"].texts) - {""}) > 1
+def as_unix_time(values: Floats, per_second: int = 1) -> Times | None:
+    """Return numbers as dates in UTC, if they are all in the range of Unix times."""
+    known = values[np.isfinite(values)] / per_second
+    if not (len(known) and _UNIX_SECONDS[0] < known.min() <= known.max() < _UNIX_SECONDS[1]):
+        return None
+    day = known.min() // DAY * DAY
+    midnight = datetime.fromtimestamp(day, UTC)
+    return Times((values - per_second * day) / per_second, "date", midnight=midnight)
 
 
 def _from_numbers(table: Table, field: str, values: Floats, unit: str) -> Times:
     """Scale numbers; under a unit such as ``hh:mm:ss`` they are seconds, or Excel's days."""
-    known = values[np.isfinite(values)]
-    if not unit and len(known) and _UNIX_MS[0] < known.min() <= known.max() < _UNIX_MS[1]:
-        day = known.min() // (1000 * DAY) * DAY
-        midnight = datetime.fromtimestamp(day, UTC)
-        return Times((values - 1000 * day) / 1000, "date", midnight=midnight)
+    if not unit and (unix := as_unix_time(values, per_second=1000)):
+        return unix
     if not unit or clock_format(unit) or unit in _CLOCK_MEANINGS or not np.isfinite(values).any():
         return Times(values, "number", assumed=True)
     if fold(unit) not in SECONDS_PER:
@@ -200,13 +293,14 @@ def _from_numbers(table: Table, field: str, values: Floats, unit: str) -> Times:
 
 
 def _from_clocks(table: Table, field: str, unit: str) -> Times:
-    minutes, which, seconds = split_seconds(table.columns[field].texts)
+    minutes, which, seconds = _split_seconds(table.columns[field].texts)
     parsed = {text: _clock(text) for text in minutes}
     whole, parts = np.array(list(parsed.values()))[which].T
     seconds = (whole + seconds).round(9)
     short, form = parts == 2, clock_format(unit)
     if form == "h:m" or SECONDS_PER.get(fold(unit)) == 3600 or (unit == "clock" and short.all()):
-        return Times(np.where(short, seconds * 60, seconds), "clock")
+        seconds = np.where(short, seconds * 60, seconds)
+        return Times(seconds, "clock", of_day=unit == "clock", has_seconds=not short.all())
     known = seconds[np.isfinite(seconds)]
     in_minutes = form == "m:s" or SECONDS_PER.get(fold(unit)) == 60
     if in_minutes and not short.any() and known.any() and not (known % 60).any():
@@ -229,6 +323,7 @@ def _from_clocks(table: Table, field: str, unit: str) -> Times:
         of_day=bool(re.search("clock|ofday|uhrzeit", said))
         or any(text[-1] in "mM." for text, (_, count) in parsed.items() if count),
         elapsed=bool(re.search("elapsed|relative|(from|since)start", said)),
+        has_seconds=not (parts == 3).any() or any(text.count(":") > 1 for text in minutes),
     )
 
 
@@ -245,59 +340,7 @@ def _clock(text: str) -> tuple[float, int]:
     return float(f"{sign}{whole}.{(fraction or '.0')[1:]}"), 3 if hours else 2
 
 
-DATE = (
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
-    r"|\d\d?[-. ]+[a-z]{3,9}[-., ]+(?:\d{4}|\d\d)|[a-z]{3,9}\.? \d\d?,? \d{4}"
-)
-DATE_TIME = re.compile(
-    rf"({DATE})"
-    r"(?:[T\s,]+(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s?(?:([ap])\.?m\.?)?"
-    r"\s?(Z|UTC|[-+]\d\d(?::?\d\d)?)?)?",
-    re.IGNORECASE,
-)
-_SECOND = re.compile(r"[0-5]\d([.,]\d+)?(?![\d.,:])")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEARS = range(1800, 3000)
-_ORDERS = ("dmy", "mdy")
-#: Day and month are swapped in a reading that spreads a recording over this many days.
-_SWAPPED_DAYS = 27
-
-
-def hour_of_day(hour: int, half: str | None) -> int:
-    """Convert from a 12-hour clock, if `half` is ``a`` or ``p``."""
-    return hour % 12 + 12 * (half in "pP") if half else hour
-
-
-def read_date_times(
-    table: Table, field: str, texts: Iterable[str], *, relative: bool
-) -> tuple[Floats, datetime]:
-    """Return seconds after a midnight, NaN where a text is no date and time, and that midnight.
-
-    If only `relative` times matter, it need not be known whether 01/02 is in January.
-    """
-    minutes, which, seconds = split_seconds(texts)
-    dates, zones, of_day = zip(*map(_date_and_time, minutes), strict=True)
-
-    def refuse(faulty: Iterable[bool], cause: str) -> None:
-        table.refuse(field, np.array(list(faulty))[which], cause)
-
-    refuse([not any(dates)] * len(dates), "and the date beside it is none. Correct it.")
-    days = _read_days(table, field, dates, which, relative)
-    first = next(index for index, day in enumerate(dates) if day)
-    refuse(
-        (bool(d) and bool(z) != bool(zones[first]) for d, z in zip(dates, zones, strict=True)),
-        "but only some of the times have a time zone. Give it for all or for none.",
-    )
-    origin, offset = days[dates[first]], _offset(zones[first])
-    starts = [
-        (days[day] - origin).days * DAY - _offset(zone) + offset if day else np.nan
-        for day, zone in zip(dates, zones, strict=True)
-    ]
-    zone = None if not zones[first] else timezone(timedelta(seconds=offset)) if offset else UTC
-    return np.add(starts, of_day)[which] + seconds, datetime.combine(origin, time(), zone)
-
-
-def split_seconds(texts: Iterable[str]) -> tuple[list[str], Ints, Floats]:
+def _split_seconds(texts: Iterable[str]) -> tuple[list[str], Ints, Floats]:
     """Take the seconds out of ``hh:mm:ss``, so that each minute of a long table is parsed once.
 
     Returns the distinct texts with 00 for their seconds, and each row's index there and seconds.
@@ -321,125 +364,24 @@ def split_seconds(texts: Iterable[str]) -> tuple[list[str], Ints, Floats]:
     return [":".join(parts) for parts in minutes], np.array(which), np.array(seconds, dtype=float)
 
 
-def _date_and_time(text: str) -> tuple[str, str | None, float]:
-    """Return the date as it is written, the time zone and the seconds after midnight."""
-    if not (found := DATE_TIME.fullmatch(text)):
-        return "", None, np.nan
-    day, hour, minute, second, half, zone = found.groups()
-    hours, minutes = hour_of_day(int(hour or 0), half), int(minute or 0)
-    rest = float(second.replace(",", ".")) if second else 0.0
-    possible = hours <= 24 and minutes < 60 and rest <= 60
-    return day, zone, 3600 * hours + 60 * minutes + rest if possible else np.nan
+def stated_start(table: Table) -> tuple[datetime | None, datetime | None]:
+    """Return the start that a title states: first one with seconds, then one without.
 
-
-def _offset(zone: str | None) -> int:
-    if not zone or zone[0] not in "+-":
-        return 0
-    digits = zone[1:].replace(":", "")
-    return int(f"{zone[0]}1") * (3600 * (int(digits[:2]) % 24) + 60 * (int(digits[2:] or 0) % 60))
-
-
-def _read_days(
-    table: Table, field: str, dates: Sequence[str], which: Ints, relative: bool
-) -> dict[str, date]:
-    """Read the dates in the one order of day and month that fits them all."""
-    distinct = [text for text in dict.fromkeys(dates) if text]
-    tried = [{text: read_date(text, o) for text in distinct} for o in date_orders(table.options)]
-    readings = [{text: day for text, day in days.items() if day} for days in tried]
-    best = max(readings, key=len)
-    table.refuse(
-        field,
-        np.array([bool(text) and text not in best for text in dates])[which],
-        "which is no date, or not in the order of the others. Write dates as 2024-01-31.",
-    )
-    readings = [days for days in readings if len(days) == len(distinct)]
-    spans = [(max(days.values()) - min(days.values())).days for days in readings]
-    if "record" not in table.columns and min(spans) < _SWAPPED_DAYS <= max(spans):
-        return readings[spans.index(min(spans))]
-    if readings[0] == readings[-1] or (relative and len(distinct) == 1):
-        return readings[0]
-    differs = np.array([readings[0].get(text) != readings[1].get(text) for text in dates])
-    row = int(differs[which].argmax())
-    raise InputError(
-        f"{table.cell(field, row)}, and its date could have the day or the month first. "
-        "Pass --unit date=dmy or --unit date=mdy."
-    )
-
-
-def date_orders(options: ReadOptions) -> Sequence[str]:
-    """Return the orders of day and month to try: the one that the user gave, or both."""
-    given = options.units.get("date")
-    if given and given not in _ORDERS:
-        raise unknown_name("order of a date", given, _ORDERS)
-    return [given] if given else _ORDERS
-
-
-def nights_on(text: str, seconds: Iterable[float], options: ReadOptions) -> frozenset[date]:
-    """Return the nights of these times on a written date, in any order of day and month."""
-    days = {read_date(text, order) for order in date_orders(options)}
-    return frozenset().union(*(night_of(day, at) for at in seconds for day in days if day))
-
-
-def read_date(text: str, order: str) -> date | None:
-    """Read a text that matches `DATE`; ``None`` if there is no such day in that order."""
-    first, second, year = re.findall(r"\d+|[a-z]+", text.lower())
-    if len(first) == 4 and first.isdigit():
-        year, month, day = first, second, year
-    elif first.isalpha() or (order == "mdy" and second.isdigit() and "." not in text):
-        month, day = first, second
-    else:
-        day, month = first, second
-    try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
-        found = date(century + int(year), number, int(day))
-    except ValueError:
-        return None
-    return found if found.year in _YEARS else None
-
-
-#: The comment that MNE-Python writes above annotations.
-_ORIG_TIME = re.compile(r"\W*orig_time\s*[:=]?\s*(.*)", re.IGNORECASE)
-_STUDY = (
-    r"(?:d[eo]l?\s|dell[ao]\s|of\s|the\s|van\s|der\s|l['\u2019]|d['\u2019]|la\s)*"
-    r"(?:recording|study|aufnahme|aufzeichnung|messung|enregistrement|registro|grabaci[oó]n|estudio"
-    r"|registrazione|grava[cç][aã]o|opname|registratie)"
-)
-_DATED = re.compile(
-    rf"\W*(?:{_STUDY}[ _]?(?:date|s?datum)|(?:dat[ea]|datum|fecha)\s+{_STUDY})[\s:=]+({DATE})\b.*",
-    re.IGNORECASE,
-)
-_START = re.compile(
-    rf"\W*(?:(?:start|beginn?|d[eé]but|in[ií][cz]io)\s+{_STUDY}(?![ _]?(?:date|time))"
-    rf"|{_STUDY}s?(?:beginn?|start)(?![ _]?(?:date|time))"
-    r"|(?:recording|record|study|acquisition)[ _]?start(?:ed|s)?(?:[ _]?(?:date|time))*"
-    r"|start(?:[ _]?(?:date|time))*|start of (?:the )?recording|time origin|origin|startzeit"
-    r"|aufnahmebeginn|starttijd|heure de d[eé]but|hora de in[ií]cio|ora di inizio)"
-    r"[\s:=]+(.*)",
-    re.IGNORECASE,
-)
-_TIME_OF_DAY = re.compile(
-    rf"(?:(?:\d+[-/.]\w+[-/.]\d+|{DATE})[T\s,]+)?"
-    r"([01]?\d|2[0-3])[:.]([0-5]\d)[:.]([0-5]\d)(?:[.,](\d{1,6}))?\s*(?:([ap])\.?m\.?)?"
-    r"(?:Z|[-+]\d\d:\d\d)?",
-    re.IGNORECASE,
-)
-
-
-def stated_start(table: Table) -> datetime | None:
-    """Return the start, if any. Only MNE's has a date, since ``03/04`` can be read in two ways."""
+    Only MNE's start has a date, since ``03/04`` can be read in two ways.
+    """
     for number, line in enumerate(table.header.titles, 1):
         if (mne := _ORIG_TIME.fullmatch(line)) and mne[1].lower() not in ("", "none"):
             with contextlib.suppress(ValueError):
-                # MNE calls every start UTC, though it is the header's own local time.
-                return datetime.fromisoformat(mne[1]).replace(tzinfo=None)
+                # MNE says that every start is in UTC, though it is the header's own local time.
+                return datetime.fromisoformat(mne[1]).replace(tzinfo=None), None
             raise InputError(
                 f"{table.sheet}, row {number}: orig_time is {mne[1][:40]!r}. Write it as "
                 "2024-01-31 22:00:00, or remove it if the times count from the recording's start."
             )
         if (named := _START.fullmatch(line)) and (start := start_of_day(named[1])):
-            return start
-    return None
+            stamp = read_stamp(named[1])
+            return (None, start) if stamp and not stamp.has_seconds else (start, None)
+    return None, None
 
 
 def titled_nights(
@@ -451,16 +393,13 @@ def titled_nights(
         if day := _DATED.fullmatch(line) or (start and re.match(f"({DATE})", start[1], re.I)):
             if start and (clock := start_of_day(start[1])):
                 seconds = 3600.0 * clock.hour
-            return nights_on(day[1], [0.0, DAY / 2] if seconds is None else [seconds], options)
+            times = [0.0, DAY / 2] if seconds is None else [seconds]
+            return stated_nights([Stamp(day[1], at) for at in times], options)
     return frozenset()
 
 
 def start_of_day(text: str) -> datetime | None:
     """Read a time of day, after any date. Midnight is what programs write if they know none."""
-    found = _TIME_OF_DAY.fullmatch(text)
-    if found is None or re.fullmatch(r"\d+\.\d+\.\d+", text):  # That may as well be a date.
-        return None
-    hour, minute, second, fraction, half = found.groups()
-    micro = int((fraction or "").ljust(6, "0"))
-    of_day = time(hour_of_day(int(hour), half), int(minute), int(second), micro)
-    return datetime.combine(UNDATED, of_day) if of_day != time() else None
+    # 09.03.24 is more likely a date than a time.
+    stamp = None if re.fullmatch(DATE, text) else read_stamp(text)
+    return NO_CLOCK + timedelta(seconds=stamp.seconds) if stamp and stamp.seconds % DAY else None

@@ -28,7 +28,7 @@ from apneabench.recordings.probabilities import (
     rival_among,
 )
 
-_CALLS = {
+_YES_OR_NO = {
     "0": 0.0,
     "0.0": 0.0,
     "0,0": 0.0,
@@ -62,11 +62,13 @@ def _read(path: Path, options: ReadOptions) -> dict[str, RatedWindows] | None:
         table = read_table(path, "events", replace(options, columns=columns))
     is_rated = bool(header) or _key(table, "confidence") in OUTPUT_NAMES
     labels = [label.casefold() for label in table.texts("type")]
-    are_calls = bool(labels) and np.mean([label in _CALLS for label in labels]) > 0.5
-    if are_calls and (is_hypnogram(table) or options.labels.keys() & set(labels)):
+    are_binary = bool(labels) and np.mean([label in _YES_OR_NO for label in labels]) > 0.5
+    if are_binary and (is_hypnogram(table) or options.labels.keys() & set(labels)):
         return None
-    types = set() if are_calls else {meaning_of(text, options) for text in set(table.texts("type"))}
-    if not len(table.rows) or not (is_rated or are_calls):
+    types = (
+        set() if are_binary else {meaning_of(text, options) for text in set(table.texts("type"))}
+    )
+    if not len(table.rows) or not (is_rated or are_binary):
         return None
     if len(types) > 1 or not types <= CLASS_OF.keys():
         return None
@@ -81,7 +83,7 @@ def _read(path: Path, options: ReadOptions) -> dict[str, RatedWindows] | None:
     values = _probabilities(table) if is_rated else _labels(table, labels)
     if types and "probability" not in options.columns and values.min() >= 0.5:
         return None
-    if any(times.clocks.values()):
+    if any(timing.clock for timing in times.timings.values()):
         raise InputError(f"{path} has clock times. Give seconds from the recording's start.")
     try:
         return {name: RatedWindows(rows[r], values[r], kind) for name, r in records.items()}
@@ -120,12 +122,12 @@ def _number(text: str) -> float:
     try:
         return float(text.replace(",", "."))
     except ValueError:
-        return _CALLS.get(text.casefold(), np.nan)
+        return _YES_OR_NO.get(text.casefold(), np.nan)
 
 
 def _probabilities(table: Table) -> Floats:
     if table.texts("confidence")[0].casefold() in ("true", "false"):
-        return _calls(table, [text.casefold() for text in table.texts("confidence")], "confidence")
+        return _binary(table, [text.casefold() for text in table.texts("confidence")], "confidence")
     values = read_numbers(table, "confidence")
     if table.unit("confidence") == "%":
         values = values / 100
@@ -145,10 +147,10 @@ def _labels(table: Table, labels: list[str]) -> Floats:
             f"{table.sheet}: either {table.headings['type']} or {rival} could be the classifier's "
             "output. Name the one that is, with --column probability=HEADER."
         )
-    return _calls(table, labels)
+    return _binary(table, labels)
 
 
-def _calls(table: Table, labels: list[str], field: str = "type") -> Floats:
-    values = np.array([_CALLS.get(label, np.nan) for label in labels])
+def _binary(table: Table, labels: list[str], field: str = "type") -> Floats:
+    values = np.array([_YES_OR_NO.get(label, np.nan) for label in labels])
     table.refuse(field, np.isnan(values), "but every window needs a 0 or a 1.")
     return values

@@ -17,6 +17,10 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _HEAD_BYTES = 4096
 _DAMAGED_ZIP = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
+#: The format of a cell whose number, at 10 million or more, is too large for a date.
+_FORMAT_OF_HUGE = re.compile(
+    rb"""\ss=["']\d+["'](?=[^<>]*>(?:<f[^>]*>[^<]*</f>)?<v>-?(?:\d{8}|[\d.]+E\+?(?:0?[7-9]|[1-9]\d)))"""
+)
 #: Excel shows a time of 24 hours or more as a date soon after this one.
 _DAY_ZERO = datetime(1899, 12, 31)
 _NAMESPACE = "urn:schemas-microsoft-com:office:spreadsheet"
@@ -43,6 +47,7 @@ def read_workbook(path: Path) -> dict[str, list[list[Cell]]]:
     try:
         if data.startswith(_ZIP):
             _check_size(path, data)
+            data = _without_impossible_dates(data)
         book = calamine.CalamineWorkbook.from_filelike(BytesIO(data))
         return {
             sheet.name: [
@@ -55,7 +60,7 @@ def read_workbook(path: Path) -> dict[str, list[list[Cell]]]:
         }
     except InputError:
         raise
-    except (calamine.CalamineError, *_DAMAGED_ZIP) as error:
+    except (calamine.CalamineError, OverflowError, *_DAMAGED_ZIP) as error:
         raise InputError(
             f"{path} cannot be opened as a workbook ({error}). "
             "Save it again as xlsx or CSV, without a password."
@@ -80,6 +85,17 @@ def _check_size(path: Path, data: bytes) -> None:
                     f"{limits.MAX_SHEET_CELLS:,} cells in a workbook. "
                     "Delete stray cells far from the table, or save it as CSV."
                 )
+
+
+def _without_impossible_dates(data: bytes) -> bytes:
+    """Take a time's format off huge numbers, since calamine cannot read a sheet with one."""
+    with zipfile.ZipFile(BytesIO(data)) as archive:
+        if not any(_FORMAT_OF_HUGE.search(archive.read(name)) for name in archive.namelist()):
+            return data
+        with zipfile.ZipFile(copy := BytesIO(), "w") as changed:
+            for name in archive.namelist():
+                changed.writestr(name, _FORMAT_OF_HUGE.sub(b"", archive.read(name)))
+    return copy.getvalue()
 
 
 def _extent(part: IO[bytes]) -> tuple[int, int]:

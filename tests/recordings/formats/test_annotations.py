@@ -133,7 +133,7 @@ def test_oscar_times_mark_ends_among_pressure_rows(tmp_path):
 
 
 def test_an_oscar_export_that_lost_its_seconds_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"row 2 .*drops the seconds"):
+    with pytest.raises(InputError, match=r"line 2 .*seconds are missing"):
         read_annotations(put(tmp_path / "a.csv", oscar(("3/9/2024 23:30", "Apnea", 10))))
 
 

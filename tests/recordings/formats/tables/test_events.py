@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from apneabench.recordings import Event, InputError, InputWarning
-from apneabench.recordings.formats.common.clocks import NO_CLOCK
+from apneabench.recordings.formats.common.clock_times import NO_CLOCK
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.tables.events import read_events_by_record, read_events_table
 from apneabench.recordings.formats.tables.writing import write_csv

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from contextlib import nullcontext
 
 import pytest
 
@@ -95,7 +96,7 @@ FORMS = {
     "all quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
     "trailing delimiters": lambda text: text.replace("\n", ",,\n"),
     "upper case": str.upper,
-    "title rows": lambda text: f"Sleep lab export\nStart time,22:00\nDuration,8\n\n{text}",
+    "title rows": lambda text: f"Sleep lab export\nStart time,22:00:00\nDuration,8\n\n{text}",
     "empty rows": lambda text: text.replace("\n", "\n\n"),
     "notes after": lambda text: f"{text}\nExported on 3 May 2024\nChecked: yes\n",
     "a total": lambda text: f"{text}Total{',99' * min(1, text.split()[0].count(','))}\n",
@@ -114,7 +115,9 @@ def test_a_table_reads_the_same_however_it_is_saved(saved, name, form):
     read, _, text, expected = TABLES[name]
     path = saved(FORMS[form](text))
     assert table_kind(path) == name.partition(",")[0]
-    assert read(path) == expected
+    is_reported = (name, form) == ("events", "notes after")
+    with pytest.warns(InputWarning, match="skipped 2 row") if is_reported else nullcontext():
+        assert read(path) == expected
 
 
 @pytest.mark.parametrize("name", TABLES)

@@ -25,7 +25,7 @@ def starts(tmp_path, text):
     ],
 )
 def test_a_summary_below_the_events_is_not_read(tmp_path, footer):
-    with pytest.warns(InputWarning, match="look like a summary"):
+    with pytest.warns(InputWarning, match="look like notes or a summary"):
         assert starts(tmp_path, TABLE + footer) == [100, 250, 400]
 
 
@@ -45,7 +45,7 @@ def test_a_column_of_rejections_is_pointed_out(tmp_path):
 def test_numbers_for_labels_are_not_a_night_without_events(tmp_path):
     write_night(tmp_path / "a.edf")
     put(tmp_path / "a.csv", "type,start,duration\n1,100,20\n2,250,15\n")
-    with pytest.raises(InputError, match=r"numbers for labels: 1, 2\..*--label 2=apnea"):
+    with pytest.raises(InputError, match=r"none of its 2 rows was understood.*--label 1=apnea"):
         apneabench.score("aasm", tmp_path)
     result = apneabench.score("aasm", tmp_path, labels={"1": "ignore", "2": "apnea"})
     assert result.to_dict()["detectors"]["aasm"]["events"]["apnea"]["fn"] == 1
