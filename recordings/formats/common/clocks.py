@@ -48,7 +48,8 @@ def shifted(found: Annotations, seconds: float, after: float = -math.inf) -> Ann
         return np.asarray(times + np.where(np.less(times, after), 0.0, seconds))
 
     def move_event(event: Event) -> Event:
-        if event.start >= after:
+        # Only the end of an event that spans a skipped hour is after it.
+        if event.start >= after or after <= event.end < event.start - seconds:
             return moved(event, seconds)
         return replace(event, end=event.end + min(0.0, seconds) * (event.end >= after))
 
@@ -178,7 +179,7 @@ def _across_unseen_change(
     if any(at <= duration + HOUR for at, _ in found.clock_changes):
         return found
     midnight, start = midnight_before(clock)
-    rows = np.append(_times(found), found.other_rows) + start
+    rows = _rows(found) + start
     end = start + duration + OVERHANG_SECONDS
     rows = rows[(rows >= start) & (rows <= end + HOUR)]
     known = known_changes(midnight, start, start + duration, found.zone)
@@ -208,7 +209,7 @@ def _with_same_changes(
         both = np.append(_times(placed), _times(other)) + start
         changes = known_changes(midnight, both.min(), both.max(), found.zone)
     for side, where, sign in sides:
-        rows = np.append(_times(side), side.other_rows) + start
+        rows = _rows(side) + start
         change = next((each for each in changes if _may_follow(rows, each, math.inf)), None)
         if change and not side.clock_changes:
             if not found.zone:
@@ -355,6 +356,11 @@ def _seconds_between(first: datetime, second: datetime) -> float:
 def _times(found: Annotations) -> Floats:
     spans = (rows[:, 0] for rows in (found.arousals, found.sleep) if rows is not None)
     return np.concatenate([np.array([event.end for event in found.events], float), *spans])
+
+
+def _rows(found: Annotations) -> Floats:
+    """Return the times that a file writes. An end that follows from a duration is not one."""
+    return np.array(found.other_rows) if found.other_rows else _times(found)
 
 
 def _lag_by_time_of_day(times: Floats, lag: float, duration: float, path: Path) -> float:

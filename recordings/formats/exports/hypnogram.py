@@ -78,7 +78,10 @@ def read_hypnogram(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations
     stages: dict[int, str] = {}
     for line, number, label in _under_header(rows) if _layout(rows) else _listed(rows):
         whole = re.fullmatch(r"(\d{1,5})(?:[.,]0+)?", number)
-        if not (whole and label) or int(whole[1]) in stages:
+        if (
+            not (whole and label and sleep_stage(as_stages([label], path)[0]))
+            or int(whole[1]) in stages
+        ):
             raise line.fault("is not a further epoch's number and its stage")
         stages[int(whole[1])] = label
     first = 0 if 0 in stages else 1

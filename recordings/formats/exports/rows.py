@@ -31,8 +31,6 @@ from apneabench.recordings.formats.tables.sheets import read_rows
 
 #: Times in whole seconds and a rounded duration differ by less than this.
 _ROUNDING_SECONDS = 2.0
-#: A longer row, such as a body position, may span a change of the clocks that nothing else shows.
-_LONG_ROW = 600.0
 
 
 class Line(NamedTuple):
@@ -166,7 +164,7 @@ def _by_the_clock(row: Row) -> float:
 
 
 def _check_seconds(rows: Sequence[Row], onsets: Floats, ends: Floats, options: ReadOptions) -> None:
-    written = any(row.start.has_seconds for row in rows)
+    written = any(each.has_seconds for row in rows for each in (row.start, row.end) if each)
     kept = [
         i for i, row in enumerate(rows) if not written or meaning_of(row.label, options) in CLASS_OF
     ]
@@ -177,18 +175,18 @@ def _check_seconds(rows: Sequence[Row], onsets: Floats, ends: Floats, options: R
 
 def _length(row: Row, between: float) -> float | None:
     """Take the length from the times or from the duration, whichever is finer."""
-    if row.end is None or (
-        row.seconds is not None and not row.start.has_seconds and between % 60 == 0
-    ):
+    if row.end is None:
         return row.seconds
     if row.seconds is None:
         if between < 0:
             raise row.line.fault("ends before it starts")
         return between
+    # The times may be whole minutes, and the clocks may have changed between them.
     misfit = abs(between - row.seconds)
-    if min(misfit, abs(misfit - HOUR) if row.seconds >= _LONG_ROW else misfit) >= _ROUNDING_SECONDS:
+    rounding = _ROUNDING_SECONDS if row.start.seconds % 60 or between % 60 else 60.0
+    if min(misfit, abs(misfit - HOUR)) >= rounding:
         raise row.line.fault(
             f"lasts {row.seconds:g} s by its duration and {between:g} s by its times"
         )
-    is_finer = (row.start.seconds % 1 or row.end.seconds % 1) and misfit < _ROUNDING_SECONDS
+    is_finer = (row.start.seconds % 1 or row.end.seconds % 1) and misfit < rounding
     return between if is_finer else row.seconds

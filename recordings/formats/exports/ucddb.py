@@ -21,7 +21,8 @@ _HEADER = re.compile(r"^\s*Time\s+Type\s+PB/CS\s+Duration\b", re.IGNORECASE | re
 
 _ROW = re.compile(
     r"\s*(?P<time>\d\d?:\d\d:\d\d)\s+"
-    r"(?P<label>[A-Z][-A-Z]*(?: EVENT)?)\s+(?:(?:PB|CS)\s+)?(?P<duration>\d+(?:\.\d+)?)(?:\s.*)?",
+    r"(?P<label>[A-Z][-A-Z0-9]*(?: EVENT)?)\s+"
+    r"(?:(?:PB|CS)\s+)?(?P<duration>\d+(?:\.\d+)?)(?:\s.*)?",
     re.IGNORECASE,
 )
 

@@ -20,6 +20,7 @@ from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.formats.common import limits
 from apneabench.recordings.formats.common.clock_times import (
     DAY,
+    HOUR,
     NO_CLOCK,
     check_seconds,
     true_times,
@@ -269,9 +270,16 @@ def _combined(
         if read["duration"].form == "date":
             table.refuse("duration", np.isfinite(durations), "which is no length of time.")
         table.refuse("duration", durations < 0, "which is negative. Correct it.")
+        misfit = np.abs(ends - starts - durations)
+        if read["start" if "start" in read else "end"].form != "number":
+            # The times may be whole minutes, and the clocks may have changed between them.
+            is_rough = (np.abs(misfit - HOUR) <= _ROUNDING) | (
+                starts % 60 + ends % 60 + misfit // 60 == 0
+            )
+            ends, misfit = np.where(is_rough, np.nan, ends), np.where(is_rough, 0.0, misfit)
         table.refuse(
             "duration",
-            np.abs(ends - starts - durations) > _ROUNDING,
+            misfit > _ROUNDING,
             "which is not the time from start to end. Correct it, or give its unit with "
             "--unit duration=UNIT.",
         )

@@ -127,7 +127,9 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
         # Naming columns helps only where a header stands over times, and not over epochs.
         has_header = any(len(row) == len(likeliest) and not any(map(is_value, row)) for row in rows)
         has_times = any(sum(map(is_value, row)) > 1 for row in rows) and "epo" not in found.lower()
-        return unknown_layout(path, f"It {fault}" if has_header and has_times else "")
+        return unknown_layout(
+            path, f"It {fault}" if len(likeliest) > 1 and has_header and has_times else ""
+        )
     return InputError(f"{path} {fault}")
 
 
@@ -151,7 +153,7 @@ def unknown_layout(path: Path, cause: str = "") -> InputError:
     return InputError(
         f"{path} looks like annotations in an unknown layout. {cause}{' ' * bool(cause)}"
         "You can convert it to a CSV table like this:\n"
-        "    start,duration,type\n    0,30,W\n    30,30,N2\n    41.5,20,obstructive apnea\n"
+        "    start,duration,type\n    0,30,W\n    30,90,N2\n    41.5,20,obstructive apnea\n"
         "Each row is an event or a sleep stage. Times are seconds from the recording's start."
     )
 

@@ -6,7 +6,8 @@ import pytest
 
 import apneabench as ab
 from apneabench.recordings import InputError, InputWarning
-from apneabench.recordings.formats.common.channels import role_of, to_signal
+from apneabench.recordings.formats.common.channels import choose_channels, role_of, to_signal
+from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.writing import write_case
 from tests.recordings import builders
 from tests.recordings.builders import Channel, only_case, put, steady, write_edf
@@ -233,3 +234,51 @@ def test_the_advice_for_channels_that_nothing_tells_apart_works(tmp_path):
 def test_a_label_that_is_a_number_wins_over_the_position(tmp_path):
     path = write_edf(tmp_path / "night.edf", [steady("2", 100), steady("1", 200)])
     assert roles(path, flow="1") == {"flow": 2}
+
+
+def test_channels_that_only_resemble_a_role_have_none():
+    assert [role_of(label) for label in ("FlowLim.2s", "EEG C3", "Pulse", "A")] == [None] * 4
+
+
+def test_nasal_pressure_is_preferred_to_a_thermistor():
+    labels = ["Thermistor", "SaO2", "Nasal Pressure", "THOR RES", "ABDO RES"]
+    chosen = choose_channels(labels, ReadOptions(), Path("a.edf"))
+    assert chosen == {
+        "flow": 2,
+        "spo2": 1,
+        "thorax": 3,
+        "abdomen": 4,
+        "thermal": 0,
+        "nasal_pressure": 2,
+    }
+
+
+def test_a_choice_between_equal_flow_channels_is_not_made_in_silence():
+    with pytest.warns(InputWarning, match="--channel flow="):
+        assert choose_channels(["Flow1", "Flow2"], ReadOptions(), Path("a.edf")) == {"flow": 0}
+
+
+def test_a_misspelt_role_is_refused():
+    with pytest.raises(InputError, match="Did you mean 'flow'"):
+        choose_channels(["X"], ReadOptions(channels={"flwo": "X"}), Path("a.edf"))
+
+
+@pytest.mark.parametrize(
+    ("role", "unit", "value", "own_unit"),
+    [
+        ("flow", "L/s", 120, "L/min"),
+        ("flow", "ml/s", 0.12, "L/min"),
+        ("flow", "mV", 2, ""),
+        ("pressure", "hPa", 2.0394, "cmH2O"),
+        ("ecg", "\u00b5V", 0.002, "mV"),
+    ],
+)
+def test_units_are_converted(role, unit, value, own_unit):
+    signal = to_signal(role, [2.0], 1.0, unit)
+    assert (signal.samples[0], signal.unit) == (pytest.approx(value, rel=1e-4), own_unit)
+
+
+def test_what_no_oximeter_measures_is_missing():
+    np.testing.assert_array_equal(
+        to_signal("spo2", [0, 95, 127], 1.0, "%").samples, [np.nan, 95, np.nan]
+    )

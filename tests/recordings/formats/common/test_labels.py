@@ -1,12 +1,14 @@
-from pathlib import Path
+import shlex
 
-import numpy as np
 import pytest
 
-from apneabench.recordings import InputError, InputWarning
-from apneabench.recordings.formats.common.channels import choose_channels, role_of, to_signal
-from apneabench.recordings.formats.common.labels import event_type, sleep_stage
-from apneabench.recordings.formats.common.options import ReadOptions
+from apneabench.recordings.formats.common.labels import event_type, is_arousal, sleep_stage
+from apneabench.recordings.formats.common.unknown_labels import (
+    flags_for,
+    given_meaning,
+    likely_type,
+    lookalikes,
+)
 
 SPELLINGS = {
     "obstructive": ["Obstructive apnea|Obstructive Apnea", "SRO:ObstructiveApnea", "APNEA-O", "OA"],
@@ -39,49 +41,122 @@ def test_sleep_stages_are_known_in_their_usual_spellings(stage, labels):
     assert {label: sleep_stage(label) for label in labels} == dict.fromkeys(labels, stage)
 
 
-def test_channels_that_only_resemble_a_role_have_none():
-    assert [role_of(label) for label in ("FlowLim.2s", "EEG C3", "Pulse", "A")] == [None] * 4
+def split(text):
+    return [label.strip() for label in text.replace("\n", ";").split(";") if label.strip()]
 
 
-def test_nasal_pressure_is_preferred_to_a_thermistor():
-    labels = ["Thermistor", "SaO2", "Nasal Pressure", "THOR RES", "ABDO RES"]
-    chosen = choose_channels(labels, ReadOptions(), Path("a.edf"))
-    assert chosen == {
-        "flow": 2,
-        "spo2": 1,
-        "thorax": 3,
-        "abdomen": 4,
-        "thermal": 0,
-        "nasal_pressure": 2,
-    }
+EVENTS = {
+    "obstructive": """A. Obstructive; A. Obstruktiv; Obstruktive Apnoe; Apnée obstructive; AO; O.A.
+        Apnea obstructiva; Apnea ostruttiva; Apneia obstrutiva; Obstructieve apneu; Obs. Apnea
+        Apneu obstructief; APNEA-OBSTRUCTIVE; SDO:ObstructiveApneaFinding; apnea:obstructive
+        Obstructive apnea@@Resp nasal; Respiratory Event - Obstructive Apnea - Desat 87.0 %
+        Respiratory Event - Dur: 20.3 sec. - Obstructive Apnea - Desat 90.0 %; resp_obstructiveapnea
+        Obstructive Apnea (OA); Obstructive apnea with desaturation; Apnea, obstructive (12.5 s)
+        obstruktive Schlafapnoe; Apnea obstructiva del sueño; Apnea O; apnea_obstructive
+        Ob.A; OAp; Respiratory|Obstructive Apnea; Obstructive Apnea #12; Embla: Apnea Obs""",
+    "central": """A. Central; A. Centrale; A. Zentral; Zentrale Apnoe; Centrale apneu; Cnt. Apnea
+        Apneia central; Apnea centrale; Clear Airway (CA); ApneaCentral; Zentr. Apnoe; ZA
+        Central Apnea w/ Arousal; Apneu centraal; CApnea; Central Apnea - No Desat; Cn.A""",
+    "mixed": """A. Mixed; A. Mixte; A. Gemischt; Gemischte Apnoe; Apnea mixta; Apnea mista
+        Apneia mista; Gemengde apneu; Mix. Apnea; MixedApnea; Gem. Apnoe; Mx.A""",
+    "apnea": """AllApnea; Apnée; Apnoe; Apneia; Apneu; Unclassified Apnea (UA); A; Apnée non classée
+        Apnea no clasificada; Apneia indeterminada; Ongeclassificeerde apneu; User-Apnea""",
+    "hypopnea": """Hypopnée; Hypopnoe; Hipopnea; Ipopnea; Hipopneia; Hipopnéia; Hypopneu; H. Central
+        H. Obstructive; SDO:HypopneaFinding; Hypopnea with desaturation; Hypopnea (4%); Hypopnea4
+        Hypopnea with 3% desaturation or arousal; Hypopnée avec désaturation; Hypopnea (H)
+        Hypopnoe mit Entsättigung; Ipopnea con arousal; Hypopnea w/o desat; Hypopnea + Arousal
+        Hipopneia com dessaturação; Centrale hypopneu; HYPOPNEA-CENTRAL; Hypopnea Desat
+        Hypopnée avec micro-éveil; HypopneaWithArousal; Hypopnea AASM 1A; Hypopnea (Arousal)
+        Respiratory Event - Hypopnea - Desat N/A; Hypopnea [Flow]; Ob.H; OHyp; Hipoapnea
+        Respiratory|Hypopnea; Hypopnea (3% or arousal); Hypopnea AASM 2012; Hypopnea (Rule 1A)
+        Hypopnée désaturante; Hypopnée éveillante; Hypopneeën; PSG_Hypopnea""",
+    "rera": """RERA (RE); arousal_rera; Respiratory Event - RERA; RERA@@Flow; MELER
+        Respiratory effort-related arousal (RERA); SRO:RespiratoryEffortRelatedArousal
+        Micro-éveil lié à un effort respiratoire; Despertar relacionado ao esforço respiratório
+        Esfuerzo respiratorio asociado a microdespertar""",
+}
 
 
-def test_a_choice_between_equal_flow_channels_is_not_made_in_silence():
-    with pytest.warns(InputWarning, match="--channel flow="):
-        assert choose_channels(["Flow1", "Flow2"], ReadOptions(), Path("a.edf")) == {"flow": 0}
+AROUSALS = split(
+    """Micro-éveil; EEG arousal@@EEG Cz-O2; Arousal (ASDA); ASDA arousal|Arousal (ASDA); µ-arousal
+    SDO:ArousalFinding; Microdespertar; Microrisveglio; Weckreaktion; arousal_spontaneous
+    AROUSAL-APNEA; Arousal - Dur: 5.0 sec. - Hypopnea; Arousal - Dur: 5.0 sec. - RERA; PLM Arousal
+    Respiratory Arousal (EEG); Arousal resulting from respiratory effort|Arousal (ARO RES)
+    Apnea-related arousal; Spontanes Arousal"""
+)
 
 
-def test_a_misspelt_role_is_refused():
-    with pytest.raises(InputError, match="Did you mean 'flow'"):
-        choose_channels(["X"], ReadOptions(channels={"flwo": "X"}), Path("a.edf"))
+OTHERS = split(
+    """No apnea; non-apnea; NoApnea; Keine Apnoe; Pas d'apnée; geen apneu; Apnea index; AHI 12/h
+    Hypopnea Index; Índice de apneas; Total apneas; ook centrale hypopneus@@EMG RAT; Snore; Désat
+    Patient is having hypopneas; Arousal index; No arousal; Éveil; Hyperpnea; Tachypnea; Hypoxemia
+    Hypercapnia; Hypnogram; Desaturation@@Resp abdomen; Respiratory artifact; Flow limitation
+    Cheyne Stokes; resp_hypoventilation; CPAP 8; Body event; Limb movement; Événement; Rapide
+    Desaturation with hypopnea; Sleep; Event; C; M; Stage A; Type A; Central line
+    Autonomic arousal; Apnea: none; hypopneas mostly supine; mask leak, hypopnea hard to score"""
+)
+
+
+LOOKALIKES = {
+    "apnea": "Apnea?; Possible apnea; Resp pause; Respiratory Event; Atempause; Апноэ; OA2; A/H",
+    "obstructive": "Obstructive apnea v2; ObsApn_7; Non-obstructive apnea",
+    "central": "Central resp. evt; Central apnea (post-sigh)",
+    "hypopnea": "Hypopnea arousal; Apnea/Hypopnea; Hypopnea B; Hypopnia; Non-REM hypopnea; 低通气",
+}
+
+
+@pytest.mark.parametrize("kind", EVENTS)
+def test_an_event_is_known_by_its_parts(kind):
+    assert [label for label in split(EVENTS[kind]) if event_type(label) != kind] == []
+
+
+def test_an_arousal_is_no_event_whatever_caused_it():
+    assert [label for label in AROUSALS if not is_arousal(label)] == []
+
+
+@pytest.mark.parametrize("test", [event_type, is_arousal, lambda label: lookalikes({label: 1})])
+def test_notes_summaries_negations_and_other_findings_are_not_events(test):
+    assert list(filter(test, OTHERS)) == []
+
+
+@pytest.mark.parametrize("kind", LOOKALIKES)
+def test_a_label_that_only_looks_like_an_event_is_guessed_at_and_not_taken(kind):
+    labels = split(LOOKALIKES[kind])
+    assert [label for label in labels if event_type(label) or likely_type(label) != kind] == []
 
 
 @pytest.mark.parametrize(
-    ("role", "unit", "value", "own_unit"),
-    [
-        ("flow", "L/s", 120, "L/min"),
-        ("flow", "ml/s", 0.12, "L/min"),
-        ("flow", "mV", 2, ""),
-        ("pressure", "hPa", 2.0394, "cmH2O"),
-        ("ecg", "\u00b5V", 0.002, "mV"),
-    ],
+    "label",
+    ["l'apnée $(x) `y`; z", 'apnea "x"=1', "apnea\nX\x1b[0m", "Apnea X - Dur: 3 sec. - Y@@Flow"],
 )
-def test_units_are_converted(role, unit, value, own_unit):
-    signal = to_signal(role, [2.0], 1.0, unit)
-    assert (signal.samples[0], signal.unit) == (pytest.approx(value, rel=1e-4), own_unit)
+def test_the_flag_survives_a_shell_and_then_fits_its_label(label, monkeypatch):
+    monkeypatch.setattr("sys.platform", "linux")
+    flags = flags_for([label])
+    flag, value = shlex.split(flags)
+    text, _, meaning = value.rpartition("=")
+    assert (flag, given_meaning(label, {text: meaning})) == ("--label", "apnea")
+    assert flags.isprintable()
 
 
-def test_what_no_oximeter_measures_is_missing():
-    np.testing.assert_array_equal(
-        to_signal("spo2", [0, 95, 127], 1.0, "%").samples, [np.nan, 95, np.nan]
+def test_a_sentence_that_keeps_coming_is_no_note():
+    assert lookalikes({f"Apnea seen at {k} cmH2O": 1 for k in range(3)}).total() == 3
+
+
+def test_the_flag_is_quoted_for_windows(monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    assert flags_for(["Apnea X", "l'apnea $x"]) == (
+        """--label "Apnea X=apnea" --label 'l''apnea $x=apnea'"""
     )
+
+
+def test_the_closest_given_text_decides():
+    given = {"pause": "apnea", "Pause@@EMG": "ignore"}
+    labels = ["PAUSE@@Flow", "Pause@@EMG", "Pause - Desat 88 %", "Long pause"]
+    assert [given_meaning(label, given) for label in labels] == ["apnea", "ignore", "apnea", None]
+
+
+@pytest.mark.parametrize(
+    "label", ["Arousal (Autonomic)", "Autonomic arousal", "AROUSAL-AUTONOMIC", "Arousal (PAT)"]
+)
+def test_an_autonomic_arousal_is_no_eeg_arousal(label):
+    assert not is_arousal(label)

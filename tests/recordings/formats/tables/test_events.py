@@ -6,11 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from apneabench.recordings import Event, InputError, InputWarning
+import apneabench
+from apneabench.recordings import Event
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.finding.annotations import read_annotations
 from apneabench.recordings.formats.common.clock_times import NO_CLOCK
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.tables.events import read_events_by_record, read_events_table
 from apneabench.recordings.formats.tables.writing import write_csv
+from tests.recordings.builders import put, rows_of, write_night
+from tests.recordings.formats.writers import THREE
 
 OWN_HEADER = ("record", "start", "end", "type", "confidence")
 
@@ -245,3 +250,102 @@ def test_a_last_event_whose_time_cannot_be_read_is_not_taken_for_a_note(saved, r
     with pytest.raises(InputError, match="row 3: start is"):
         spans(saved(head + row))
     assert spans(saved(head + "Total,,Apnea")) == [(100, 110)]
+
+
+@pytest.mark.parametrize(
+    ("name", "head", "onsets"),
+    [
+        ("p1.csv", "", [f"1970-01-01 00:0{time}.000" for time in ("1:40", "2:50", "6:40")]),
+        ("p1.csv", "", ["2024-03-02 23:58:40", "2024-03-02 23:59:50", "2024-03-03 00:03:40"]),
+        ("p1.txt", "# MNE-Annotations\n# ", [100.0, 170.0, 400.0]),
+        ("p1.txt", "# MNE-Annotations\n# orig_time : 2024-03-02 23:57:00\n# ", [100, 170, 400]),
+    ],
+)
+def test_mne_is_read_with_and_without_an_origin(beside, name, head, onsets):
+    rows = [f"{at},{b - a}.0,{kind} apnea" for at, (a, b, kind) in zip(onsets, THREE, strict=True)]
+    text = "\n".join([f"{head}onset,duration,description", *rows])
+    assert rows_of(beside({name: text}).truth) == THREE
+
+
+TABLE = "type,start,duration\nObstructive Apnea,100,20\nCentral Apnea,250,15\nHypopnea,400,25\n"
+
+
+def starts(tmp_path, text):
+    return [event.start for event in read_annotations(put(tmp_path / "a.csv", text)).events]
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "Apnea,1",
+        "Apnea,2\nHypopnea,1\nTotal,3",
+        "\nApnea,12.5\nHypopnea,6.1",
+        "Summary\nApnea,2,35\nHypopnea,1,25\nRERA,0,0",
+        "\nType,Count,Index\nObstructive Apnea,1,6.0\nHypopnea,1,6.0",
+    ],
+)
+def test_a_summary_below_the_events_is_not_read(tmp_path, footer):
+    with pytest.warns(InputWarning, match="look like notes or a summary"):
+        assert starts(tmp_path, TABLE + footer) == [100, 250, 400]
+
+
+@pytest.mark.parametrize(
+    ("row", "start"),
+    [("Apnea,2,20", 2), ("\nApnea,30,20", 30), ("Hypopnea,30,", 30), ("\nApnea,500,", 500)],
+)
+def test_a_last_event_that_is_out_of_order_or_has_no_length_is_read(tmp_path, row, start):
+    assert starts(tmp_path, TABLE + row) == sorted([start, 100, 250, 400])
+
+
+def test_a_column_of_rejections_is_pointed_out(tmp_path):
+    with pytest.warns(InputWarning, match="'Deleted', which is not read"):
+        starts(tmp_path, "type,start,duration,Deleted\nApnea,100,20,1\n")
+
+
+def test_numbers_for_labels_are_not_a_night_without_events(tmp_path):
+    write_night(tmp_path / "a.edf")
+    put(tmp_path / "a.csv", "type,start,duration\n1,100,20\n2,250,15\n")
+    with pytest.raises(InputError, match=r"none of its 2 rows was understood.*--label 1=apnea"):
+        apneabench.score("aasm", tmp_path)
+    result = apneabench.score("aasm", tmp_path, labels={"1": "ignore", "2": "apnea"})
+    assert result.to_dict()["detectors"]["aasm"]["events"]["apnea"]["fn"] == 1
+
+
+def test_named_columns_win_over_guessed_ones(saved):
+    rows = (f"{30 * i}\t30\t{300 * i + 1}\t0\t{int(2 <= i < 16)}\n" for i in range(20))
+    path = saved(f"onset\tduration\tbegsample\tend\tstage_hum\n{''.join(rows)}")
+    columns = {"start": "onset", "duration": "duration", "type": "stage_hum"}
+    with pytest.warns(InputWarning, match="'end', which looks like a time"):
+        assert read_annotations(path, ReadOptions(columns=columns)).sleep.tolist() == [[60, 480]]
+    path = saved(path.read_text().replace("\tend\t", "\toffset\t"))
+    assert read_annotations(path).sleep.tolist() == [[60, 480]]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "what"),
+    [
+        ("Participant", "P01", "person"),
+        ("PID", "P01", "person"),
+        ("subject_id", "7", "person"),
+        ("Date", "2024-03-16", "date"),
+        ("Aufnahmedatum", "16.03.2024", "date"),
+        ("Giorno", "16/03/2024", "date"),
+        ("Wall time", "22:01:40", "time"),
+        ("Ora", "22:01:40", "time"),
+    ],
+)
+def test_an_unused_column_of_dates_times_or_people_is_named(saved, header, cell, what):
+    with pytest.warns(InputWarning, match=f"'{header}', which looks like a {what} and is not used"):
+        read_events_table(saved(f"start,duration,type,{header}\n100,20,OA,{cell}\n"))
+
+
+def test_the_flag_for_an_unused_column_of_people_tells_their_rows_apart(saved):
+    path = saved("id,PID,start,duration,type,Updated\n1,a,100,20,OA,no\n2,b,100,20,OA,no\n")
+    with pytest.warns(InputWarning, match='--column record="PID"'):
+        read_events_by_record(path)
+    assert list(read_events_by_record(path, ReadOptions(columns={"record": "PID"}))) == ["a", "b"]
+
+
+def test_an_event_above_the_header_is_reported(saved):
+    with pytest.warns(InputWarning, match="first is row 1"):
+        read_events_table(saved("40,55,Hypopnea\nstart,end,type\n100,120,OA\n"))

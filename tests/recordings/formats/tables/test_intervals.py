@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from apneabench.recordings import InputError
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.tables.intervals import read_rr_table
 from apneabench.recordings.formats.tables.recognising import table_kind
 
@@ -69,3 +70,46 @@ def test_stamps_in_whole_seconds_do_not_blur_the_intervals(saved):
 def test_intervals_that_would_misplace_beats_are_refused(saved, text, cause):
     with pytest.raises(InputError, match=cause):
         read_rr_table(saved(text))
+
+
+RR = np.random.default_rng(1).integers(750, 950, 400)
+ENDS = np.cumsum(RR)
+
+
+def logged(header, stamps, rr=RR):
+    return header + "".join(f"\n{at};{ms}" for at, ms in zip(stamps, rr, strict=True))
+
+
+@pytest.mark.parametrize("header", ["Phone timestamp", "Unix time", "Time"])
+@pytest.mark.parametrize("unit", ["iso", "ms", "s"])
+def test_a_dropout_does_not_close_up(saved, header, unit):
+    ends = np.datetime64("2024-03-02T22:00:00.000") + ENDS + 200_000 * (np.arange(400) >= 150)
+    stamps = {"iso": ends, "ms": ends.astype(int), "s": ends.astype(int) / 1000}[unit]
+    times = read_rr_table(saved(logged(f"{header};RR-interval [ms]", stamps))).times
+    assert times[-1] == pytest.approx(ENDS[-1] / 1000 + 200, abs=0.01)
+    assert np.diff(times).max() == pytest.approx(200, abs=0.01)
+
+
+def test_a_time_column_of_another_name_is_pointed_out_with_a_flag_that_works(saved):
+    path = saved(logged("Logger clock;rr", ENDS + 60_000 * (np.arange(400) >= 150)))
+    with pytest.warns(InputWarning, match='--column time="Logger clock"'):
+        read_rr_table(path)
+    beats = read_rr_table(path, ReadOptions(columns={"time": "Logger clock"}))
+    assert beats.times[-1] == pytest.approx(ENDS[-1] / 1000 + 60)
+
+
+@pytest.mark.parametrize("packet", [1, 990], ids=["each beat", "each second"])
+@pytest.mark.parametrize("lost", [0, 20_000])
+def test_packets_that_come_late_in_a_burst_do_not_move_their_beats(saved, packet, lost):
+    stamps = -(-(ENDS + lost * (np.arange(400) >= 300)) // packet) * packet
+    stamps[110:118] = stamps[118]
+    times = read_rr_table(saved(logged("timestamp;rr", stamps + 1_709_416_800_000))).times
+    assert np.diff(times[:301]) == pytest.approx(RR[:300] / 1000)
+    assert times[-1] == pytest.approx((ENDS[-1] + lost) / 1000, abs=packet / 1000)
+
+
+def test_an_interval_that_no_heart_has_is_named_by_its_row(saved):
+    with pytest.raises(InputError, match=r"row 201.*over an hour"):
+        read_rr_table(saved("850\n" * 200 + "15000000\n" + "850\n" * 200))
+    with pytest.warns(InputWarning, match=r"row 201.*70 s without a beat"):
+        read_rr_table(saved("850\n" * 200 + "70000\n" + "850\n" * 200))

@@ -1,12 +1,24 @@
-"""Annotations that count from another moment than their recording, which starts at 23:00:00."""
+"""Annotations that count from another moment than their recording, or from another night."""
+
+from datetime import datetime
 
 import numpy as np
 import pytest
 
+import apneabench
 from apneabench.recordings import InputError, InputWarning
 from apneabench.recordings.finding.annotations import read_annotations
 from apneabench.recordings.formats.common.clocks import aligned_with
-from tests.recordings.builders import later, nsrr, only_case, put, rows_of, write_edf, write_night
+from tests.recordings.builders import (
+    later,
+    nsrr,
+    only_case,
+    put,
+    rows_of,
+    ucddb,
+    write_edf,
+    write_night,
+)
 
 
 def truth_with(tmp_path, name, text):
@@ -112,3 +124,115 @@ def test_two_annotation_files_are_compared_by_their_starts(tmp_path):
     with pytest.warns(InputWarning, match="placed by those clocks"):
         found = aligned_with(read_annotations(a), a, read_annotations(b), b)
     assert rows_of(found.events) == [(100, 120, "apnea")]
+
+
+ACROSS_MIDNIGHT = [("23:59:50", "APNEA-O", "", 20), ("00:01:00", "HYP-C", "CS", 14)]
+
+
+def on_clock_of(truth, detected):
+    found = aligned_with(read_annotations(detected), detected, read_annotations(truth), truth)
+    return [event.start for event in found.events]
+
+
+def test_two_files_of_times_of_day_meet_across_midnight(tmp_path):
+    truth = put(tmp_path / "a.txt", ucddb(*ACROSS_MIDNIGHT))
+    assert on_clock_of(truth, put(tmp_path / "b.txt", ucddb(ACROSS_MIDNIGHT[1]))) == [86460]
+
+
+def test_seconds_meet_an_edf_file_but_not_clock_times(tmp_path):
+    seconds = put(tmp_path / "b.csv", "start,end,type\n41,52,apnea\n")
+    assert on_clock_of(write_edf(tmp_path / "a.edf", marks=[(40, 12, "Apnea")]), seconds) == [41]
+    with pytest.raises(InputError, match="nothing says when the recording started"):
+        on_clock_of(put(tmp_path / "a.txt", ucddb(*ACROSS_MIDNIGHT)), seconds)
+
+
+def test_hours_meet_times_of_day_as_times_of_day(tmp_path):
+    head = "start,duration,type\n"
+    early = put(tmp_path / "early.csv", f"{head}00:10:00,12,H\n")
+    crossing = put(tmp_path / "crossing.csv", f"{head}23:50:00,12,H\n00:10:00,12,H\n")
+    assert on_clock_of(crossing, early) == [87000]
+    assert on_clock_of(early, crossing) == [-600, 600]
+    assert on_clock_of(put(tmp_path / "a.txt", ucddb(("00:10:00", "HYP-O", "", 12))), early) == [
+        600
+    ]
+    with pytest.warns(InputWarning, match="read as times of day.*few events coincide"):
+        on_clock_of(crossing, put(early, f"{head}00:20:00,12,H\n"))
+
+
+START = datetime(2024, 3, 4, 23, 57)
+
+
+REMLOGIC = "RemLogic Event Export\n{}\n\nTime [hh:mm:ss]\tEvent\tDuration[s]\n23:58:40\tAPNEA\t20\n"
+
+
+DOMINO = "Signal ID: FlowD\\flow\nStart Time: {} 11:57:00 PM\nSignal Type: Impuls\n\n"
+
+
+TABLE = "start,duration,type\n100,20,Apnea\n"
+
+
+EXPORTS = pytest.mark.parametrize(
+    "export",
+    [
+        REMLOGIC.format("Recording Date:\t{}"),
+        REMLOGIC.format("Date d'enregistrement:\t{}"),
+        REMLOGIC.format("Aufnahmedatum:\t{}"),
+        DOMINO + "23:58:40,000-23:59:00,000; 20;Hypopnea; N2\n",
+        DOMINO,
+        "Start Time,Event,Duration\n[],[],[s]\n{} 23:58:40,A. Central,20\n",
+        "Recording start: {} 23:57:00\n" + TABLE,
+    ],
+)
+
+
+def read(folder, export, start=START):
+    write_night(folder / "n.edf", start=start)
+    put(folder / "n.txt", export)
+    return only_case(folder)
+
+
+@EXPORTS
+def test_an_export_of_the_next_night_is_pointed_out(tmp_path, export):
+    with pytest.warns(InputWarning, match="night of 2024-03-05 or 2024-05-03.*that of 2024-03-04"):
+        read(tmp_path, export.format("05/03/2024"))
+
+
+@EXPORTS
+@pytest.mark.parametrize(
+    ("day", "start"),
+    [("04/03/2024", START), ("03/04/2024", START), ("05/03/2024", START.replace(1985, 1, 1))],
+)
+def test_the_right_night_in_either_order_or_a_hidden_date_is_not(tmp_path, export, day, start):
+    assert read(tmp_path, export.format(day), start).truth is not None
+
+
+@pytest.mark.parametrize("day", ["2024-03-04", "2024-03-05"])
+def test_rows_after_midnight_fit_either_day(tmp_path, day):
+    export = REMLOGIC.format(f"Recording Date:\t{day}").replace("23:58:40", "00:01:10")
+    assert read(tmp_path, export).truth[0].start == 250
+
+
+@pytest.mark.parametrize(
+    "export",
+    [REMLOGIC.format("Recording Date:\t{}"), "start,duration,type\n{} 23:58:40,20,Apnea\n"],
+)
+def test_match_points_out_two_different_nights(tmp_path, export):
+    files = [put(tmp_path / f"{day}.txt", export.format(f"2024-03-{day}")) for day in (20, 21)]
+    with pytest.warns(InputWarning, match="night of 2024-03-21.*that of 2024-03-20"):
+        apneabench.match(*files)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Début de l'enregistrement: 23:56:00",
+        "Inicio del registro: 23:56:00",
+        "Aufzeichnungsbeginn: 04.03.2024 23:56:00",
+        "Start Recording: 23:56:00",
+        "Start time: 4 March 2024 23:56:00",
+        "Start time: 2024-03-04T23:56:00+01:00",
+    ],
+)
+def test_a_stated_start_is_the_origin_in_any_wording(tmp_path, title):
+    with pytest.warns(InputWarning, match="placed by those clocks"):
+        assert read(tmp_path, f"{title}\n{TABLE}").truth[0].start == 40
