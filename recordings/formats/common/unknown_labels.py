@@ -215,7 +215,8 @@ def check_understood(records: Iterable[Annotations], path: Path) -> None:
     if not counts or any(meaning != "unrecognised" for _, meaning in counts):
         return
     labels = Counter({label: count for (label, _), count in counts.items()})
-    if not any(is_other_finding(label) or denies_event(label) for label in labels):
+    # `label_fault` refuses labels that look like events, record by record.
+    if not (lookalikes(labels) or any(is_other_finding(x) or denies_event(x) for x in labels)):
         raise InputError(
             f"{path} cannot be used, since none of its {labels.total()} rows was understood. Its "
             f"labels are {_advice(labels)}"

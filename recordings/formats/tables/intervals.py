@@ -21,7 +21,6 @@ from apneabench.recordings.formats.tables.sheets import Sheet, is_value
 from apneabench.recordings.formats.tables.table import Table, read_table
 from apneabench.recordings.formats.tables.times import (
     BEYOND_LIMIT,
-    as_unix_time,
     doubt_unit,
     from_start,
     read_series_times,
@@ -198,8 +197,8 @@ def _beat_times(table: Table, field: str) -> tuple[Floats, datetime | None]:
     if times.form == "number":
         rows = min(_ENOUGH_BEATS, max(1, len(times.seconds) // 4))  # A packet has several beats.
         steps = (times.seconds[rows:] - times.seconds[:-rows]) / rows
-        seconds = (times.seconds * _scale(table, field, steps, times.assumed)).round(9)
-        times = as_unix_time(seconds) or replace(times, seconds=seconds)
+        factor = _scale(table, field, steps, times.assumed)
+        times = replace(times, seconds=(times.seconds * factor).round(9))
     table.refuse(field, np.abs(times.seconds - times.seconds[0]) > limits.MAX_SECONDS, BEYOND_LIMIT)
     warn_if_of_day(table, field, times)
     return from_start(times)

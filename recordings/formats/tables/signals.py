@@ -261,7 +261,7 @@ def _usual_step(times: Floats) -> float:
 
 def _is_last_digit(tick: float, steps: Floats) -> bool:
     """Tell whether the usual step is the least that the stamps can show, such as 0.01 s."""
-    digit = 60.0 if tick == 60 else 10.0 ** np.round(np.log10(tick))
+    digit = 60.0 if tick == 60 else float(10.0 ** np.round(np.log10(tick)))
     multiples = steps / digit
     return bool(abs(tick / digit - 1) < 0.01 and np.abs(multiples - multiples.round()).max() < 0.01)
 

@@ -46,8 +46,8 @@ BEYOND_LIMIT = (
 _NEAR_START = 60.0
 #: Unix times are smaller, and Excel dates in seconds too.
 _LARGEST = 1e11
-#: Seconds from 1970 to 2001 and to 2096.
-_UNIX_SECONDS = (1e9, 4e9)
+#: Milliseconds from 1970 to 2001 and to 2096, which no other unit gives a recording.
+_UNIX_MS = (1e12, 4e12)
 #: What a user can say of clock readings: that they are times of day, or that they are not.
 _CLOCK_MEANINGS = ("clock", "elapsed")
 #: Excel counts days from this one; these two are in 1954 and 2119.
@@ -261,20 +261,13 @@ def minutes_or_hours(table: Table, field: str, row: int) -> InputError:
     )
 
 
-def as_unix_time(values: Floats, per_second: int = 1) -> Times | None:
-    """Return numbers as dates in UTC, if they are all in the range of Unix times."""
-    known = values[np.isfinite(values)] / per_second
-    if not (len(known) and _UNIX_SECONDS[0] < known.min() <= known.max() < _UNIX_SECONDS[1]):
-        return None
-    day = known.min() // DAY * DAY
-    midnight = datetime.fromtimestamp(day, UTC)
-    return Times((values - per_second * day) / per_second, "date", midnight=midnight)
-
-
 def _from_numbers(table: Table, field: str, values: Floats, unit: str) -> Times:
     """Scale numbers; under a unit such as ``hh:mm:ss`` they are seconds, or Excel's days."""
-    if not unit and (unix := as_unix_time(values, per_second=1000)):
-        return unix
+    known = values[np.isfinite(values)]
+    if not unit and len(known) and _UNIX_MS[0] < known.min() <= known.max() < _UNIX_MS[1]:
+        day = known.min() // (1000 * DAY) * DAY
+        midnight = datetime.fromtimestamp(day, UTC)
+        return Times((values - 1000 * day) / 1000, "date", midnight=midnight)
     if not unit or clock_format(unit) or unit in _CLOCK_MEANINGS or not np.isfinite(values).any():
         return Times(values, "number", assumed=True)
     if fold(unit) not in SECONDS_PER:

@@ -86,7 +86,7 @@ def test_a_dropout_does_not_close_up(saved, header, unit):
     ends = np.datetime64("2024-03-02T22:00:00.000") + ENDS + 200_000 * (np.arange(400) >= 150)
     stamps = {"iso": ends, "ms": ends.astype(int), "s": ends.astype(int) / 1000}[unit]
     times = read_rr_table(saved(logged(f"{header};RR-interval [ms]", stamps))).times
-    assert times[-1] == pytest.approx(ENDS[-1] / 1000 + 200, abs=0.01)
+    assert np.ptp(times) == pytest.approx(ENDS[-1] / 1000 + 200, abs=0.01)
     assert np.diff(times).max() == pytest.approx(200, abs=0.01)
 
 
