@@ -25,9 +25,12 @@ from apneabench.recordings.formats.exports import (
     noxturnal,
     nsrr,
     oscar,
+    polyman,
     remlogic,
+    remlogic_xml,
     sleepware,
     ucddb,
+    wellue,
 )
 from apneabench.recordings.formats.stored import read_sidecar
 from apneabench.recordings.formats.tables import recognising as tables
@@ -79,6 +82,15 @@ FORMATS = (
         "Flow Events and Sleep profile, beside the signals as EDF.",
     ),
     Format(
+        remlogic_xml.is_remlogic_xml,
+        (".xml",),
+        read_annotations=remlogic_xml.read_remlogic_xml,
+        has_own_name=True,
+    ),
+    Format(
+        polyman.is_polyman, TABLE_SUFFIXES, read_annotations=polyman.read_polyman, has_own_name=True
+    ),
+    Format(
         remlogic.is_remlogic, (".txt",), read_annotations=remlogic.read_remlogic, has_own_name=True
     ),
     Format(sleepware.is_sleepware, (".rml",), read_annotations=sleepware.read_sleepware),
@@ -105,6 +117,7 @@ FORMATS = (
         read_annotations=noxturnal.read_noxturnal,
         has_own_name=True,
     ),
+    Format(wellue.is_wellue, TABLE_SUFFIXES, read_case=wellue.read_wellue),
     Format(partial(tables.holds, "signal"), TABLE_SUFFIXES, read_case=read_signal_case),
     Format(partial(tables.holds, "breaths"), TABLE_SUFFIXES, read_case=read_breaths_case),
     Format(partial(tables.holds, "rr"), TABLE_SUFFIXES, read_case=read_rr_case),

@@ -23,6 +23,7 @@ from apneabench.recordings.formats.common.marks import (
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.text import parse_xml
 from apneabench.recordings.formats.common.unknown_labels import lookalikes
+from apneabench.recordings.formats.exports.rows import xml_seconds
 from apneabench.recordings.formats.tables.times import start_of_day
 
 #: For each root element, the element that holds an event's label.
@@ -40,8 +41,9 @@ def read_xml(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
     tag = root.tag.rpartition("}")[2]
     if tag not in _LABEL_TAGS:
         raise InputError(
-            f"{path} is XML with the root <{tag}>, which is neither NSRR's <PSGAnnotation> nor "
-            "Profusion's <CMPStudyConfig>. Export the events as text or as a table."
+            f"{path} is XML in an unknown layout, with the root <{tag}>. The known roots are "
+            "<PSGAnnotation> (NSRR), <CMPStudyConfig> (Profusion) and <EventExport> (RemLogic). "
+            "Convert the events to a CSV table with the columns start, duration and type."
         )
     elements = root.iterfind("{*}ScoredEvents/{*}ScoredEvent")
     marks = [_mark(each, _LABEL_TAGS[tag], n, path) for n, each in enumerate(elements, 1)]
@@ -73,15 +75,7 @@ def _mark(element: Element, label_tag: str, number: int, path: Path) -> Mark:
 
 
 def _seconds(element: Element, tag: str, where: str) -> float | None:
-    text = (element.findtext(f"{{*}}{tag}") or "").strip()
-    # A comma before three digits could also set off thousands.
-    decimal = text if re.search(r",\d{3}$", text) else text.replace(",", ".")
-    try:
-        return float(decimal) if text else None
-    except ValueError:
-        raise InputError(
-            f"{where} has the {tag} {text[:40]!r}. Give seconds, with a decimal point."
-        ) from None
+    return xml_seconds(element.findtext(f"{{*}}{tag}"), f"{where} has the {tag}")
 
 
 def _with_listed_stages(found: Annotations, root: Element, path: Path) -> Annotations:

@@ -34,20 +34,21 @@ _ROUNDING_SECONDS = 2.0
 
 
 class Line(NamedTuple):
-    """A line of a file, which can say what is wrong with it."""
+    """A line of a file, or another numbered `unit` of it, which can say what is wrong with it."""
 
     path: Path
     number: int
     text: str
+    unit: str = "line"
 
     def __str__(self) -> str:
-        return f"{self.path}, line {self.number} is {self.text.strip()[:80]!r}"
+        return f"{self.path}, {self.unit} {self.number} is {self.text.strip()[:80]!r}"
 
     def fault(self, cause: str) -> InputError:
         """Build the error for this line."""
         return InputError(
-            f"{self.path}, line {self.number} {cause}: {self.text.strip()[:80]!r}. Correct it, or "
-            "export the file again."
+            f"{self.path}, {self.unit} {self.number} {cause}: {self.text.strip()[:80]!r}. "
+            "Correct it, or export the file again."
         )
 
 
@@ -95,6 +96,17 @@ def seconds_in(text: str, line: Line) -> float | None:
     if not re.fullmatch(r"\d{1,9}(?:[.,]\d*)?(?:e[-+]?\d\d?)?", text.strip(), re.IGNORECASE):
         raise line.fault(f"has {text[:30]!r} where a number of seconds should be")
     return float(text.replace(",", "."))
+
+
+def xml_seconds(text: str | None, where: str) -> float | None:
+    """Read seconds from XML, where a comma before three digits could also set off thousands."""
+    text = (text or "").strip()
+    try:
+        return (
+            float(text if re.search(r",\d{3}$", text) else text.replace(",", ".")) if text else None
+        )
+    except ValueError:
+        raise InputError(f"{where} {text[:40]!r}. Give seconds, with a decimal point.") from None
 
 
 def read_by_clock(

@@ -1,6 +1,5 @@
 """The ``.rml`` files of Philips Sleepware (Alice): XML, in seconds from the recording's start."""
 
-import re
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -13,8 +12,7 @@ from apneabench.recordings.formats.common.labels import sleep_stage
 from apneabench.recordings.formats.common.marks import Mark, as_stages, interpret_marks
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.text import parse_xml
-
-_SECONDS = re.compile(r"-?\d{1,9}(\.\d*|,\d\d?)?")
+from apneabench.recordings.formats.exports.rows import xml_seconds
 
 
 def is_sleepware(probe: Probe) -> bool:
@@ -49,14 +47,13 @@ def _start(root: Element) -> datetime | None:
 
 def _mark(element: Element, path: Path) -> Mark:
     label = element.get("Type", "").strip() or "(no label)"
-    start, duration = (element.get(name, "").strip() for name in ("Start", "Duration"))
-    if not _SECONDS.fullmatch(start) or (duration and not _SECONDS.fullmatch(duration)):
-        raise InputError(
-            f"{path} has {label[:60]!r} with the Start {start[:40]!r} and the Duration "
-            f"{duration[:40]!r}. Give seconds, with a decimal point."
-        )
-    length = float(duration.replace(",", ".")) if duration else None
-    return Mark(float(start.replace(",", ".")), length, label)
+    start, duration = (
+        xml_seconds(element.get(name), f"{path} has {label[:60]!r} with the {name}")
+        for name in ("Start", "Duration")
+    )
+    if start is None:
+        raise InputError(f"{path} has {label[:60]!r} without a Start. Export the study again.")
+    return Mark(start, duration, label)
 
 
 def _stages(root: Element, path: Path, end: float | None) -> list[Mark]:

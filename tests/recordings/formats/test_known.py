@@ -83,6 +83,8 @@ WRITERS = {
     "read_edf_annotations": as_edf,
     "read_domino": text(".txt", writers.domino),
     "read_remlogic": text(".txt", writers.remlogic),
+    "read_remlogic_xml": text(".xml", writers.remlogic_xml),
+    "read_polyman": text(".txt", lambda rows: writers.polyman(rows, START)),
     "read_sleepware": text(".rml", lambda rows: writers.sleepware(rows, START)),
     "read_annot": text(".annot", writers.luna),
     "read_xml": text(".xml", lambda rows: nsrr(*writers.in_seconds(rows, START))),

@@ -38,6 +38,28 @@ def remlogic(rows):
     return lines(head, "{a:%H:%M:%S}\t{x}\t{s}", rows)
 
 
+def remlogic_xml(rows, types=""):
+    fields = {
+        "Type": "{x}",
+        "StartTime": "{a:%Y-%m-%dT%H:%M:%S.%f}",
+        "StopTime": "{b:%Y-%m-%dT%H:%M:%S.%f}",
+    }
+    event = "".join(f'<{tag} dt:dt="string">{text}</{tag}>' for tag, text in fields.items())
+    root = '<EventExport xmlns:dt="urn:schemas-microsoft-com:datatypes">'
+    head = f"{root}<EventTypes><EventType>{types}</EventType></EventTypes><Events>"
+    return lines(head, f"<Event>{event}</Event>", rows) + "</Events></EventExport>"
+
+
+def polyman(rows, start, header=True):
+    body = (
+        f"{a:%d.%m.%y, %H.%M.%S}, {(a - start).total_seconds():g}, {seconds}, {label}, Flow\n"
+        for a, _, seconds, label in rows
+    )
+    return "Date, Time, Recording onset, Duration, Annotation, Linked channel\n" * header + "".join(
+        body
+    )
+
+
 def luna(rows):
     return lines("", "{x}\t.\t.\t{a:%H:%M:%S}\t{b:%H:%M:%S}\t.", rows)
 
@@ -65,6 +87,7 @@ BY_CLOCK = {
     domino: ".txt",
     noxturnal: ".csv",
     remlogic: ".txt",
+    remlogic_xml: ".xml",
     luna: ".annot",
     ucddb: "_respevt.txt",
     oscar: ".csv",

@@ -178,7 +178,7 @@ SUMMER = datetime(2024, 6, 20, 22)
     "write", [w for w in writers.BY_CLOCK if w not in (writers.luna, writers.ucddb)]
 )
 def test_times_that_lost_their_seconds_are_refused(tmp_path, write, cut):
-    text = re.sub(r"(\d\d:\d\d):\d\d(,000)?", cut, write(writers.shown(SUMMER, DENSE)))
+    text = re.sub(r"(\d\d:\d\d):\d\d(,000|\.000000)?", cut, write(writers.shown(SUMMER, DENSE)))
     record(tmp_path, SUMMER, writers.BY_CLOCK[write], text)
     with pytest.raises(InputError, match=r"seconds are missing.*--unit time=hh:mm"):
         read(tmp_path)
