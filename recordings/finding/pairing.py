@@ -99,7 +99,7 @@ def survey(paths: Iterable[Path], options: ReadOptions) -> Survey:
 
 _TRUTH = re.compile(
     r"nsrr|profusion|respevt|stages?|staging|hypnograms?|events?|annot(ations?|s)?|ann|labels?"
-    r"|ground|(ground)?truth|scoring|scored|oscar|eve|ref(erences?)?|manual|respiratory"
+    r"|ground|(ground)?truth|(sleep)?scoring|scored|oscar|eve|ref(erences?)?|manual|respiratory"
     r"|[eé]v[eé]nements?|ereignisse|event(?:os|i)|(?:hyp|hip|ip)nogram(?:me?|m?a)"
     r"|stades|stadien|estadios|stadi|stadia"
 )
