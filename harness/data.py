@@ -13,6 +13,7 @@ from apneabench.recordings.cases import Case, Cases, Source
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.finding.copies import find_copies, name_people
 from apneabench.recordings.finding.discovery import find_sources
+from apneabench.recordings.formats import edf, wfdb
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.formats.known import cards
@@ -21,6 +22,9 @@ from apneabench.recordings.recording import Recording
 _OneData = str | os.PathLike[str] | Case | Cases | Recording
 Data = _OneData | Iterable[_OneData]
 _Found = tuple[_OneData, Source]
+
+#: The endings of files that have no columns: signals, WFDB annotations and our sidecar.
+_NO_TABLES = (*edf.SUFFIXES, *(f".{end}" for end in ("hea", "dat", "json", *wfdb.ANNOTATORS)))
 
 DATABASES = {
     "apnea-ecg": "PhysioNet's Apnea-ECG Database: 70 nights of beats and minute labels",
@@ -38,31 +42,48 @@ def load(
     units: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
 ) -> Cases:
-    """Return a sequence of cases, each of which is read when it is asked for.
+    """Find recordings and their annotations. Each case is read when it is asked for.
 
     Parameters
     ----------
     path
-        A file, a WFDB record, a ResMed card or night, a manifest or a folder of those; the name
-        of a database or of a fixture; or several of them.
+        A file, a WFDB record, a ResMed card or night, a manifest, or a folder of those. It can
+        also be the name of a database or of a fixture, or a list of any of these.
     records
         Shell-style patterns, such as ``x*``, that pick records by name.
     channels
-        The label of the channel for a role, as in ``{"flow": "Nasal P"}``.
-    columns, units
-        The header and the unit of a table's column, as in ``{"time": "t"}``, ``{"time": "min"}``.
+        For a role, the label or number of its channel, as in ``{"flow": "Nasal P"}``. A name of
+        your own, as in ``{"radar": "Displacement"}``, gives ``recording.signals["radar"]``.
+    columns
+        For a field of a table, the header of its column, as in ``{"time": "t"}``.
+    units
+        For a field of a table, its unit, as in ``{"time": "min"}``.
     labels
-        What an annotation's text means, as in ``{"Pause": "apnea"}``: an event type,
-        ``arousal`` or ``ignore``.
+        What an annotation's text means, as in ``{"Pause": "apnea"}``. The meaning is an event
+        type, ``arousal`` or ``ignore``.
+
+    Returns
+    -------
+    Cases
+        A sequence of `Case`. A night that is found twice is in it once.
 
     Raises
     ------
     InputError
-        If there is no recording to be found.
+        If no recording is found. A damaged file raises it when its case is read.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> _ = apneabench.synthesize("mild", "nights", nights=2, hours=0.1)
+    >>> cases = apneabench.load("nights")
+    >>> cases.names, cases[0].recording.duration
+    (('mild-000', 'mild-001'), 360.0)
     """
     patterns = patterns_of(records)
     options = read_options(channels, columns, units, labels)
     sources = pick_records(gather_sources(path, options, patterns), patterns)
+    warn_of_idle_options(options, [file for source in sources for file in source.files])
     return _LabelledCases(sources, options.labels) if options.labels else Cases(sources)
 
 
@@ -94,6 +115,18 @@ def read_options(
         units=dict(units or {}),
         labels=labels or {},
     )
+
+
+def warn_of_idle_options(options: ReadOptions, files: Sequence[Path]) -> None:
+    """Point out a flag for the readers that none of these files can use."""
+    has_table = not all(file.name.lower().endswith(_NO_TABLES) for file in files)
+    idle = [f"--channel {name}" for name in options.channels if not files]
+    if not has_table:
+        idle += [f"--column {field}" for field in options.columns]
+        idle += [f"--unit {field}" for field in options.units if field != "zone"]
+    if idle:
+        cause = "it is for tables, and the data has none" if files else "the data is not in files"
+        warn(f"{idle[0]} changes nothing, because {cause}.")
 
 
 def patterns_of(records: str | Iterable[str] | None) -> list[str]:
@@ -146,7 +179,7 @@ def pick_names(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
         fitting = {name for name in names if _fits(name, pattern)}
         if not fitting:
             examples = ", ".join(names[:3])
-            raise InputError(f"No record's name fits {pattern!r}. They are called like {examples}.")
+            raise InputError(f"No record's name fits {pattern!r}. The names are like {examples}.")
         picked |= fitting
     return [name for name in names if name in picked]
 
@@ -251,8 +284,8 @@ def _without_views(found: list[_Found], patterns: Sequence[str]) -> list[_Found]
     }
     if views and (left := [found[k][1] for k in sorted(views) if _is_picked(found[k], patterns)]):
         warn(
-            f"{len(left)} of the records, such as {left[0].name}, are other views of a night, and "
-            "are left out. For those with breathing signals, pass --records '*er'."
+            f"{len(left)} of the records, such as {left[0].name}, repeat a night of Apnea-ECG "
+            "and are left out. To use those with breathing signals, pass --records '*er'."
         )
     return [each for k, each in enumerate(found) if k not in views]
 

@@ -9,13 +9,21 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from apneabench.data import Data, gather_sources, patterns_of, pick_records, read_options
+from apneabench.data import (
+    Data,
+    gather_sources,
+    patterns_of,
+    pick_records,
+    read_options,
+    warn_of_idle_options,
+)
 from apneabench.layout import table
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Annotations, Case, Cases, Minutes, Source
 from apneabench.recordings.display import (
     counted,
     cut_label,
+    first_few,
     html_lines,
     html_table,
     legible,
@@ -38,7 +46,7 @@ from apneabench.version import VERSION
 
 @dataclass(frozen=True, kw_only=True)
 class InspectedRecord:
-    """One record. `inspect` describes the fields."""
+    """One record. `Inspection` describes the fields."""
 
     person: str | None = None
     hours: float | None = None
@@ -63,14 +71,39 @@ class InspectedRecord:
 
 @dataclass(frozen=True, repr=False)
 class Inspection:
-    """The `records` by name, why each `unpaired` file is left out, and other `warnings`."""
+    """What `inspect` found.
+
+    Attributes
+    ----------
+    records
+        By name. Each record has these attributes:
+
+        - ``person``, and ``hours`` of valid data.
+        - ``scored_hours``: the time that has a truth and, if there are stages, is sleep.
+        - ``channels``, from role to label, ``unused_channels``, and the number of ``beats``.
+        - ``files``, and among them ``truth_files``, ``stage_files`` and ``arousal_files``.
+        - ``events``, from type to count, with those in wake; or the labelled ``epochs``.
+        - ``labels``, each with its ``text``, its ``count`` and what it ``became``.
+        - ``unrecognised``: the count of each label that was not understood.
+        - ``readable``, the ``problem`` for which it would not be scored, and ``warnings``.
+    unpaired
+        For each file that was left out, the reason.
+    warnings
+        The warnings that are not about one record.
+    """
 
     records: Mapping[str, InspectedRecord]
     unpaired: Mapping[str, str]
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``--json`` prints."""
+        """Convert the result to plain values.
+
+        Returns
+        -------
+        dict
+            What ``inspect --json`` prints.
+        """
         records = {
             name: {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(record).items()}
             for name, record in self.records.items()
@@ -79,15 +112,36 @@ class Inspection:
         return {"schema": 1, "version": VERSION, "records": records, **others}
 
     def __str__(self) -> str:
-        parts = [_record_text(name, record) for name, record in self.records.items()]
+        facts = {name: _facts(record) for name, record in self.records.items()}
+        first, *others = facts.values() if facts else [{}]
+        shared: dict[str, str] = {
+            title: first[title]
+            for title in ("Person", "Channels", "Unused")
+            if others and title in first and all(f.get(title) == first[title] for f in others)
+        }
+        parts = ["\n".join([self._answer(), *(f"warning: {note}" for note in self.warnings)])]
+        parts += [_block("All records", shared)] if shared else []
+        for name, record in self.records.items():
+            notes = [f"warning: {note}" for note in record.warnings]
+            if record.problem:
+                notes.append(
+                    f"{'Not scored' if record.readable else 'Unreadable'}: {record.problem}"
+                )
+            own = {title: text for title, text in facts[name].items() if title not in shared}
+            parts.append(_block(legible(name), own, notes))
+        counts: Counter[tuple[str, str]] = Counter()
+        for each in (label for record in self.records.values() for label in record.labels):
+            counts[cut_label(legible(each["text"])), each["became"]] += each["count"]
+        if counts:
+            rows = sorted(((*label, n) for label, n in counts.items()), key=_label_order)
+            parts.append(table(("Label in the files", "Read as", "Count"), rows, labels=2))
         if self.unpaired:
-            lines = (f"  {legible(path)} {reason}" for path, reason in self.unpaired.items())
-            parts.append("\n".join(["Left out", *lines]))
-        notes = [f"warning: {note}" for note in self.warnings]
-        return "\n\n".join([*parts, "\n".join([*notes, f"{self._totals()}."])])
+            lines = [f"{legible(path)} {reason}" for path, reason in self.unpaired.items()]
+            parts.append(_block("Files that are left out", {}, lines))
+        return "\n\n".join(parts)
 
     def __repr__(self) -> str:
-        return f"<Inspection: {self._totals()}>"
+        return f"<Inspection: {self._answer()}>"
 
     def _repr_html_(self) -> str:
         rows = [
@@ -107,29 +161,31 @@ class Inspection:
             *(f"Left out: {path} {why}" for path, why in self.unpaired.items()),
             *self.warnings,
         ]
-        return html_table(header, rows, labels=6) + html_lines([*notes, f"{self._totals()}."])
+        return html_lines([self._answer()]) + html_table(header, rows, labels=6) + html_lines(notes)
 
-    def _totals(self) -> str:
-        records = self.records.values()
-        parts = [counted(len(records), "record")]
-        if hours := sum(record.hours or 0.0 for record in records):
-            parts.append(f"{hours:.1f} h")
-        if unscored := sum(record.problem is not None for record in records):
-            parts.append(f"{unscored} would not be scored")
+    def _answer(self) -> str:
+        hours = sum(record.hours or 0.0 for record in self.records.values())
+        found = f"Found {counted(len(self.records), 'record')}"
+        parts = [f"{found} with {hours:.1f} h of data." if hours else f"{found}."]
+        if unscored := [legible(name) for name, each in self.records.items() if each.problem]:
+            parts.append(f"{len(unscored)} cannot be scored: {first_few(unscored, 3)}.")
+        elif hours:
+            parts.append("All can be scored." if len(self.records) > 1 else "It can be scored.")
         if count := len(self.unpaired):
-            parts.append(f"{counted(count, 'file')} left out")
-        return ", ".join(parts)
+            parts.append(f"{counted(count, 'file')} {'is' if count == 1 else 'are'} left out.")
+        return " ".join(parts)
 
 
-def _record_text(name: str, record: InspectedRecord) -> str:
+def _facts(record: InspectedRecord) -> dict[str, str]:
     hours = epochs = ""
     if record.hours is not None:
         hours = f"{record.hours:.2f}"
-        hours += (
-            "" if record.scored_hours is None else f", of which {record.scored_hours:.2f} scored"
-        )
+        if record.scored_hours is not None and f"{record.scored_hours:.2f}" != hours:
+            hours += f", of which {record.scored_hours:.2f} are scored"
     if record.epochs:
-        epochs = "{count} of {seconds:g} s, {positive} positive".format_map(record.epochs)
+        epochs = "{count} of {seconds:g} s each, of which {positive} are positive".format_map(
+            record.epochs
+        )
     channels = [f"{role}={legible(label)}" for role, label in record.channels.items()]
     rows = {
         "Person": legible(record.person or "not stated") * (record.hours is not None),
@@ -143,17 +199,17 @@ def _record_text(name: str, record: InspectedRecord) -> str:
         "Events": ", ".join(f"{count} {kind}" for kind, count in record.events.items()),
         "Epochs": epochs,
     }
-    lines = [f"{title:<10}{text}" for title, text in rows.items() if text]
-    if record.labels:
-        cells = [
-            (cut_label(legible(each["text"])), each["became"], each["count"])
-            for each in record.labels
-        ]
-        lines += table(("Label", "Became", "Count"), cells, labels=2).splitlines()
-    lines += [f"warning: {note}" for note in record.warnings]
-    if record.problem:
-        lines.append(f"{'Not scored' if record.readable else 'Unreadable'}: {record.problem}")
-    return "\n  ".join([legible(name), *lines])
+    return {title: text for title, text in rows.items() if text}
+
+
+def _block(heading: str, facts: Mapping[str, str], notes: Iterable[str] = ()) -> str:
+    return "\n  ".join([heading, *(f"{title:<10}{text}" for title, text in facts.items()), *notes])
+
+
+def _label_order(row: tuple[str, str, int]) -> tuple[int, int, str]:
+    """Events come first, and the most frequent of each kind."""
+    text, became, count = row
+    return (*EVENT_TYPES, "unrecognised", "arousal", "stage", became).index(became), -count, text
 
 
 def _listed(texts: Iterable[str]) -> str:
@@ -170,26 +226,34 @@ def inspect(
     labels: Mapping[str, str] | None = None,
     progress: bool = False,
 ) -> Inspection:
-    """Say what `score` would read, before anything is scored. Print the result.
+    """Show what `score` would read, before anything is scored. Print the result to see it.
 
-    The arguments are those of `load`; `path` can also lead to annotations alone.
+    Parameters
+    ----------
+    path
+        What `load` takes. It can also be annotation files without recordings.
+    records, channels, columns, units, labels
+        As for `load`.
+    progress
+        Show a progress bar while the records are read.
 
     Returns
     -------
     Inspection
-        Each of its `records` has:
-
-        - ``person``; ``hours`` of valid data; ``scored_hours``, with truth and, if staged, asleep;
-        - ``channels``, from role to label; ``unused_channels``; the number of ``beats``;
-        - ``files``, and among them ``truth_files``, ``stage_files`` and ``arousal_files``;
-        - ``events``, from type to count, wake included; or the ``epochs`` that are labelled;
-        - ``labels``, each with its ``text``, ``count`` and what it ``became``; ``unrecognised``;
-        - ``readable``; the ``problem`` for which it would not be scored; ``warnings``.
+        What was found for each record, and the files that were left out.
 
     Raises
     ------
     InputError
-        If there is neither a recording nor an annotation file to be found.
+        If neither a recording nor an annotation file is found.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> _ = apneabench.synthesize("mild", "nights", hours=0.1)
+    >>> record = apneabench.inspect("nights").records["mild-000"]
+    >>> record.channels["flow"], record.problem
+    ('Flow', None)
     """
     options, patterns = read_options(channels, columns, units, labels), patterns_of(records)
     items = [path] if isinstance(path, str | os.PathLike | Case | Cases | Recording) else list(path)
@@ -209,7 +273,8 @@ def inspect(
     with _kept_warnings() as more:
         texts = {label["text"] for record in described.values() for label in record.labels}
         warn_of_unused(options.labels, texts)
-    unpaired = _unpaired(items, [*alone, *(f for each in sources for f in each.files)], options)
+        warn_of_idle_options(options, files := [*alone, *(f for s in sources for f in s.files)])
+    unpaired = _unpaired(items, files, options)
     notes = [note for note in notes if not note.startswith(tuple(f"{p} " for p in unpaired))]
     return Inspection(described, unpaired, (*notes, *more))
 
@@ -352,15 +417,11 @@ def _with_labels(
     seen: InspectedRecord, found: Case | Annotations, events: Iterable[Event]
 ) -> InspectedRecord:
     counts = Counter(event.type for event in events)
-    order = (*EVENT_TYPES, "unrecognised", "arousal", "stage")
-    labels = sorted(
-        found.label_counts.items(),
-        key=lambda each: ((*order, each[0][1]).index(each[0][1]), -each[1], each[0][0]),
-    )
+    labels = sorted(((*label, n) for label, n in found.label_counts.items()), key=_label_order)
     return replace(
         seen,
         events={kind: counts[kind] for kind in EVENT_TYPES if counts[kind]},
-        labels=tuple({"text": text, "became": became, "count": n} for (text, became), n in labels),
+        labels=tuple({"text": text, "became": became, "count": n} for text, became, n in labels),
         unrecognised=dict(found.unrecognised),
     )
 
@@ -368,8 +429,8 @@ def _with_labels(
 def _want_of_truth(case: Case) -> str | None:
     if case.truth is None and case.recording.breaths is None:
         return (
-            "It has no annotations. Put them beside it under its name, list both in a manifest, "
-            "or take a reference as the truth with --truth."
+            "It has no annotations. Put an annotation file with the same name beside it, or list "
+            "both files in a manifest. To use a reference as the truth, pass --truth aasm to score."
         )
     if case.truth is not None and len(case.recording.spans) and not len(case.scored_spans):
         return "It has no usable annotations for any of its data."

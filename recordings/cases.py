@@ -18,10 +18,26 @@ from apneabench.recordings.spans import Spans, intersect_spans
 
 @dataclass(frozen=True, eq=False)
 class Minutes:
-    """One label an epoch: `apnea[i]` is that of the one that starts at ``seconds * index[i]``.
+    """A truth that has one label for each minute, or for each epoch of another length.
 
-    A minute's label tells whether apnea is in progress at its start. That of an epoch of another
-    length tells whether it holds an apnea or hypopnea.
+    A minute's label says whether an apnea is in progress at its start, as in the Apnea-ECG
+    Database. The label of an epoch of another length says whether it holds an apnea or hypopnea.
+
+    Parameters
+    ----------
+    index
+        The number of each labelled epoch. Epoch ``i`` starts at ``seconds * i``.
+    apnea
+        The label of each of these epochs.
+    seconds
+        The length of an epoch.
+
+    Examples
+    --------
+    >>> from apneabench.recordings import Minutes
+    >>> labels = Minutes([0, 1, 5], [False, True, True])
+    >>> labels.rows[labels.apnea].tolist()
+    [[60.0, 120.0], [300.0, 360.0]]
     """
 
     index: Ints
@@ -46,16 +62,24 @@ class Minutes:
 
 @dataclass(frozen=True, eq=False)
 class CleanCurve:
-    """The truth of an exercise test.
+    """The truth of a synthetic exercise test.
 
-    Attributes
+    Parameters
     ----------
     times, ve
         The ventilation without noise or artefacts, in seconds and L/min.
     outlier_times
-        The times of the breaths that were made outliers.
+        The times of the breaths that were made outliers, in seconds.
     step_times
-        The times at which the work rate steps.
+        The times at which the work rate changes, in seconds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.recordings import CleanCurve
+    >>> none = np.empty(0)
+    >>> CleanCurve(np.array([0.0, 60.0]), np.array([10.0, 40.0]), none, none).ve.tolist()
+    [10.0, 40.0]
     """
 
     times: Floats
@@ -122,7 +146,7 @@ class Annotations:
 class Case:
     """A recording with its truth.
 
-    Attributes
+    Parameters
     ----------
     name
         Unique among the cases that were loaded together.
@@ -140,7 +164,7 @@ class Case:
     stages
         The start, end and name of each stage, where they are named. Only `sleep` bears on scores.
     person
-        Who was recorded, where that is known.
+        Who was recorded, or ``None`` if that is not known. Folds and intervals go by person.
     clock
         The date and time at 0 s, where that is known.
     origin
@@ -149,6 +173,15 @@ class Case:
         How often each annotation label that was not understood occurs.
     label_counts
         How often each label occurs, by its text and what it became. Internal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Case, Event, Recording, Signal
+    >>> flow = Signal(np.zeros(6000), rate=10)
+    >>> case = Case("night", Recording(flow=flow), [Event(100, 120)], person="P01")
+    >>> case.scored_spans.tolist()
+    [[0.0, 600.0]]
     """
 
     name: str
@@ -239,7 +272,22 @@ def _read_as(read: Callable[[], Case], name: str, person: str | None) -> Case:
 
 
 class Cases(Sequence[Case]):
-    """A sequence that reads each case when it is asked for, and keeps none in memory."""
+    """A sequence that reads each case when it is asked for, and keeps none in memory.
+
+    `apneabench.load` returns one. You can index, slice and iterate over it.
+
+    Parameters
+    ----------
+    sources
+        For each case, its name and a function that reads it.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> cases = apneabench.load(["hypopneas"])
+    >>> cases.names, cases[0].recording.flow.unit
+    (('hypopneas',), 'L/min')
+    """
 
     def __init__(self, sources: Iterable[Source]) -> None:
         self.sources = tuple(sources)

@@ -11,7 +11,17 @@ SEE_INSPECT = "`apneabench inspect PATH` shows what is read."
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message says what is wrong, where, and what to do."""
+    """Input that cannot be used. The message says what is wrong, where, and what to do.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> try:
+    ...     apneabench.load("nigth.edf")
+    ... except apneabench.recordings.InputError as error:
+    ...     print(error)
+    nigth.edf does not exist. Check the path.
+    """
 
 
 class InputWarning(UserWarning):

@@ -36,20 +36,35 @@ _NO_OUTPUT = re.compile(
 
 @dataclass(frozen=True, eq=False, init=False)
 class Probabilities:
-    """One probability for each window; window i starts at ``start + i * step`` seconds.
+    """One probability for each window, as a classifier returns them.
+
+    Window ``i`` starts at ``start + i * step`` seconds.
 
     Parameters
     ----------
     values
-        From 0 to 1, or calls of 0 and 1. Of two columns, as from ``predict_proba``, the second.
+        Numbers from 0 to 1, or labels of 0 and 1. Of two columns, as ``predict_proba`` returns
+        them, the second is used.
     step
-        The seconds from one window to the next.
+        The seconds from the start of one window to the start of the next.
     length
-        The seconds in a window, `step` by default. Longer windows overlap.
+        The seconds in a window, which is `step` by default. Longer windows overlap.
     start
-        When the first window starts.
+        The second at which the first window starts.
     type
-        The type of event that the probabilities are of.
+        The type of event that the probabilities are for.
+
+    Raises
+    ------
+    InputError
+        If a value is missing or outside 0 to 1, or a time or the type is not valid.
+
+    Examples
+    --------
+    >>> from apneabench import Probabilities
+    >>> windows = Probabilities([0.1, 0.8, 0.9, 0.2], step=30).windows()
+    >>> [(event.start, event.end) for event in windows.events(0.5)]
+    [(30.0, 90.0)]
     """
 
     values: Floats
@@ -83,7 +98,13 @@ class Probabilities:
         return len(self.values)
 
     def windows(self) -> "RatedWindows":
-        """Spell out each window's start and end."""
+        """List the windows one by one.
+
+        Returns
+        -------
+        RatedWindows
+            Its `rows` are the start and end of each window in seconds, beside its `values`.
+        """
         starts = self.start + self.step * np.arange(len(self))
         return RatedWindows(np.column_stack((starts, starts + self.length)), self.values, self.type)
 
@@ -136,12 +157,12 @@ class RatedWindows:
 
     def events(self, threshold: float = DEFAULT_THRESHOLD) -> tuple[Event, ...]:
         """Join the windows that reach `threshold` and touch; the confidence is their highest."""
-        called = self.values >= threshold
-        runs = merge_spans(self.rows[called], SAME_TIME)
+        positive = self.values >= threshold
+        runs = merge_spans(self.rows[positive], SAME_TIME)
         if not len(runs):
             return ()
-        firsts = np.searchsorted(self.rows[called, 0], runs[:, 0])
-        peaks = np.maximum.reduceat(self.values[called], firsts).tolist()
+        firsts = np.searchsorted(self.rows[positive, 0], runs[:, 0])
+        peaks = np.maximum.reduceat(self.values[positive], firsts).tolist()
         return tuple(
             Event(start, end, self.type, peak)
             for (start, end), peak in zip(runs.tolist(), peaks, strict=True)

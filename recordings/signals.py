@@ -19,16 +19,29 @@ _ON_EDGE = 1e-4
 class Signal:
     """Evenly sampled values.
 
-    Attributes
+    Parameters
     ----------
     samples
-        Read-only, and NaN where there is no data.
+        One value for each sample, with NaN where there is no data. They are kept read-only.
     rate
-        Samples per second.
+        The sampling rate, in Hz.
     unit
-        ``L/min`` for calibrated flow and leak, ``cmH2O``, ``%`` or ``mV``; empty if arbitrary.
+        ``L/min`` for calibrated flow and leak, ``cmH2O``, ``%`` or ``mV``. It is empty if the
+        unit is arbitrary. A channel of your own can have any unit.
     start
         The time of the first sample, in seconds.
+
+    Raises
+    ------
+    InputError
+        If the samples do not have one dimension, or the rate is not above 0.
+
+    Examples
+    --------
+    >>> from apneabench import Signal
+    >>> spo2 = Signal([96, 95, float("nan"), 94], rate=0.5, unit="%")
+    >>> spo2.end, spo2.spans.tolist()
+    (8.0, [[0.0, 4.0], [6.0, 8.0]])
     """
 
     samples: Floats
@@ -65,7 +78,18 @@ class Signal:
         return true_runs(np.isfinite(self.samples))
 
     def crop(self, start: float, end: float) -> "Signal":
-        """Return the samples in ``[start, end)``, on a clock that reads 0 at `start`."""
+        """Cut out the samples in a span of time.
+
+        Parameters
+        ----------
+        start, end
+            The span is ``[start, end)``, in seconds.
+
+        Returns
+        -------
+        Signal
+            The samples in the span, on a clock that reads 0 at `start`.
+        """
         first, last = (
             max(0, math.ceil((time - self.start) * self.rate - _ON_EDGE)) for time in (start, end)
         )
@@ -78,14 +102,25 @@ class Signal:
 class Beats:
     """Heart beats.
 
-    Attributes
+    Parameters
     ----------
     times
-        Seconds, in rising order.
+        The time of each beat in seconds, in rising order.
     normal
-        Whether each beat is a normal one (WFDB's ``N``). All are, if this is left out.
+        Whether each beat is a normal one (WFDB's ``N``). By default, all are.
     rate
-        The sampling rate on which the times were annotated, where there is one.
+        The sampling rate in Hz on which the times were annotated, if there is one.
+
+    Raises
+    ------
+    InputError
+        If the times are not finite and rising, or `normal` has another length.
+
+    Examples
+    --------
+    >>> from apneabench.recordings import Beats
+    >>> Beats([0.5, 1.25, 2.0]).crop(1, 3).times.tolist()
+    [0.25, 1.0]
     """
 
     times: Floats
@@ -104,14 +139,44 @@ class Beats:
             raise InputError("Beat times must be finite and in rising order.")
 
     def crop(self, start: float, end: float) -> "Beats":
-        """Return the beats in ``[start, end)``, on a clock that reads 0 at `start`."""
+        """Cut out the beats in a span of time.
+
+        Parameters
+        ----------
+        start, end
+            The span is ``[start, end)``, in seconds.
+
+        Returns
+        -------
+        Beats
+            The beats in the span, on a clock that reads 0 at `start`.
+        """
         kept = slice(*np.searchsorted(self.times, (start, end)))
         return Beats(self.times[kept] - start, self.normal[kept], self.rate)
 
 
 @dataclass(frozen=True, eq=False)
 class Breaths:
-    """Breath-by-breath minute ventilation: `times` in seconds and `ve` in L/min."""
+    """Breath-by-breath minute ventilation (VE), as an exercise test records it.
+
+    Parameters
+    ----------
+    times
+        The time of each breath, in seconds.
+    ve
+        The minute ventilation of each breath, in L/min.
+
+    Raises
+    ------
+    InputError
+        If `times` and `ve` differ in length.
+
+    Examples
+    --------
+    >>> from apneabench.recordings import Breaths
+    >>> Breaths([0.0, 3.0, 5.5], [12.0, 14.5, 15.0]).crop(2, 10).ve.tolist()
+    [14.5, 15.0]
+    """
 
     times: Floats
     ve: Floats
@@ -127,7 +192,18 @@ class Breaths:
             )
 
     def crop(self, start: float, end: float) -> "Breaths":
-        """Return the breaths in ``[start, end)``, on a clock that reads 0 at `start`."""
+        """Cut out the breaths in a span of time.
+
+        Parameters
+        ----------
+        start, end
+            The span is ``[start, end)``, in seconds.
+
+        Returns
+        -------
+        Breaths
+            The breaths in the span, on a clock that reads 0 at `start`.
+        """
         kept = (self.times >= start) & (self.times < end)
         return Breaths(self.times[kept] - start, self.ve[kept])
 

@@ -18,9 +18,11 @@ def command(
 ) -> None:
     """Show what would be read, before you trust a score.
 
-    For each record: the person, hours, channels, the files that give truth and stages, what each
-    label becomes, and why it would not be scored. Then the files that are left out. PATH is what
-    --data takes, or annotations alone. The exit status is 1 if a record cannot be read.
+    It shows each record's person, hours, channels and annotation files, and whether the record can
+    be scored. It also lists how each label is read, and the files that are left out.
+
+    PATH is what --data takes, or annotation files alone. The exit status is 1 if a record cannot
+    be read.
 
     \b
     Examples:

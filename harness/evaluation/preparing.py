@@ -3,10 +3,18 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 
 from apneabench.candidates.kinds import Kind, describe
 from apneabench.candidates.plugging.ready_made import ReadyMade
-from apneabench.data import Data, default_sources, gather_sources, patterns_of, pick_records
+from apneabench.data import (
+    Data,
+    default_sources,
+    gather_sources,
+    patterns_of,
+    pick_records,
+    warn_of_idle_options,
+)
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.options import ReadOptions
@@ -67,15 +75,16 @@ def prepare(
         else tables_entry(name, given, names, options, kind)
         for entry, (name, given, _) in zip(code, wanted, strict=True)
     ]
+    tables = [file for e in entries if isinstance(e.given, ReadyMade) for file in e.given.files]
+    warn_of_idle_options(options, [*tables, *(file for each in found for file in each.files)])
     truth_entry = entries.pop() if truth is not None else None
     if truth_entry is None:
-        _warn_of_shared_files(entries, found)
+        _warn_of_shared_files(tables, found)
     return tuple(entries), truth_entry, pick_records(found, patterns)
 
 
-def _warn_of_shared_files(entries: Iterable[Entry], sources: Iterable[Source]) -> None:
+def _warn_of_shared_files(tables: list[Path], sources: Iterable[Source]) -> None:
     """Detections that were saved beside a recording can be paired with it as its truth."""
-    tables = [file for e in entries if isinstance(e.given, ReadyMade) for file in e.given.files]
     read = {file.resolve() for source in sources for file in source.files} if tables else set()
     if shared := [file for file in tables if file.resolve() in read]:
         message = f"{shared[0]} is read both as detections and as part of the data's truth."

@@ -240,7 +240,7 @@ def test_the_views_of_an_apnea_ecg_night_count_once(records, kept):
         write_case(Case(name, recording, Minutes(np.arange(9), np.arange(9) > 4)), "db", "wfdb")
     for view in ("a01er", "a01r"):
         shutil.copy("db/a01.apn", f"db/{view}.apn")
-    with pytest.warns(InputWarning, match="other views|twice"):
+    with pytest.warns(InputWarning, match="repeat a night|twice"):
         assert load("db", records=records).names == (kept,)
 
 

@@ -1,13 +1,17 @@
 import json
+from functools import partial
 
 import edfio
 import numpy as np
 import pytest
 
 import apneabench as ab
+from apneabench import inspect, load, score
 from apneabench.cli import main
+from apneabench.recordings import InputWarning
 from apneabench.recordings.formats.writing import write_case
 from apneabench.synthetic import SCENARIOS, generate
+from tests.recordings.builders import steady, write_edf
 
 WAVE = np.sin(np.arange(18000) / 6)
 EVENTS = "start,end,type\n100,120,Obstructive Apnea\n200,220,Hypopnea\n300,320,Hypopnea\n"
@@ -73,7 +77,9 @@ def test_every_stray_file_and_every_fault_is_listed(tmp_path, capsys):
     assert not found.records["broken"].readable
     status, printed = run(capsys, tmp_path)
     assert status == 1
-    assert printed.endswith("3 records, 1.0 h, 2 would not be scored, 2 files left out.\n")
+    assert printed.startswith(
+        "Found 3 records with 1.0 h of data. 2 cannot be scored: broken, unscored. 2 files are left"
+    )
     one = ab.inspect(tmp_path, records="night")
     assert (list(one.records), one.unpaired) == (["night"], found.unpaired)
 
@@ -120,3 +126,12 @@ def test_a_card_shows_its_event_files_and_unused_channels(data):
     assert record.channels["flow"] == "Flow.40ms"
     assert "Snore.2s" in record.unused_channels
     assert {name[-7:] for name in record.truth_files} == {"EVE.edf"}
+
+
+@pytest.mark.parametrize("read", [load, partial(score, "aasm")])
+@pytest.mark.parametrize("keyword", ["columns", "units"])
+def test_a_flag_for_tables_is_pointed_out_if_the_data_has_none(tmp_path, read, keyword):
+    path = write_edf(tmp_path / "night.edf", [steady("Flow")], marks=[(300, 15, "Hypopnea")])
+    with pytest.warns(InputWarning, match=f"--{keyword[:-1]} time changes nothing"):
+        read(path, **{keyword: {"time": "min"}})
+    assert "changes nothing" in inspect(path, **{keyword: {"time": "min"}}).warnings[0]
