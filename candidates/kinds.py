@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from apneabench.recordings.errors import unknown_name
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import Recording, shows_breathing
 
 Kind = Literal["flow", "ecg", "oximetry", "ventilation"]
 
@@ -100,6 +100,10 @@ def describe(kind: Kind | None) -> Description:
 
 
 def kind_of_data(recording: Recording) -> Description | None:
-    """Return the first of `KINDS` that can read a recording; a filter goes before the others."""
+    """Return the first of `KINDS` that can read a recording; a filter goes before the others.
+
+    Belts and the user's own channels show breathing, so they count as flow.
+    """
     able = [kind for kind in KINDS.values() if kind.can_read(recording)]
+    able = [FLOW, *able] if shows_breathing(recording) else able
     return max(able, key=lambda kind: kind.is_filter, default=None)

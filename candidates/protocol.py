@@ -7,7 +7,7 @@ from typing import Any, Self, TypeVar
 from apneabench.candidates.kinds import Kind, describe
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.events import CLASS_OF, CLASSES, EVENT_TYPES
-from apneabench.recordings.recording import ROLES
+from apneabench.recordings.recording import channel_name
 
 #: ``detect(recording)`` returns events; a ventilation filter maps ``(times, ve)`` to the same.
 Detector = Callable[..., Any]
@@ -38,9 +38,8 @@ class Declaration:
         for name in self.types or ():
             if name not in EVENT_TYPES:
                 raise unknown_name("event type", name, EVENT_TYPES)
-        for name in self.channels or ():
-            if name not in ROLES:
-                raise unknown_name("channel", name, ROLES)
+        if self.channels:
+            object.__setattr__(self, "channels", tuple(map(channel_name, self.channels)))
         if self.rates is not None and not (len(self.rates) == 2 and self.rates[0] <= self.rates[1]):
             raise InputError(f"rates is the lowest and the highest rate in Hz, not {self.rates}.")
 

@@ -97,6 +97,8 @@ _LATER_FIELDS: dict[str, object] = {
     "thermal": None,
     "nasal_pressure": None,
     "seconds": 60,
+    "alarm": None,
+    "extra": {},
 }
 
 
@@ -113,7 +115,7 @@ def _parts(value: object) -> Iterator[bytes]:
         for field in fields(value):
             part = getattr(value, field.name)
             if field.name not in _LATER_FIELDS or part != _LATER_FIELDS[field.name]:
-                yield from _parts(part)
+                yield from _parts(tuple(sorted(part.items())) if field.name == "extra" else part)
     elif isinstance(value, tuple):
         for item in value:
             yield from _parts(item)

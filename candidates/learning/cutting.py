@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from apneabench.recordings.arrays import Bools, Floats
-from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.errors import InputError
 from apneabench.recordings.probabilities import SAME_TIME, RatedWindows
-from apneabench.recordings.recording import ROLES, Recording
+from apneabench.recordings.recording import Recording, channel_name
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import (
     Spans,
@@ -58,9 +58,8 @@ class Cut:
             raise InputError(f"missing is a share of a window, from 0 to 1, not {self.missing!r}.")
         if self.rate is not None and round(self.length * self.rate) < 1:
             raise InputError(f"{self.length:g} s at {self.rate:g} Hz hold no sample. Raise one.")
-        for channel in self.channels:
-            if channel not in (*ROLES, RR):
-                raise unknown_name("channel", channel, (*ROLES, RR))
+        for channel in set(self.channels) - {RR}:
+            channel_name(channel)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -75,7 +74,7 @@ class Cut:
         channels = self.channels or tuple(c for c in ("flow", "spo2", RR, *held) if c in held)[:1]
         if lacking := [channel for channel in channels or ["signal"] if channel not in held]:
             raise InputError(f"It has no {lacking[0]} (found: {', '.join(held) or 'nothing'}).")
-        rates = [getattr(recording, channel).rate for channel in channels if channel != RR]
+        rates = [recording.signals[channel].rate for channel in channels if channel != RR]
         return replace(self, channels=channels, rate=self.rate or max(rates, default=_RR_RATE))
 
 
@@ -158,7 +157,7 @@ def skipped_dropouts(recording: Recording, windows: RatedWindows) -> Spans | Non
 
 
 def _signal(recording: Recording, channel: str) -> Signal:
-    signal: Signal = getattr(recording, channel)
+    signal = recording.signals[channel]
     if channel == "spo2":  # An oximeter writes 0, or 127 and the like, while its probe is off.
         is_reading = (signal.samples > 0) & (signal.samples < 101)
         signal = replace(signal, samples=np.where(is_reading, signal.samples, np.nan))

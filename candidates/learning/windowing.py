@@ -24,7 +24,7 @@ from apneabench.recordings.cases import Case, Minutes
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.unknown_labels import check_labels
 from apneabench.recordings.probabilities import Probabilities
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import ROLES, Recording
 from apneabench.recordings.spans import Spans, intersect_spans
 from apneabench.scoring.epoch_labels import DEFAULT_EPOCH_RULE, EpochRule, label_windows
 
@@ -229,7 +229,11 @@ def window_detector(
             "which is the event. Fit it to labels of 0 and 1."
         )
     roles = {"beats" if channel == RR else channel for channel in cut.channels}
+    own = roles - {*ROLES, "beats"}
+    roles |= {"flow"} if own else set()  # The user's own channels show breathing.
     kind = next((name for name, each in KINDS.items() if roles.intersection(each.reads)), None)
     adapter = WindowClassifier(classifier, cut, trained_on)
     adapter.__name__ = getattr(classifier, "__name__", classifier.__class__.__name__)  # type: ignore[attr-defined]
-    return remembering(detector(kind=kind, types=types, whole_night=True)(adapter), trained_on)
+    channels = [name for name in cut.channels if name != RR] if own else None
+    declare = detector(kind=kind, types=types, whole_night=True, channels=channels)
+    return remembering(declare(adapter), trained_on)

@@ -8,7 +8,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ from apneabench.candidates.plugging.output import (
 from apneabench.candidates.protocol import Declaration, Detector, declaration_of, detector
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.events import Event
+from apneabench.recordings.events import Event, retimed
 from apneabench.recordings.probabilities import RatedEvents, RatedWindows
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Breaths
@@ -63,7 +63,8 @@ def call_detector(
     """
     declared = declaration_of(detector)
     kind = declared.kind or kind
-    signal = recording.signals.get(describe(kind).reads[0])
+    names = (describe(kind).reads[0], *(declared.channels or ()))
+    signal = next(filter(None, map(recording.signals.get, names)), None)
     if declared.rates and signal and not declared.rates[0] <= signal.rate <= declared.rates[1]:
         low, high = declared.rates
         raise DetectorError(
@@ -207,7 +208,7 @@ def users_code() -> Iterator[None]:
 
 
 def _shifted(events: list[Event], seconds: float) -> Iterator[Event]:
-    return (replace(e, start=e.start + seconds, end=e.end + seconds) for e in events)
+    return (retimed(event, lambda time: time + seconds) for event in events)
 
 
 def _is_plumbing(filename: str) -> bool:

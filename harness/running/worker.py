@@ -3,6 +3,7 @@
 `score`, `detect`, `check` and `stress` all call detectors through a `Worker`.
 """
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,7 +34,7 @@ from apneabench.recordings.finding.discovery import missing_channel
 from apneabench.recordings.formats.common.read_log import logged_reading
 from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import BELTS, ROLES, Recording, shows_breathing
 from apneabench.running.checksums import data_checksum
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Plan
@@ -89,7 +90,7 @@ class Worker:
             sleep=case.sleep,
             truth=_truth_of(case) if own_truth else None,
             unconfirmed_hypopneas=unconfirmed_hypopneas(case) if own_truth else (0, 0),
-            has_flow=recording.flow is not None,
+            has_flow=shows_breathing(recording),
             breaths=recording.breaths,
             label_texts=tuple(text for text, _ in case.label_counts),
             notes=tuple(dict.fromkeys(notes)),
@@ -148,7 +149,8 @@ class Worker:
 
     def _track(self, detector: Detector | ReadyMade, kind: Kind | None) -> Track:
         recording = self._case.recording
-        if (lacking := self._want_of_input(kind)) is not None:
+        listed = None if isinstance(detector, ReadyMade) else declaration_of(detector).channels
+        if (lacking := self._want_of_input(kind, listed or ())) is not None:
             return Track(failure=lacking, lacks_input=True)
         try:
             if isinstance(detector, ReadyMade):
@@ -159,10 +161,10 @@ class Worker:
             found = call_detector(detector, recording, kind=kind, own_events=as_given)
             return self._as_track(found)
         except DetectorError as error:
-            # An undeclared detector shows that it wants flow by tripping over its absence.
+            # A detector shows that it wants a signal by tripping over its absence.
             tripped = "AttributeError: 'NoneType'" in str(error)
-            if kind is None and tripped and (lacking := self._want_of_input(FLOW.name)):
-                return Track(failure=lacking, lacks_input=True)
+            if self._open and (name := _signal_missed(str(error), recording, kind)):
+                return Track(failure=str(missing_channel(self._open[0], name)), lacks_input=True)
             return Track(failure=str(error) + (_what_it_has(recording) if tripped else ""))
 
     def _as_track(self, found: Found) -> Track:
@@ -173,7 +175,7 @@ class Worker:
             return Track(windows=found, dropouts=blind).at(self._plan.threshold)
         return Track(found)
 
-    def _want_of_input(self, kind: Kind | None) -> str | None:
+    def _want_of_input(self, kind: Kind | None, listed: Sequence[str] = ()) -> str | None:
         assert self._open is not None
         source, recording = self._open[0], self._case.recording
         wanted = describe(kind)
@@ -187,6 +189,10 @@ class Worker:
             )
         if not len(recording.spans) and (not recording.signals or recording.flow is not None):
             return None  # A night without data gives a detector nothing to do, and no fault.
+        if own := [name for name in listed if name not in (*ROLES, *recording.extra)]:
+            return str(missing_channel(source, own[0]))
+        if wanted is FLOW and {*BELTS, *recording.extra} & recording.signals.keys() & {*listed}:
+            return None
         if kind is not None and not wanted.can_read(recording):
             return str(missing_channel(source, wanted.reads[0]))
         return None
@@ -198,7 +204,7 @@ class Worker:
         if case.truth is not None or case.recording.breaths is not None:
             return None
         lacking = [self._want_of_input(e.identity.kind or FLOW.name) for e in self._plan.entries]
-        if all(lacking) and case.recording.beats is None:
+        if all(lacking) and case.recording.beats is None and not shows_breathing(case.recording):
             return lacking[0]
         return (
             f"{case.name} has no annotations to score against. Put an events table of the same "
@@ -226,6 +232,20 @@ def _truth_of(case: Case) -> Track | None:
     traits = note_traits(case.truth if isinstance(case.truth, tuple) else (), case)
     facts = {"classes": case.classes, "unrecognised": dict(case.unrecognised)}
     return Track.of(case.truth, traits=traits, **facts)
+
+
+def _signal_missed(traceback: str, recording: Recording, kind: Kind | None) -> str | None:
+    """Name the signal whose absence a detector's traceback shows."""
+    if key := re.search(r"(?:signals|extra)\[.*\n(?:.*\n)?KeyError: '([\w-]+)'$", traceback):
+        return None if key[1] in recording.signals else key[1]
+    if (
+        "AttributeError: 'NoneType'" not in traceback
+        or describe(kind) is not FLOW
+        or recording.flow
+    ):
+        return None
+    belts = (belt for belt in BELTS if f".{belt}" in traceback and belt not in recording.signals)
+    return next(belts, "flow")
 
 
 def _what_it_has(recording: Recording) -> str:

@@ -32,7 +32,8 @@ from apneabench.recordings.formats.known import cards
 
 _SKETCH_SAMPLES = 2000
 _OPENING_SECONDS = 300
-_MAIN = {"flow", "ecg", "beats", "breaths"}
+#: Different nights may be alike in these signals, so they alone make no copy.
+_MINOR = {"spo2", "pressure", "leak", "position"}
 
 
 @dataclass(frozen=True)
@@ -123,8 +124,8 @@ def find_copies(
         found.rescored.extend((j, k) for j, verdict in verdicts.items() if verdict == _RESCORED)
         doubts += [f"{nights[j]} and {nights[k]} {v}" for j, v in verdicts.items() if v][:1]
     if doubts:
-        more = f" So it is with {len(doubts) - 1} more." if doubts[1:] else ""
-        warn(f"{doubts[0]}. Both are used: if they are one night, leave one out.{more}")
+        more = f" {len(doubts) - 1} more pairs are like this." if doubts[1:] else ""
+        warn(f"{doubts[0]}. Both are used. If they are one night, leave one out.{more}")
     return found
 
 
@@ -168,7 +169,7 @@ def _compare(kept: _Night, other: _Night) -> str | None:
     if a is None or b is None:
         files = [{file.resolve() for file in night.source.files} for night in (kept, other)]
         return _SAME if files[0] and files[0] == files[1] else None
-    if not (_MAIN & a.signals.keys() & b.signals.keys() and _agree(a.signals, b.signals)):
+    if not ((a.signals.keys() & b.signals.keys()) - _MINOR and _agree(a.signals, b.signals)):
         if kept.format != other.format and _is_rounded(a.sketch, b.sketch):
             return "look like one night in two formats"
         begin_alike = a.opening and a.clock and (a.opening, a.clock) == (b.opening, b.clock)

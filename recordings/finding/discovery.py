@@ -30,6 +30,7 @@ from apneabench.recordings.finding.pairing import (
 )
 from apneabench.recordings.finding.truth import Pairing, completing_files, read_paired
 from apneabench.recordings.formats import known
+from apneabench.recordings.formats.common.channels import check_channel_names
 from apneabench.recordings.formats.common.format import Format, bare_name, record_names
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.known import cards
@@ -65,7 +66,7 @@ def _in_file(path: Path, row: Format, options: ReadOptions, folders: Folders | N
     paired = (folders or {}).get(path.parent, {})
     if path not in paired:
         keys, beside = recording_keys(path), files_in(path.parent)
-        # A file called just "events.csv" is this recording's only if there is no other.
+        # A file named just "events.csv" is this recording's only if there is no other.
         is_cohort = sum(each.suffix == path.suffix for each in beside) > _MOST_OF_ONE_STUDY
         exports = (not is_cohort and known.has_own_name(each, options) for each in beside)
         if not (any(map(is_nameless, beside)) or any(exports)):
@@ -83,7 +84,7 @@ def _pair_all(found: Survey, options: ReadOptions) -> tuple[dict[Path, Found], l
     """Return each recording with its annotation files, and those that belong to none."""
     rows = found.annotations
     pairs = pair(list(found.recordings), rows)
-    # A table called "truth.csv" beside many recordings says in a column whose each row is.
+    # A table named "truth.csv" beside many recordings says in a column whose each row is.
     shared = [path for path in pairs.orphans if is_plain(rows[path]) and is_nameless(path)]
     paired = {}
     for path, name in record_names(list(found.recordings)).items():
@@ -109,6 +110,7 @@ def _main_file(files: tuple[Path, ...]) -> Path:
 
 def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[Source]:
     """Find the recordings in a file, WFDB record, ResMed card or night, manifest or folder."""
+    check_channel_names(options)
     known.check_fields(options)
     with reading(path):
         try:
@@ -127,7 +129,7 @@ def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[So
     ]
     names = Counter(source.name for source in sources)
     if twice := [name for name, uses in names.items() if uses > 1]:
-        raise InputError(f"{path} has two records called {twice[0]!r}. Rename or remove one.")
+        raise InputError(f"{path} has two records named {twice[0]!r}. Rename or remove one.")
     return sources
 
 
@@ -139,7 +141,8 @@ def missing_channel(source: Source, role: str) -> InputError:
                 return error
     name = source.files[0] if len(source.files) == 1 else source.name
     what = "ECG or beats" if role == "ecg" else f"{role} signal"
-    return InputError(f"{name} has no {what}. Choose a detector for the signals that it has.")
+    advice = f"Name it with --channel {role}=LABEL, or choose" if source.files else "Choose"
+    return InputError(f"{name} has no {what}. {advice} a detector for the signals that it has.")
 
 
 def _find(path: Path, options: ReadOptions, folders: Folders | None = None) -> list[Found]:
@@ -170,7 +173,7 @@ def _at_file(path: Path, options: ReadOptions, folders: Folders | None) -> list[
         raise known.unusable(path, row, options)
     if row.check and not in_manifest:
         row.check(path)
-    return [_in_file(path, row, options, folders)]
+    return [_in_file(row.series(path)[0] if row.series else path, row, options, folders)]
 
 
 def _not_there(path: Path) -> InputError:
@@ -202,7 +205,7 @@ def _in_folder(folder: Path, options: ReadOptions, in_manifest: bool) -> list[Fo
     )
     doubtful = {path for _, pairing, *_ in paired.values() for path in pairing.doubtful}
     odd = [path for path in found.odd_tables() if path not in doubtful]
-    _warn_of(odd, "is no table of a known kind; name it on its own to see why")
+    _warn_of(odd, "is not a table of a known kind", " Inspect that file alone to see why.")
     return _named_apart([*listed, *nights, *paired.values()], folder)
 
 
@@ -257,6 +260,14 @@ def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[Found]:
     """Find what a manifest lists."""
     folders: Folders = {}
     rows = [(entry, _find(entry.recording, options, folders)) for entry in entries]
+    # Each part of a night that is split over files may have a row, if the rows agree.
+    firsts: dict[object, Entry] = {}
+    rows = [
+        (entry, found)
+        for entry, found in rows
+        for first in [firsts.setdefault((found[0].files, entry.name, entry.listing), entry)]
+        if first.recording == entry.recording or found[1:]
+    ]
     seen: set[Path] = set()
     for entry, found in rows:
         if entry.name and len(found) > 1:
@@ -312,9 +323,13 @@ def stray_files(path: Path, read: Collection[Path], options: ReadOptions) -> dic
     """
     if path.is_dir():
         found = survey(walk(path), options)
-        reasons = dict.fromkeys(found.recordings, "is a recording that is unlisted, or a copy.")
+        reasons = dict.fromkeys(
+            found.recordings, "is a copy of another recording, or is not in the manifest."
+        )
         for file, row in found.annotations.items():
-            reasons[file] = _UNPAIRED if row else "is of no known kind. Inspect it to see why."
+            reasons[file] = (
+                _UNPAIRED if row else "is in no known format. Inspect that file alone to see why."
+            )
         reasons |= found.refused
     else:
         beside = survey(files_in(path.parent), options)

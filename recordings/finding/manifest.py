@@ -59,7 +59,7 @@ class Facts(NamedTuple):
 
 
 def is_named_manifest(path: Path) -> bool:
-    """Tell a table called ``manifest``."""
+    """Tell a table named ``manifest``."""
     return path.stem.lower() == "manifest" and path.suffix.lower() in known.TABLE_SUFFIXES
 
 

@@ -17,6 +17,11 @@ from apneabench.recordings.formats.common.format import Format, bare_name
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.known import cards
 
+_SECOND_EXPORT = (
+    "is a signal as text, and lies beside another recording. To use it, move it to a folder of its "
+    "own with its annotations."
+)
+
 
 @dataclass
 class Survey:
@@ -85,13 +90,18 @@ def survey(paths: Iterable[Path], options: ReadOptions) -> Survey:
         row = None if path in parts else known.format_of(path, options)
         if row and row.read_case:
             files = known.files_of(path, row)
-            if not known.stands_alone(files[1:]):
-                found.recordings[path] = row, files
+            if row.series or not known.stands_alone(files[1:]):
+                found.recordings[files[0]] = row, files
                 parts.update(files[1:])
         elif row and row.refusal:
             found.refused[path] = row.refusal
         else:
             found.annotations[path] = row
+    taken = {path.parent for path, (row, _) in found.recordings.items() if not row.gives_way}
+    for path, (row, files) in found.recordings.items():
+        if row.gives_way and path.parent in taken:
+            parts.add(path)
+            found.refused |= dict.fromkeys(files, _SECOND_EXPORT)
     found.recordings = {p: found.recordings[p] for p in sorted(found.recordings.keys() - parts)}
     found.annotations = {p: found.annotations[p] for p in sorted(found.annotations.keys() - parts)}
     return found
@@ -167,7 +177,11 @@ def is_plain(row: Format | None) -> bool:
 def recording_keys(path: Path) -> set[str]:
     """Return what a recording's annotation files may call it."""
     name = bare_name(path).casefold()
-    return {name, _SIGNAL_ENDING.sub("", name) or name}
+    keys = {name, _SIGNAL_ENDING.sub("", name) or name}
+    # "Flow - 30.05.2024" goes with "Flow Events - 30.05.2024".
+    if (date := _DATE.search(name)) and all(map(_FORMAT.fullmatch, _words(_DATE.sub("", name)))):
+        keys.add(date[0])
+    return keys
 
 
 def pair(recordings: Sequence[Path], annotations: Mapping[Path, Format | None]) -> Pairs:

@@ -59,7 +59,7 @@ from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.common.read_log import note_channels, unneeded_roles
 from apneabench.recordings.formats.common.text import decode_label
 from apneabench.recordings.formats.stored import Stamp, find_stamp, warn_if_needed
-from apneabench.recordings.recording import ROLES, Recording
+from apneabench.recordings.recording import BELTS, recording_of
 from apneabench.recordings.signals import Signal
 
 #: The header has one field after another, each for all channels. These are their widths.
@@ -97,7 +97,8 @@ class EdfChannel:
     def physical(self, records: NDArray[np.uint8]) -> Floats:
         """Return the values in the channel's unit."""
         gain = (self.physical_max - self.physical_min) / (self.digital_max - self.digital_min)
-        values: Floats = self.digital(records) + (self.physical_max / gain - self.digital_max)
+        values = self.digital(records).astype(np.float64)
+        values += self.physical_max / gain - self.digital_max
         values *= gain
         return values
 
@@ -218,6 +219,11 @@ class EdfFile:
             raise _damaged(self.path, "the times of its data records are missing or out of order")
         return onsets
 
+    @property
+    def seconds(self) -> float:
+        """The time from the first sample to the end of the last data record."""
+        return float(np.ptp(self.record_onsets)) + self.record_seconds if len(self.records) else 0.0
+
     @cached_property
     def marks(self) -> list[Mark]:
         """The annotations, in seconds after the header's start."""
@@ -251,6 +257,10 @@ class EdfFile:
         if not self.record_seconds:
             raise _damaged(self.path, "its data records last 0 s")
         return round(self.channels[index].samples_per_data_record / self.record_seconds, 12)
+
+
+#: The files of one recording, each with the second at which it starts.
+Parts = Sequence[tuple[EdfFile, float]]
 
 
 def _is_calibrated(channel: EdfChannel) -> bool:
@@ -329,16 +339,21 @@ def read_edf(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
 
     The truth is ``None`` unless the file has a respiratory event or we wrote it as annotated.
     """
-    file = open_edf(path)
-    stamp = find_stamp(file.recording_field, path)
+    return read_parts([(open_edf(path), 0.0)], options)
+
+
+def read_parts(parts: Parts, options: ReadOptions) -> Case:
+    """Read files with the same channels as one case."""
+    file = parts[0][0]
+    stamp = find_stamp(file.recording_field, file.path)
     own = stamp is not None
-    signals = _signals(file, options, own=own)
-    if not own and not (signals.keys() & {"flow", "ecg"} or options.channels):
-        raise no_channel(path, "flow", file.labels)
-    warn_if_needed(stamp, path)
-    found = _annotations(file, stamp, options)
-    recording = Recording(**signals, arousals=found.arousals)  # type: ignore[arg-type]
-    return annotated_case(bare_name(path), recording, found, path, origin="edf", own=own)
+    signals = _signals(parts, options, own=own)
+    if not own and not (signals.keys() & {"flow", "ecg", *BELTS} or options.channels):
+        raise no_channel(file.path, "flow", file.labels)
+    warn_if_needed(stamp, file.path)
+    found = _annotations(parts, stamp, options)
+    recording = recording_of(signals, arousals=found.arousals)
+    return annotated_case(bare_name(file.path), recording, found, file.path, origin="edf", own=own)
 
 
 def read_edf_annotations(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
@@ -348,7 +363,7 @@ def read_edf_annotations(path: Path, options: ReadOptions = NO_OPTIONS) -> Annot
         raise InputError(f"{path} is cut off, so annotations may be missing. Copy it again.")
     if _is_resmed_events(file) and not len(file.records):
         raise InputError(f"{path} has a header and nothing else. Copy it from the card again.")
-    return _annotations(file, find_stamp(file.recording_field, path), options)
+    return _annotations([(file, 0.0)], find_stamp(file.recording_field, path), options)
 
 
 def _is_resmed_events(file: EdfFile) -> bool:
@@ -392,48 +407,48 @@ def _first_onset(file: EdfFile) -> float:
     return onset
 
 
-def _annotations(file: EdfFile, stamp: Stamp | None, options: ReadOptions) -> Annotations:
-    zero, clock = _first_onset(file), edf_clock(file)
-    marks = [mark._replace(onset=round(mark.onset - zero, 9)) for mark in file.marks]
+def _annotations(parts: Parts, stamp: Stamp | None, options: ReadOptions) -> Annotations:
+    marks = []
+    for part, start in parts:
+        zero = _first_onset(part) - start
+        marks += [mark._replace(onset=round(mark.onset - zero, 9)) for mark in part.marks]
+    file = parts[0][0]
     style: Style = "own" if stamp else "resmed" if _is_resmed_events(file) else "notes"
-    found = interpret_marks(marks, file.path, options, style=style, clock=clock)
+    found = interpret_marks(marks, file.path, options, style=style, clock=edf_clock(file))
     return stamp.applied_to(found) if stamp else found
 
 
-def _signals(file: EdfFile, options: ReadOptions, *, own: bool) -> dict[str, Signal]:
+def _signals(parts: Parts, options: ReadOptions, *, own: bool) -> dict[str, Signal]:
     """Read the channels that play a role, with NaN in the gaps."""
-    if _is_without_signals(file):
-        raise InputError(f"{file.path} holds annotations and no signal. Name its recording.")
-    if not len(file.records):
-        raise InputError(f"{file.path} has a header but no data. Copy or export it again.")
-    warn_of_wrong_length(file)
-    if own:
-        gaps = [mark for mark in file.marks if mark.label.startswith(GAP_LABEL)]
-        chosen = choose_channels(file.labels, options, file.path, positions=True)
-        note_channels(file.labels, chosen)
-        return {role: _channel(file, role, index, gaps).signal for role, index in chosen.items()}
-    chosen = choose_channels(_offered(file, options), options, file.path)
+    for file, _ in parts:
+        if _is_without_signals(file):
+            raise InputError(f"{file.path} holds annotations and no signal. Name its recording.")
+        if not len(file.records):
+            raise InputError(f"{file.path} has a header but no data. Copy or export it again.")
+        warn_of_wrong_length(file)
+    file = parts[0][0]
+    labels = file.labels if own else _offered(parts, options)
+    chosen = choose_channels(labels, options, file.path, positions=own)
     note_channels(file.labels, chosen)
+    channels = {role: _channel(parts, role, index, own=own) for role, index in chosen.items()}
+    if own:
+        return {role: channel.signal for role, channel in channels.items()}
     others = [label for index, label in enumerate(file.labels) if index not in chosen.values()]
     warn_of_lookalikes(others, chosen, file.path)
-    channels = {role: _channel(file, role, index) for role, index in chosen.items()}
     return usable_signals(channels, file.path)
 
 
-def _channel(file: EdfFile, role: str, index: int, gaps: Sequence[Mark] = ()) -> Channel:
+def _channel(parts: Parts, role: str, index: int, *, own: bool = False) -> Channel:
+    file = parts[0][0]
     label, rate = file.labels[index], file.rate(index)
     unit = decode_label(file.channels[index].physical_dimension.encode("latin-1"))
-    values = _at_true_times(file, file.samples(index), rate)
-    written_as = next((each for each in ROLES if compact(each) == compact(label)), role_of(label))
-    blank = [gap for gap in gaps if gap.label == f"{GAP_LABEL}{written_as}"]
-    return Channel(to_signal(role, _blanked(values, rate, blank), rate, unit), label, unit)
-
-
-def _blanked(values: Floats, rate: float, gaps: list[Mark]) -> Floats:
-    """EDF has no NaN, so the files that we write mark their gaps with annotations."""
-    for onset, duration, _ in gaps:
-        values[round(onset * rate) : round((onset + (duration or 0.0)) * rate)] = np.nan
-    return values
+    values = _at_true_times(parts, index)
+    # EDF has no NaN, so the files that we write mark their gaps with annotations.
+    names = (compact(label), compact(f"channel {index + 1}"))
+    for onset, duration, text in file.marks if own else ():
+        if text.startswith(GAP_LABEL) and compact(text.removeprefix(GAP_LABEL)) in names:
+            values[round(onset * rate) : round((onset + (duration or 0.0)) * rate)] = np.nan
+    return Channel(to_signal(role, values, rate, unit), label, unit)
 
 
 def warn_of_wrong_length(file: EdfFile) -> None:
@@ -448,8 +463,9 @@ def warn_of_wrong_length(file: EdfFile) -> None:
     warn(f"{file.path} {fault}. The {seconds:g} s in its whole data records are used.")
 
 
-def _offered(file: EdfFile, options: ReadOptions) -> list[str]:
+def _offered(parts: Parts, options: ReadOptions) -> list[str]:
     """Return the labels, without those of unusable channels that the user did not name."""
+    file = parts[0][0]
     named = {compact(label) for label in options.channels.values()}
     passed = {"position", *map(str.lower, options.channels)}
     roles = {
@@ -464,7 +480,7 @@ def _offered(file: EdfFile, options: ReadOptions) -> list[str]:
     for role in set(roles.values()).difference(unneeded_roles() if has_flow else ()):
         rivals = [i for i in roles if roles[i] == role and i not in faults]
         if len(rivals) > 1:
-            found = {i: f for i in rivals if (f := fault_of(role, _channel(file, role, i).signal))}
+            found = {i: f for i in rivals if (f := fault_of(role, _channel(parts, role, i).signal))}
             faults |= found if len(found) < len(rivals) else {}
     left = {role for i, role in roles.items() if i not in faults} | passed
     if not left & {"flow", "ecg"} and {"flow", "ecg"} & set(roles.values()):
@@ -474,16 +490,18 @@ def _offered(file: EdfFile, options: ReadOptions) -> list[str]:
     return ["" if index in faults else label for index, label in enumerate(file.labels)]
 
 
-def _at_true_times(file: EdfFile, values: Floats, rate: float) -> Floats:
-    """Spread the data records of a discontinuous file over its whole length."""
-    onsets = file.record_onsets - file.record_onsets[0]
+def _at_true_times(parts: Parts, index: int) -> Floats:
+    """Return a channel's samples. Those of discontinuous files are spread over the whole length."""
+    file, rate = parts[0][0], parts[0][0].rate(index)
+    onsets = np.concatenate([at + part.record_onsets - part.record_onsets[0] for part, at in parts])
     check_length(file.path, onsets[-1] + file.record_seconds, rate)
-    rows = values.reshape(len(onsets), -1)
+    samples = [part.samples(index) for part, _ in parts]
+    values = np.concatenate(samples) if samples[1:] else samples[0]
     # Stamps are rounded, so a record within half a sample of the last one's end follows it.
     breaks = np.flatnonzero(np.abs(np.diff(onsets) - file.record_seconds) * rate >= 0.5) + 1
     if not len(breaks):
         return values
-    runs = np.split(rows, breaks)
+    runs = np.split(values.reshape(len(onsets), -1), breaks)
     firsts = np.rint(onsets[np.append(0, breaks)] * rate).astype(np.int64)
     spread = np.full(max(first + run.size for first, run in zip(firsts, runs, strict=True)), np.nan)
     for first, run in zip(firsts, runs, strict=True):

@@ -19,6 +19,7 @@ from apneabench.recordings.formats.common.unknown_labels import check_understood
 from apneabench.recordings.formats.edf import open_edf
 from apneabench.recordings.formats.exports import (
     domino,
+    domino_signals,
     foreign,
     hypnogram,
     luna,
@@ -29,6 +30,7 @@ from apneabench.recordings.formats.exports import (
     remlogic,
     remlogic_xml,
     sleepware,
+    sleepware_parts,
     ucddb,
     wellue,
 )
@@ -66,6 +68,14 @@ FORMATS = (
     ),
     Format(edf.holds_only_annotations, edf.SUFFIXES, read_annotations=edf.read_edf_annotations),
     Format(
+        sleepware_parts.is_part,
+        edf.SUFFIXES,
+        read_case=sleepware_parts.read_night,
+        read_annotations=edf.read_edf_annotations,
+        is_annotated_apart=lambda _: True,
+        series=sleepware_parts.parts_of,
+    ),
+    Format(
         edf.is_edf,
         edf.SUFFIXES,
         read_case=edf.read_edf,
@@ -75,11 +85,19 @@ FORMATS = (
         no_channel=edf.missing_channel,
     ),
     Format(stored.is_stored, read_case=stored.read_stored, is_annotated_apart=lambda _: True),
+    Format(
+        domino_signals.is_signal,
+        (".txt",),
+        read_case=domino_signals.read_signals,
+        is_annotated_apart=lambda _: True,
+        gives_way=True,
+        series=domino_signals.signal_files,
+    ),
     Format(domino.is_scoring, (".txt",), read_annotations=domino.read_domino, has_own_name=True),
     Format(
         domino.is_domino,
-        refusal="is a Domino export without breathing events, arousals or sleep stages. Use its "
-        "Flow Events and Sleep profile, beside the signals as EDF.",
+        refusal="is a Domino export without a signal, breathing events, arousals or sleep stages. "
+        "Use its Flow Events and Sleep profile, beside the signals as text or EDF.",
     ),
     Format(
         remlogic_xml.is_remlogic_xml,
@@ -174,6 +192,8 @@ def whole_of(part: Path) -> tuple[Path, Format] | None:
 
 def files_of(path: Path, row: Format) -> tuple[Path, ...]:
     """Return every file that a recording depends on, the main one first."""
+    if row.series:
+        return tuple(row.series(path))
     parts = row.parts(path) if row.parts else ()
     return tuple(dict.fromkeys([path, *parts, *stored.files_beside(path)]))
 

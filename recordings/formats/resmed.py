@@ -28,7 +28,13 @@ from apneabench.recordings.arrays import Bools
 from apneabench.recordings.cases import Case, Source
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import Event
-from apneabench.recordings.formats.common.channels import choose_channels, no_channel, to_signal
+from apneabench.recordings.formats.common.channels import (
+    choose_channels,
+    index_of,
+    no_channel,
+    to_signal,
+    warn_unused,
+)
 from apneabench.recordings.formats.common.clocks import moved
 from apneabench.recordings.formats.common.format import unique_names
 from apneabench.recordings.formats.common.labels import compact
@@ -36,7 +42,7 @@ from apneabench.recordings.formats.common.marks import interpret_marks, unrecogn
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import note_channels
 from apneabench.recordings.formats.edf import EdfFile, open_edf, warn_of_wrong_length
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import ROLES, channel_name, recording_of
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, total_seconds
 
@@ -268,6 +274,11 @@ def read_night(name: str, card: str, files: Sequence[CardFile], options: ReadOpt
     """Read a night. Its clock starts with its first file; a damaged file costs its own span."""
     clock, opened = _open_all([file for file in files if file.kind != "CSL"])
     signals = _signals(opened, options)
+    extra = [name for name in options.channels if channel_name(name) not in (*ROLES, *signals)]
+    if extra and "flow" in signals:
+        labels = dict.fromkeys(label for edf, _ in opened.values() for label in edf.labels)
+        index_of(options.channels[extra[0]], list(labels), extra[0], Path(name))
+        warn_unused(name, extra[0], options.channels[extra[0]], "is empty")
     flow = signals.setdefault("flow", Signal(np.empty(0), _FLOW_RATE, "L/min"))
     events, label_counts, unknown = _read_flags(files, opened, options)
     annotated = subtract_spans(flow.spans, unknown)
@@ -275,7 +286,7 @@ def read_night(name: str, card: str, files: Sequence[CardFile], options: ReadOpt
         warn(f"{name} has no usable EVE file for {lost:.0f} s of flow, which cannot be scored.")
     return Case(
         name,
-        Recording(**signals),  # type: ignore[arg-type]
+        recording_of(signals),
         events if any(file.is_flags for file in files) else None,
         annotated=annotated if lost else None,
         person=card,
@@ -313,13 +324,19 @@ def read_session(name: str, card: str, files: Sequence[CardFile], options: ReadO
 def _file_channels(edf: EdfFile, kind: str, options: ReadOptions) -> dict[str, int]:
     """Choose the channels of a file by label, or else by unit: older models translate labels."""
     elsewhere = {role for roles in _ROLES.values() for role in roles} - set(_ROLES[kind])
-    named = {role: label for role, label in options.channels.items() if role not in elsewhere}
+    held = set(map(compact, edf.labels))
+    named = {
+        role: label
+        for role, label in options.channels.items()
+        if (role not in elsewhere if channel_name(role) in ROLES else compact(label) in held)
+    }
     chosen = choose_channels(edf.labels, replace(options, channels=named), edf.path)
     units = [compact(channel.physical_dimension) for channel in edf.channels]
     for role, unit in _UNITS.items():
         if role not in chosen and units.count(unit) == 1:
             chosen[role] = units.index(unit)
-    return {role: chosen[role] for role in _ROLES[kind] if role in chosen}
+    wanted = (*_ROLES[kind], *(name for name in named if name not in ROLES))
+    return {role: chosen[role] for role in wanted if role in chosen}
 
 
 def _signals(opened: dict[CardFile, _Opened], options: ReadOptions) -> dict[str, Signal]:

@@ -34,12 +34,13 @@ from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import note_file
 from apneabench.recordings.formats.tables.events import read_events_table
 from apneabench.recordings.formats.tables.signals import read_signal_case
-from apneabench.recordings.recording import ROLES, SENSORS, Recording
+from apneabench.recordings.recording import ROLES, SENSORS, channel_name, recording_of
 from apneabench.recordings.signals import Beats, Breaths, Signal
 from apneabench.recordings.spans import Spans, merge_spans
 
-#: Version 2 added the two airflow sensors. A case without them is still written as version 1.
-FORMAT_VERSION = 2
+#: Version 2 added the two airflow sensors, and version 3 the user's own channels. A case is written
+#: in the lowest version that holds it.
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Stamp:
         classes = case.classes if isinstance(case.truth, tuple) else ()
         limits = (case.sleep, case.annotated, case.recording.valid)
         limited = any(spans is not None for spans in limits)
-        version = 2 if case.recording.signals.keys() & SENSORS else 1
+        version = 3 if case.recording.extra else 2 if case.recording.signals.keys() & SENSORS else 1
         return cls(classes, case.recording.arousals is not None, limited, version)
 
     def __str__(self) -> str:
@@ -225,7 +226,7 @@ def _parse(content: dict[str, Any], main: Path) -> Sidecar:
     files = [main, *(main.with_name(main.stem + ending) for ending in content["files"][1:])]
     grids = {role: Grid(**grid) for role, grid in content["signals"].items()}
     for role, grid in grids.items():
-        if role not in ROLES or not grid.rate > 0 or not isinstance(grid.length, int):
+        if channel_name(role) != role or not grid.rate > 0 or not isinstance(grid.length, int):
             raise ValueError(f"the signal {role}")
         check_length(main, abs(grid.start) + abs(grid.length) / grid.rate, grid.rate)
     if not set(content["classes"]) <= set(CLASSES):
@@ -282,9 +283,13 @@ def files_beside(path: Path) -> list[Path]:
 def read_restored(read: ReadCase, path: Path, options: ReadOptions) -> Case:
     """Read the main file of a recording in any format, and its sidecar if we wrote it."""
     sidecar = read_sidecar(path)
+    written = [name for name, grid in sidecar.grids.items() if grid.length] if sidecar else []
+    numbers = {name: f"#{number}" for number, name in enumerate(written, 1)}
+    if path.suffix == ".csv" or numbers.keys() <= set(ROLES):
+        numbers = {}  # Only the user's own channels are not known by their labels.
+    case = read(path, replace(options, channels={**numbers, **options.channels}))
     if sidecar and _renames_signals(options):  # It describes them in the roles that they had.
         sidecar = replace(sidecar, grids={})
-    case = read(path, options)
     if sidecar and sidecar.sleep is not None:
         note_file("sleep", sidecar_path(path))
     return _restore(case, sidecar) if sidecar else case
@@ -311,7 +316,7 @@ def read_stored(path: Path, options: ReadOptions) -> Case:
 
 
 def _renames_signals(options: ReadOptions) -> bool:
-    return any(role.lower() in ROLES for role in (*options.channels, *options.columns))
+    return bool(options.channels) or any(field.lower() in ROLES for field in options.columns)
 
 
 def _restore(case: Case, sidecar: Sidecar) -> Case:
@@ -336,7 +341,8 @@ def _restore(case: Case, sidecar: Sidecar) -> Case:
             breaths = Breaths(rows["time"], rows["ve"])
     except ValueError as error:
         raise _changed(table or main, main) from error
-    recording = replace(recording, **signals, beats=beats, breaths=breaths)  # type: ignore[arg-type]
+    signals = signals or recording.signals
+    recording = recording_of(signals, beats=beats, breaths=breaths, arousals=recording.arousals)
     return sidecar.applied_to(replace(case, recording=recording))
 
 
@@ -359,7 +365,7 @@ def _read_signals(sidecar: Sidecar) -> Case:
                 signals[role] = Signal(columns[role][rows], grid.rate, grid.unit, grid.start)
         except (ValueError, LookupError) as error:
             raise _changed(main, main) from error
-    return Case(main.stem, Recording(**signals), origin="table")  # type: ignore[arg-type]
+    return Case(main.stem, recording_of(signals), origin="table")
 
 
 def _on_grid(signal: Signal | None, grid: Grid, main: Path) -> Signal:

@@ -53,7 +53,7 @@ from apneabench.recordings.formats.wfdb_annotations import (
     decode_annotations,
     read_epoch_notes,
 )
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import BELTS, recording_of
 from apneabench.recordings.signals import Beats, Signal
 
 
@@ -253,7 +253,7 @@ def read_wfdb(
     warn_if_needed(stamp, path)
     signals = _read_signals(record, header, options, own=stamp is not None)
     beats = read_beats(record, annotator) if annotator else _usual_beats(record)
-    if beats is None and not signals.keys() & {"flow", "ecg"}:
+    if beats is None and not signals.keys() & {"flow", "ecg", *BELTS}:
         absent = [file.name for file in header.files if not file.is_file()]
         if (empty := _present(record, BEAT_ANNOTATORS)) and (absent or not header.files):
             signal = f"its signal file {absent[0]}" if absent else "a signal"
@@ -261,7 +261,7 @@ def read_wfdb(
                 f"{empty[0]} has no beats, and the record lacks {signal}. Add the ECG, or detect "
                 "the beats again."
             )
-        if absent:
+        if absent and not signals:
             raise InputError(
                 f"{record} has neither its signal file {absent[0]} nor beat annotations such as "
                 f"{record.name}.qrs. Put one of them beside its header."
@@ -272,7 +272,7 @@ def read_wfdb(
     if beats is not None and not signals and header.seconds:
         valid = np.array([[0.0, header.seconds]])
     minutes, found = _truth(record, options)
-    recording = Recording(**signals, beats=beats, arousals=found.arousals, valid=valid)  # type: ignore[arg-type]
+    recording = recording_of(signals, beats=beats, arousals=found.arousals, valid=valid)
     case = annotated_case(record.name, recording, found, record, origin="wfdb", own=bool(stamp))
     truth = case.truth if minutes is None else minutes
     return replace(case, truth=truth, clock=header.clock, person=_person_of(record))

@@ -108,11 +108,18 @@ class Channel:
     unit: str
     rate: float
     blocks: Floats
+    #: The values lie within `limit` of `centre`, which is a multiple of `limit`.
     limit: float
+    centre: float
+
+    @property
+    def label(self) -> str:
+        """Its label in a header."""
+        return _LABELS.get(self.role, self.role)
 
     def digital(self, missing: int) -> NDArray[np.int16]:
         """Return the blocks as 16-bit numbers."""
-        scaled = np.rint(self.blocks * (_FULL_SCALE / self.limit))
+        scaled = np.rint((self.blocks - self.centre) * (_FULL_SCALE / self.limit))
         return np.where(np.isnan(scaled), missing, scaled).astype("<i2")
 
 
@@ -138,9 +145,23 @@ def _to_channels(case: Case) -> tuple[list[Channel], int]:
         peak = np.nanmax(np.abs(values), initial=0.0)
         if peak > _LIMITS[-1]:
             raise _unfit(case, f"a {role} of {peak:g}, which is too large for a header")
-        limit = next(limit for limit in _LIMITS if limit >= peak)
-        channels.append(Channel(role, signal.unit, signal.rate, values.reshape(count, -1), limit))
+        unit = re.sub(r"[^-\w^%/]", "", signal.unit.replace("\u00b5", "u"), flags=re.ASCII)
+        scale = _scale(values, peak, centred=role not in ROLES)
+        channels.append(Channel(role, unit, signal.rate, values.reshape(count, -1), *scale))
     return channels, seconds
+
+
+def _scale(values: Floats, peak: float, *, centred: bool) -> tuple[float, float]:
+    """Return a limit and a centre. A load cell, say, varies by little about a large value."""
+    limit = next(limit for limit in _LIMITS if limit >= peak)
+    if not (centred and peak):
+        return limit, 0.0
+    low, high = np.nanmin(values), np.nanmax(values)
+    # A header has room for five digits of the centre.
+    narrow = min(
+        each for each in (*_LIMITS, limit) if each >= min(max(high - low, peak / 1e4), limit)
+    )
+    return (narrow, narrow * round((low + high) / 2 / narrow)) if narrow < limit else (limit, 0.0)
 
 
 def _first_sample(signal: Signal) -> int:
@@ -162,7 +183,9 @@ def _to_marks(case: Case) -> list[Mark]:
 
 
 def _unfit(case: Case, cause: str) -> InputError:
-    return InputError(f"{case.name} has {cause}. Write it as CSV.")
+    return InputError(
+        f"{case.name} has {cause}. Write it as CSV. A cmd: detector gets CSV from {{input.csv}}."
+    )
 
 
 #: pyedflib puts one annotation in each data record of an annotation channel, and drops the rest.
@@ -198,13 +221,13 @@ def _write_edf(case: Case, stem: Path) -> Path:
 
 
 def _header(channel: Channel) -> dict[str, str | int | float | None]:
-    limit = int(channel.limit) if channel.limit.is_integer() else channel.limit
+    low, high = (round(channel.centre + side * channel.limit, 8) for side in (-1, 1))
     return {
-        "label": _LABELS[channel.role],
+        "label": channel.label[:16],
         "dimension": channel.unit[:8],
         "sample_frequency": float(channel.rate),
-        "physical_min": -limit,
-        "physical_max": limit,
+        "physical_min": int(low) if low.is_integer() else low,
+        "physical_max": int(high) if high.is_integer() else high,
         "digital_min": -_FULL_SCALE,
         "digital_max": _FULL_SCALE,
         "transducer": "",
@@ -214,8 +237,9 @@ def _header(channel: Channel) -> dict[str, str | int | float | None]:
 
 def _gaps(channels: list[Channel]) -> list[Mark]:
     return [
-        Mark(first / channel.rate, (last - first) / channel.rate, GAP_LABEL + channel.role)
-        for channel in channels
+        Mark(first / channel.rate, (last - first) / channel.rate, GAP_LABEL + name)
+        for number, channel in enumerate(channels, 1)
+        for name in [channel.role if channel.role in ROLES else f"channel {number}"]
         for first, last in true_runs(np.isnan(channel.blocks.ravel())).tolist()
     ]
 
@@ -264,11 +288,11 @@ def _header_and_signals(case: Case, name: str, stamp: Stamp) -> dict[str, bytes]
     for channel in channels:
         digital = channel.digital(_MISSING).reshape(len(channel.blocks) * per_block, -1)
         per_frame = f"x{digital.shape[1]}" if digital.shape[1] > 1 else ""
-        gain = f"{_number(_FULL_SCALE / channel.limit)}(0)/{channel.unit.replace(' ', '') or 'NU'}"
+        zero = -round(channel.centre / channel.limit) * _FULL_SCALE
+        gain = f"{_number(_FULL_SCALE / channel.limit)}({zero})/{channel.unit or 'NU'}"
         checksum = (int(digital.sum(dtype=np.int64)) + 2**15) % 2**16 - 2**15
         lines.append(
-            f"{name}.dat 16{per_frame} {gain} 16 0 {digital[0, 0]} {checksum} 0 "
-            + _LABELS[channel.role]
+            f"{name}.dat 16{per_frame} {gain} 16 0 {digital[0, 0]} {checksum} 0 " + channel.label
         )
         parts.append(digital)
     if parts:
@@ -329,13 +353,14 @@ def _write_signals(case: Case, stem: Path) -> list[Path]:
     if not signals:
         return []
     header = [f"{role} ({s.unit})" if s.unit else role for role, s in signals.items()]
+    digits = [6 if role in ROLES else 10 for role in signals]
     path = _write(stem, ".csv", ("time (s)", *header), ())
     with path.open("a", encoding="utf-8", newline="") as stream:
-        stream.writelines(_lines(list(signals.values())))
+        stream.writelines(_lines(list(signals.values()), digits))
     return [path]
 
 
-def _lines(signals: list[Signal]) -> Iterator[str]:
+def _lines(signals: list[Signal], digits: list[int]) -> Iterator[str]:
     """Yield a row for each time at which any signal has a sample. Others' cells are empty."""
     own_times = [signal.times.round(9) for signal in signals]
     all_times = np.unique(np.concatenate(own_times))
@@ -345,6 +370,7 @@ def _lines(signals: list[Signal]) -> Iterator[str]:
         for column, (signal, own) in enumerate(zip(signals, own_times, strict=True), 1):
             part = slice(np.searchsorted(own, times[0]), np.searchsorted(own, times[-1], "right"))
             known = np.isfinite(signal.samples[part])
-            texts = [f"{value:.6g}" for value in signal.samples[part][known].tolist()]
+            form = f".{digits[column - 1]}g"
+            texts = [format(value, form) for value in signal.samples[part][known].tolist()]
             cells[np.searchsorted(times, own[part][known]), column] = texts
         yield "\n".join(map(",".join, cells.tolist())) + "\n"

@@ -3,9 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from apneabench.candidates.plugging.calling import run_detector
 from apneabench.recordings import Beats, Case, Cases, Event, InputError, Recording, Signal
 from apneabench.recordings.atomic import staged_file, staged_folder
 from apneabench.recordings.cases import Source
+from apneabench.recordings.events import retimed
 from apneabench.recordings.spans import intersect_spans, merge_spans, subtract_spans, within
 from tests.nights import breathing, night
 
@@ -111,3 +113,16 @@ def test_no_file_of_a_set_is_written_if_one_exists(tmp_path):
     with pytest.raises(InputError, match="exists already"):
         write_both()
     assert [(f.name, f.read_text()) for f in tmp_path.iterdir()] == [("b", "old")]
+
+
+def test_an_alarm_moves_with_its_event_and_must_be_finite():
+    assert retimed(Event(10, 30, alarm=21), lambda time: time + 5) == Event(15, 35, alarm=26)
+    assert "alarm=21" in repr(Event(10, 30, alarm=21))
+    with pytest.raises(InputError, match="alarm time nan"):
+        Event(10, 30, alarm=float("nan"))
+
+
+def test_an_alarm_in_a_later_stretch_is_on_the_recording_s_clock():
+    flow = Signal(np.repeat([np.nan, 1.0], 100), 1)
+    (event,) = run_detector(lambda part: [Event(10, 30, alarm=21)], Recording(flow=flow))
+    assert (event.start, event.alarm) == (110, 121)

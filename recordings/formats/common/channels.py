@@ -16,12 +16,12 @@ from numpy.typing import ArrayLike
 
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.display import first_few, legible
-from apneabench.recordings.errors import InputError, unknown_name, warn
+from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.labels import compact
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import unneeded_roles
 from apneabench.recordings.formats.common.split_night import with_pap_flow
-from apneabench.recordings.recording import ROLES, SENSORS
+from apneabench.recordings.recording import BELTS, ROLES, SENSORS, channel_name, mistaken_role
 from apneabench.recordings.signals import Signal
 
 #: The flow of a PAP device, where another channel is `flow`. `usable_signals` joins the two.
@@ -76,7 +76,7 @@ _LABELS = {
         rf"({_SITE}|s[pa][o0]2)s[pa][o0]2|s[pa][o0]2{_SITE}+",
     ),
     "thorax": (
-        r"(effort|rip|inductance)?(tho|thor|thorax|thoracic|thoracique|chest|ribcage|torax|torace"
+        r"(effort|rip|inductance)?(tho|thor|thorac|thorax|thoracic|thoracique|chest|ribcage|torax|torace"
         rf"|brust|borst){_BELT}|c",
     ),
     "abdomen": (
@@ -180,6 +180,14 @@ def role_of(label: str) -> str | None:
     return None if rank is None else _PATTERNS[rank][0]
 
 
+def check_channel_names(options: ReadOptions) -> None:
+    """Refuse a mistyped role, and a usual label such as ``airflow`` in the place of its role."""
+    for name in map(channel_name, options.channels):
+        role = role_of(name) if name[2:] and name not in ROLES else None
+        if role and not name.lower().startswith(role):
+            raise mistaken_role(name, role)
+
+
 def choose_channels(
     labels: Sequence[str], options: ReadOptions, path: Path, *, positions: bool = False
 ) -> dict[str, int]:
@@ -188,14 +196,12 @@ def choose_channels(
     Each maker has its own codes for position, so it must be named unless `positions` is set.
     """
     chosen = {}
-    for role, label in options.channels.items():
-        if role.lower() not in ROLES:
-            raise unknown_name("channel role", role, ROLES)
-        chosen[role.lower()] = _index_of(label, labels, role, path)
+    for name, label in options.channels.items():
+        chosen[channel_name(name)] = index_of(label, labels, name, path)
     named = set(chosen)
     ranks = [_rank(label) for label in labels]
-    for role, index in chosen.items():  # Naming a sensor does not change which channel is flow.
-        if role not in SENSORS or role_of(labels[index]) != "flow":
+    for role, index in chosen.items():  # Naming a sensor or an extra channel leaves flow as it is.
+        if role in ROLES and (role not in SENSORS or role_of(labels[index]) != "flow"):
             ranks[index] = None
     for rank, index in sorted((rank, i) for i, rank in enumerate(ranks) if rank is not None):
         role = _PATTERNS[rank][0]
@@ -218,13 +224,13 @@ def choose_sensors(
 ) -> dict[str, int]:
     """Return the channels of flow, of the two sensors and of a PAP device's flow.
 
-    A flow that the user `named` is scored alone, unless a sensor is named too. A sensor that is
-    the file's only airflow is just `flow`.
+    A flow that the user `named` is scored alone, unless a sensor is named too. Nasal pressure
+    that is the file's only airflow is just `flow`.
     """
     found = {role: chosen[role] for role in SENSORS if role in named}
     if "flow" in named:
         return found
-    taken = {index for role, index in chosen.items() if role != "flow"}
+    taken = {index for role, index in chosen.items() if role in ROLES and role != "flow"}
 
     def look_for(role: str, *patterns: str) -> None:
         for pattern in patterns:
@@ -239,7 +245,7 @@ def choose_sensors(
     flow = chosen.get("flow", found.get("nasal_pressure", found.get("thermal")))
     if flow is None:
         return {}
-    found = {} if set(found.values()) == {flow} else found
+    found = {} if found == {"nasal_pressure": flow} else found
     if not _fits(_PAP, labels[flow]):
         look_for(PAP_FLOW, _PAP)
     return {"flow": flow} | found
@@ -253,9 +259,11 @@ def _matters(role: str, chosen: Collection[str]) -> bool:
 def warn_of_lookalikes(labels: Sequence[str], roles: Collection[str], source: object) -> None:
     """Point out a channel of unknown label that may play a role which no other does.
 
-    Flow and ECG are left to `no_channel`: a detector that needs one cannot run without it.
+    The ECG is left to `no_channel`, since a detector that needs it cannot run without it. So is
+    flow, unless belts would be scored in its place.
     """
-    for role in ("spo2", "thorax", "abdomen", *(SENSORS if "flow" in roles else ())):
+    airflow = SENSORS if "flow" in roles else ("flow",) * any(belt in roles for belt in BELTS)
+    for role in ("spo2", *BELTS, *airflow):
         likely = [label for label in _resembling(role, labels) if not _DERIVED.search(label)]
         if likely and role not in (*roles, *unneeded_roles()):
             warn(
@@ -269,7 +277,7 @@ def _resembling(role: str, labels: Sequence[str]) -> list[str]:
     return [label for label in labels if pattern.search(label) and role_of(label) is None]
 
 
-def _index_of(label: str, labels: Sequence[str], role: str, path: Path) -> int:
+def index_of(label: str, labels: Sequence[str], role: str, path: Path) -> int:
     """Find the channel that the user named by its label, or else by its number from 1."""
     bare = [numbered[1] if (numbered := _NUMBERED.fullmatch(each)) else each for each in labels]
     ways: list[Callable[[str], str]] = [str.strip, str.casefold, compact]
@@ -295,9 +303,12 @@ def no_channel(path: Path | str, role: str, labels: Sequence[str]) -> InputError
     """Build the error for a file in which no channel plays a role."""
     example = next(iter(_resembling(role, labels)), "LABEL")
     name = ROLE_NAMES.get(role, role)
+    other = ""
+    if role == "flow" and example == "LABEL":
+        other = " For a belt or another sensor, write thorax or your own name in place of flow."
     return InputError(
         f"{path} has no {name} channel (found: {_listed(labels)}). "
-        f'Name it with --channel {role}="{example}".'
+        f'Name it with --channel {role}="{example}".{other}'
     )
 
 
@@ -307,7 +318,10 @@ def _listed(labels: Sequence[str]) -> str:
 
 
 def to_signal(role: str, samples: ArrayLike, rate: float, unit: str, start: float = 0.0) -> Signal:
-    """Build a signal in the role's own unit, or with no unit if the file's is not known."""
+    """Build a signal in the role's own unit, or with no unit if the file's is not known.
+
+    A channel of the user's own keeps its values and its unit.
+    """
     values = np.asarray(samples, dtype=np.float64).view()
     if np.isinf(values).any():
         values = np.where(np.isinf(values), np.nan, values)
@@ -317,7 +331,7 @@ def to_signal(role: str, samples: ArrayLike, rate: float, unit: str, start: floa
         own_unit, factors = _UNITS.get(role, ("", {}))
         factor = factors.get(compact(re.sub("[\u00b5\u03bc]", "u", unit)))
         if factor is None:
-            own_unit = ""
+            own_unit = "" if role in (*ROLES, PAP_FLOW) else unit.strip()
         elif factor != 1:
             values = values * factor
     values.flags.writeable = False  # Spares the signal a copy.
@@ -370,9 +384,9 @@ def usable_signals(channels: Mapping[str, Channel], source: object) -> dict[str,
     # The gaps of a recording are no fault of its oximeter.
     recorded = np.isfinite(flow.signal.samples).mean() if flow else 1.0
     for role, (signal, label, unit) in channels.items():
-        if role == PAP_FLOW:
-            continue
         fault = fault_of(role, signal)
+        if role == PAP_FLOW or (fault and role == "thermal" and flow and label == flow.label):
+            continue
         if fault and role != "flow" and (role != "ecg" or fault == "is empty"):
             warn_unused(source, role, label, fault)
             continue

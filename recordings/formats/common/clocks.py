@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError, warn
-from apneabench.recordings.events import Event
+from apneabench.recordings.events import Event, retimed
 from apneabench.recordings.formats.common.clock_times import (
     DAY,
     HOUR,
@@ -37,8 +37,7 @@ _TOGETHER = 5.0
 
 def moved(event: Event, seconds: float) -> Event:
     """Return the event so many seconds later."""
-    start, end = (round(float(edge + seconds), 9) for edge in (event.start, event.end))
-    return replace(event, start=start, end=end)
+    return retimed(event, lambda time: round(float(time + seconds), 9))
 
 
 def shifted(found: Annotations, seconds: float, after: float = -math.inf) -> Annotations:

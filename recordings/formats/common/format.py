@@ -1,5 +1,6 @@
 """What a row in the table of formats says, and what a file's name and first bytes tell."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,6 +16,8 @@ from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.text import decode_text
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
+#: The name of one of the EDF files into which Sleepware splits a night.
+NUMBERED_PART = re.compile(r"(.+)\[\d{3}\]\.edf(\.gz)?", re.IGNORECASE)
 _HEAD_BYTES = 8192
 
 ReadCase = Callable[[Path, ReadOptions], Case]
@@ -78,6 +81,10 @@ class Format:
     #: Tells a file that comes with this format and is not to be read.
     passes_over: Callable[[Path], bool] | None = None
 
+    #: In a folder with recordings of another format, it is taken for a second export of those.
+    gives_way: bool = False
+    #: Where several files of this format are one recording: all of them, the main one first.
+    series: Callable[[Path], list[Path]] | None = None
     #: Where the main file is a header: all files of its recording, and those with samples or beats.
     parts: Callable[[Path], Iterable[Path]] | None = None
     data_files: Callable[[Path], Iterable[Path]] | None = None
@@ -105,7 +112,9 @@ def has_edf_start(head: bytes) -> bool:
 
 
 def bare_name(path: Path) -> str:
-    """Return a file's name without its extension, and without ``.gz``."""
+    """Return a file's name without its extension, ``.gz``, or the number of a part."""
+    if part := NUMBERED_PART.fullmatch(path.name):
+        return part[1]
     return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).stem
 
 

@@ -37,7 +37,7 @@ _SPAN = re.compile(r"(?P<start>.*\d[:.]\d\d[^-]*?)\s*-\s*(?P<end>(?:\S+ )?\d\d?[
 
 def is_domino(probe: Probe) -> bool:
     """Tell any export, of a signal too, by the lines above its rows."""
-    settings = _settings((probe.head or "").split("\n"))
+    settings = settings_in((probe.head or "").split("\n"))
     return "starttime" in settings and bool(settings.keys() & {"signalid", "signaltype"})
 
 
@@ -46,7 +46,7 @@ def is_scoring(probe: Probe) -> bool:
     if not is_domino(probe):
         return False
     lines = (probe.head or "").split("\n")
-    settings = _settings(lines)
+    settings = settings_in(lines)
     if _is_profile(settings) or _is_flow(settings):
         return True
     if (kind := _classified(settings)) and kind != "ma":
@@ -63,7 +63,7 @@ def is_scoring(probe: Probe) -> bool:
 def read_domino(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
     """Read one trace. That of the flow shows that breathing was scored, even if it is empty."""
     lines = lines_of(path)
-    settings = _settings(line.text for line in lines)
+    settings = settings_in(line.text for line in lines)
     top = next((i for i, line in enumerate(lines) if not _SETTING.match(line.text)), len(lines))
     start = stamp(settings["starttime"], lines[0]) if is_stamp(settings["starttime"]) else None
     if _is_profile(settings):
@@ -81,7 +81,8 @@ def read_domino(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
     return found
 
 
-def _settings(lines: Iterable[str]) -> dict[str, str]:
+def settings_in(lines: Iterable[str]) -> dict[str, str]:
+    """Return the ``Key: value`` lines at the top of a file, by their compacted keys."""
     settings = {}
     for line in lines:
         if found := _SETTING.match(line):

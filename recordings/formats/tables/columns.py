@@ -16,7 +16,7 @@ from apneabench.recordings.formats.common.channels import role_of
 from apneabench.recordings.formats.common.clock_times import check_zone, read_stamp
 from apneabench.recordings.formats.common.labels import plain
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.recording import ROLES, SENSORS
+from apneabench.recordings.recording import ROLES, SENSORS, channel_name
 
 #: Body or ambient temperature and pressure, or a standard one; saturated or dry.
 CONDITION = re.compile(r"(?<![a-z])(?:btp[sd]|atp[sd]?|[sn]tp[sd]?)(?![a-z])", re.IGNORECASE)
@@ -228,7 +228,7 @@ def is_complete(kind: Kind, fields: Collection[str]) -> bool:
         timing = found & {"start", "end", "duration"}
         return len(timing) >= 2 or ("type" in found and bool(timing - {"duration"}))
     if kind == "signal":
-        return "time" in found and bool(found & set(ROLES))
+        return "time" in found and bool(found - {"time", "date"})
     return found >= {"time", "ve"} if kind == "breaths" else bool(found & {"rr", "beat"})
 
 
@@ -239,7 +239,8 @@ def precedence(kind: Kind, fields: Collection[str]) -> int:
         timed = len(found & {"start", "end", "duration"}) >= 2
         return 0 if timed and "type" in found else 4 if timed else 6
     if kind == "signal":
-        return 1 if found & {"flow", *SENSORS, "ecg"} else 5
+        has_own = bool(found - set(FIELDS[kind]))
+        return 1 if has_own or found & {"flow", *SENSORS, "ecg"} else 5
     return 2 if kind == "breaths" else 3
 
 
@@ -267,10 +268,11 @@ def candidates(
         index
         for field, indices in chosen.items()
         for index in indices
-        if field not in SENSORS or _rank("flow", headings[index]) is None
+        if field in FIELDS[kind]
+        and (field not in SENSORS or _rank("flow", headings[index]) is None)
     }
     found = {}
-    for field in FIELDS[kind]:
+    for field in dict.fromkeys((*FIELDS[kind], *named)):
         ranks = dict.fromkeys(chosen.get(field, ()), -1)
         if not ranks and field not in named:
             ranks = {
@@ -295,8 +297,10 @@ def candidates(
 
 def named_columns(kind: Kind, options: ReadOptions) -> dict[str, str]:
     """Return the headers that the user gave for the fields of this kind."""
-    given = {**options.channels, **options.columns}
-    return {field: given[field] for field in FIELDS[kind] if field in given}
+    channels = {channel_name(name): label for name, label in options.channels.items()}
+    given = {**channels, **options.columns}
+    named = {field: given[field] for field in FIELDS[kind] if field in given}
+    return channels | named if kind == "signal" else named
 
 
 def looks_like(header: str) -> str | None:
@@ -357,7 +361,7 @@ def check_fields(options: ReadOptions) -> None:
     fields = list(dict.fromkeys(field for fields in FIELDS.values() for field in fields))
     for flag, given, known in (
         ("--column", options.columns, [*fields, "probability", "sheet"]),
-        ("--unit", options.units, [*fields, "decimal", "zone"]),
+        ("--unit", options.units, [*fields, *options.channels, "decimal", "zone"]),
     ):
         for field in given:
             if field not in known:

@@ -15,7 +15,6 @@ from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common import limits
 from apneabench.recordings.formats.common.channels import (
-    PAP_FLOW,
     Channel,
     to_signal,
     usable_signals,
@@ -31,7 +30,7 @@ from apneabench.recordings.formats.tables.times import (
     stated_start,
     warn_if_of_day,
 )
-from apneabench.recordings.recording import POSITIONS, ROLES, Recording
+from apneabench.recordings.recording import POSITIONS, recording_of
 from apneabench.recordings.signals import Signal
 
 #: The rates in Hz at which bare numbers are believed to be seconds. Flow at 1 Hz is more
@@ -69,7 +68,7 @@ def read_signal_case(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
     times = read_series_times(table, relative=False)
     warn_if_of_day(table, "time", times)
     seconds, clock = from_start(times)
-    columns = {role: _values(table, role) for role in (*ROLES, PAP_FLOW) if role in table.columns}
+    columns = {role: _values(table, role) for role in table.columns if role not in ("time", "date")}
     channels = {
         role: Channel(
             to_signal(role, raw.samples, raw.rate, table.unit(role), raw.start),
@@ -90,7 +89,7 @@ def read_signal_case(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
             )
     if times.is_bare and signals:
         _check_rate(table, signals)
-    recording = Recording(**signals)  # type: ignore[arg-type]
+    recording = recording_of(signals)
     return Case(path.stem, recording, clock=clock, origin="table")
 
 

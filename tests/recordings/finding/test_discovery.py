@@ -173,7 +173,7 @@ def test_a_table_that_is_unlike_the_recordings_around_it_is_named(tmp_path):
     rows = "".join(f"{i / 10},{i % 7},0\n" for i in range(200))
     put(tmp_path / "a.csv", "time,flow,x\n" + rows)
     put(tmp_path / "b.csv", "time,flwo,x\n" + rows)
-    with pytest.warns(InputWarning, match=r"b\.csv is no table of a known kind"):
+    with pytest.warns(InputWarning, match=r"b\.csv is not a table of a known kind"):
         assert list(cases(tmp_path)) == ["a"]
 
 
@@ -289,7 +289,7 @@ def test_an_oscar_export_of_many_nights_is_shared_out_over_a_card(tmp_path):
         ("night.edf,gone.xml,", r"row 2 names 'gone\.xml'"),
         (",,a", "row 2 names no recording"),
         ("night.edf,,a\n./night.edf,,b", "row 3 lists a recording again"),
-        ("night.edf,,a\nother.edf,,a", "two records called 'a'"),
+        ("night.edf,,a\nother.edf,,a", "two records named 'a'"),
         ("", "lists no recordings"),
     ],
 )

@@ -80,8 +80,8 @@ def test_the_whole_folder_of_an_export_gives_events_stages_and_arousals(beside, 
         assert rows_of(case.truth) == THREE
         assert case.sleep.tolist() == [[60, 360], [390, 570]]
         assert case.recording.arousals.tolist() == [[121, 126]]
-    with pytest.raises(InputError, match="Domino export without breathing events"):
-        only_case(tmp_path / "SPO2 - 02-03-2024.txt")
+    with pytest.raises(InputError, match="Domino export without a signal, breathing events"):
+        only_case(tmp_path / "Position.txt")
 
 
 def test_an_empty_flow_trace_is_a_night_without_events_and_stages_alone_are_no_truth(beside):
