@@ -16,7 +16,6 @@ from apneabench.evaluation.preparing import prepare
 from apneabench.evaluation.results import NothingScoredError
 from apneabench.evaluation.scores import score
 from apneabench.recordings.cases import Source
-from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
 from apneabench.results.failures import Failure, first_of
 from apneabench.running.checksums import read_again
@@ -116,5 +115,5 @@ def _plain_night(source: Source, run: Night, threshold: float) -> Json:
     for name, outcome in run.tracks.items():
         lane = measured_lane(name, outcome.events, case)
         rows.append(with_outcome(lane, outcome.failure, outcome.windows, threshold))
-    facts = [f"{row['name']}: {counted(len(row['marks']), 'event')}" for row in rows]
+    facts = [f"{row['name']}: {row.get('failure', row['holds'])}" for row in rows]
     return pack_night(case, rows, " · ".join([*facts, *run.notes]) or "No events.", None)

@@ -3,6 +3,8 @@
 A lane is one row of a night: the truth, or one detector's hits, misses and false alarms.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from apneabench.plots.style import DETECTOR_COLOURS, MUTED
@@ -23,6 +25,13 @@ NAMES = {"rera": "RERA", "f1": "F1"}
 def titled(name: str) -> str:
     """Write a class, a type or a figure as a heading."""
     return NAMES.get(name, name.capitalize())
+
+
+def truth_name(origins: Iterable[str], detector: str | None = None) -> str:
+    """Name the row of the truth, given the records' origins and the detector that stands for it."""
+    if detector is not None:
+        return f"Truth: {detector}"
+    return "Machine flags" if set(origins) == {"resmed"} else "Truth"
 
 
 def by_events(score: DetectorScore) -> bool:

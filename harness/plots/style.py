@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from apneabench.layout import printable
+from apneabench.recordings.arrays import Floats, Ints
+from apneabench.recordings.recording import ROLES
 from apneabench.results.shown_figure import ShownFigure
 
 INK, MUTED, GRID = "#1f2933", "#66727f", "#e4e8ec"
@@ -18,6 +20,9 @@ COLOURS = {
     "scored time": "#edf0f3",
     "respiratory": INK,
     "apnea": INK,
+    "obstructive": "#17407a",
+    "central": "#3fa7e0",
+    "mixed": "#a8467c",
     "hypopnea": "#8494a5",
     "rera": "#c2b280",
     "found": "#6cc3ad",
@@ -35,6 +40,19 @@ def literal(name: str) -> str:
     if len(text) > _LONGEST_NAME:
         text = f"…{text[1 - _LONGEST_NAME :]}"
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def channel_name(role: str) -> str:
+    """Write a channel's role as a label. The name of a user's own channel stays as it is."""
+    usual = role.replace("_", " ").capitalize() if role in ROLES else role
+    return {"spo2": "SpO2", "ecg": "ECG"}.get(role, usual)
+
+
+def extremes(values: Floats, size: int) -> Ints:
+    """Return the indices of the lowest and the highest value in each block of `size`, in order."""
+    blocks = values[: len(values) // size * size].reshape(-1, size)
+    places = np.sort(np.column_stack((blocks.argmin(axis=1), blocks.argmax(axis=1))))
+    return np.ravel(places + size * np.arange(len(blocks))[:, None])
 
 
 def clock_time(seconds: float) -> str:

@@ -79,12 +79,18 @@ const INK = "#1f2933",
   MUTED = "#66727f",
   GRID = "#e4e8ec",
   GAP = "#c3cad1",
+  UNSCORED = "#f1e9dc",
   OFF_SCALE = "#e0242b";
 const TRACE = "#17466e",
   PALE = "#a9c6df";
 const BLURRED = 0.6; // From this many seconds a pixel on, breaths run into each other.
 
 function drawChannel(pen, axis, box, channel, scale) {
+  if (channel.missing) {
+    pen.fillStyle = MUTED;
+    pen.fillText(channel.missing, axis.left + 8, box.top + box.height / 2);
+    return null;
+  }
   const columns = [];
   for (let x = axis.left; x < axis.right; x += axis.grain) {
     // A column takes in the sample in force at its left edge, which joins it to the one before.
@@ -123,7 +129,10 @@ function drawChannel(pen, axis, box, channel, scale) {
   return [low, high];
 }
 
-/** Fit what is in view, but let no spike flatten the rest, and no pause swell into a signal. */
+/**
+ * Fit what is in view, but let no pause swell into a signal. A spike must not flatten the rest,
+ * except in a channel such as leak, whose peaks are what the reader looks for.
+ */
 function scaleOf(channel, columns) {
   if (channel.levels) return [0, channel.levels.length - 1];
   const known = columns.filter(([least, most]) => least <= most);
@@ -132,7 +141,7 @@ function scaleOf(channel, columns) {
   const highs = Float32Array.from(known, column => column[1])
     .sort()
     .reverse();
-  const few = Math.floor(known.length / 50);
+  const few = channel.showsPeaks ? 0 : Math.floor(known.length / 50);
   const room = Math.max(highs[few] - lows[few], channel.span) / 2;
   const low = Math.max(lows[0], lows[few] - room),
     high = Math.min(highs[0], highs[few] + room);
@@ -195,8 +204,15 @@ function drawLine(pen, axis, channel, y) {
 
 // Drawing events, stages and probabilities. `box` is their row: {top, height}.
 
-const STAGE_ORDER = ["wake", "REM", "sleep", "N1", "N2", "N3"];
-const STAGE_COLOURS = { wake: "#e08e00", REM: "#c2599b" };
+const STAGE_COLOURS = {
+  wake: "#e08e00",
+  REM: "#c2599b",
+  sleep: "#4f8fc4",
+  N1: "#9cc7e8",
+  N2: "#4f8fc4",
+  N3: "#1d5689",
+};
+const THRESHOLD = "#e08e00";
 const CHOSEN = "#fcf0be",
   SHADE = "#eef1f4";
 
@@ -226,8 +242,7 @@ function drawLane(pen, axis, box, lane) {
   }
   if (lane.failure) {
     pen.fillStyle = COLOURS.missed;
-    if (box.height >= 24)
-      pen.fillText(`Failed: ${lane.failure}`, axis.left + 4, box.top + box.height - 9);
+    if (box.height >= 20) pen.fillText("Failed", axis.left + 4, box.top + box.height - 9);
   }
 }
 
@@ -243,24 +258,25 @@ function labelMark(pen, mark, x, width, middle) {
       pen.lineTo(x + 1 + dx, middle + dy);
     pen.fill();
     pen.fillStyle = INK;
-    pen.fillText(mark.cause ?? mark.type, x + 10, middle);
+    pen.fillText(mark.why ? mark.cause : wordFor(mark.type), x + 10, middle);
     return;
   }
-  const texts = mark.cause ? [`${mark.type}: ${mark.cause}`, mark.cause] : [mark.type];
-  texts.push(`${mark.type.slice(0, 3)}.`);
+  const type = wordFor(mark.type);
+  const texts = mark.why ? [`${type}: ${mark.cause}`, mark.cause] : [type];
+  texts.push(parseInt(type) ? `${parseInt(type)}` : `${type.slice(0, 3)}.`); // A run has a count.
   const fitting = texts.find(text => pen.measureText(text).width + 6 <= width);
-  pen.fillStyle = ["found", "rera", "not scored", "arousal"].includes(mark.outcome) ? INK : "#fff";
+  pen.fillStyle = ["found", "central", "rera", "not scored", "arousal"].includes(mark.outcome) ? INK : "#fff";
   if (fitting) pen.fillText(fitting, x + 3, middle + 0.5);
 }
 
 function drawStages(pen, axis, box, stages) {
-  const used = STAGE_ORDER.filter(name => stages.some(stage => stage[2] === name));
+  const used = Object.keys(STAGE_COLOURS).filter(name => stages.some(stage => stage[2] === name));
   const height = (box.height - 4) / used.length;
   for (const [start, end, name] of stages) {
     if (!axis.shows({ start, end })) continue;
     const [x, width] = axis.bar(start, end, 1),
       top = box.top + 2 + height * used.indexOf(name);
-    pen.fillStyle = STAGE_COLOURS[name] ?? "#4f8fc4";
+    pen.fillStyle = STAGE_COLOURS[name];
     pen.fillRect(x, top, width, height);
     if (box.height >= 24 && width > 60) {
       const below = top < box.top + box.height / 2 - 2;
@@ -274,8 +290,9 @@ function drawProbabilities(pen, axis, box, channel) {
   drawChannel(pen, axis, box, channel, [0, 1]);
   const margin = Math.min(5, box.height / 8);
   const y = box.top + margin + (1 - channel.threshold) * (box.height - 2 * margin);
-  pen.fillStyle = STAGE_COLOURS.wake;
+  pen.fillStyle = THRESHOLD;
   for (let x = axis.left; x < axis.right; x += 8) pen.fillRect(x, Math.round(y), 4, 1);
+  return [0, 1];
 }
 
 /** Shade intervals from top to bottom of a box, behind what is drawn later. */
@@ -312,9 +329,16 @@ function penFor(canvas, height) {
   return pen;
 }
 
-function axisOver(canvas, from, to) {
+const measuring = document.createElement("canvas").getContext("2d");
+
+/** Leave room on the left for the longest name of a row, up to a third of the width. */
+function axisOver(canvas, night, from, to) {
   const width = Math.max(canvas.clientWidth, 160);
-  return width > NARROW ? new Axis(from, to, 132, width - 10) : new Axis(from, to, 64, width - 4);
+  measuring.font = `600 ${FONT}`;
+  const names = [...night.lanes, ...night.channels].map(row => row.name);
+  const longest = Math.max(...names.map(name => measuring.measureText(name).width));
+  const left = Math.min(Math.max(Math.ceil(longest) + 12, width > NARROW ? 132 : 84), width / 3);
+  return new Axis(from, to, Math.round(left), width - (width > NARROW ? 10 : 4));
 }
 
 /** Stack the rows: events have a fixed height, and the signals share what is left. */
@@ -325,7 +349,8 @@ function layOut(night, room) {
     const channel = lane.probabilities;
     if (channel) rows.push({ name: "probability", channel, isProbability: true, height: 44 });
   }
-  const weight = channel => (channel.name === "Flow" ? 2.5 : channel.levels ? 0.5 : 1);
+  const weight = channel =>
+    channel.levels ? 0.5 : channel.isMain && !channel.missing ? 2.5 : 1;
   const total = night.channels.reduce((sum, channel) => sum + weight(channel), 0);
   const left = room - RULER - rows.reduce((sum, row) => sum + row.height, 0);
   for (const channel of night.channels) {
@@ -346,7 +371,7 @@ function layOut(night, room) {
 function drawChart(canvas, night, view, chosen) {
   const { rows, height } = layOut(night, canvas.parentNode.clientHeight);
   const pen = penFor(canvas, height),
-    axis = axisOver(canvas, view.from, view.to);
+    axis = axisOver(canvas, night, view.from, view.to);
   const body = { top: RULER, height: height - RULER };
   const events = night.lanes.find(lane => !lane.minor && !lane.judged);
   if (events && axis.perPixel < 2) shade(pen, axis, body, events.marks, SHADE);
@@ -361,10 +386,10 @@ function drawChart(canvas, night, view, chosen) {
     pen.clip();
     let scale = null;
     if (row.stages) drawStages(pen, axis, row, row.stages);
-    else if (row.isProbability) drawProbabilities(pen, axis, row, row.channel);
+    else if (row.isProbability) scale = drawProbabilities(pen, axis, row, row.channel);
     else if (row.channel) scale = drawChannel(pen, axis, row, row.channel);
     else {
-      if (row.lane.judged) shade(pen, axis, row, night.unscored, `${GAP}55`);
+      if (row.lane.judged) shade(pen, axis, row, night.unscored, UNSCORED);
       drawLane(pen, axis, row, row.lane);
     }
     pen.restore();
@@ -428,11 +453,13 @@ function drawOverview(canvas, night, view) {
   const lanes = night.lanes.filter(lane => !lane.minor);
   const rows = lanes.map(lane => ({ lane, height: lane.judged ? 16 : 11 }));
   if (night.stages.length) rows.unshift({ stages: night.stages, height: 18 });
-  if (!lanes.some(lane => lane.marks.length) && night.channels.length) rows.push({ channel: night.channels[0], height: 30 });
+  if (!lanes.some(lane => lane.marks.length) && night.channels.length) {
+    rows.push({ channel: night.channels[0], height: 30 });
+  }
   const height = rows.reduce((sum, row) => sum + row.height, 4);
   const pen = penFor(canvas, height + RULER - 2),
-    axis = axisOver(canvas, night.start, night.end);
-  shade(pen, axis, { top: 2, height: height - 2 }, night.unscored, SHADE);
+    axis = axisOver(canvas, night, night.start, night.end);
+  shade(pen, axis, { top: 2, height: height - 2 }, night.unscored, UNSCORED);
   let top = 3;
   for (const row of rows) {
     [row.top, top] = [top, top + row.height];

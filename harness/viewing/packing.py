@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from apneabench.plots.style import channel_name, extremes
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.probabilities import RatedWindows
-from apneabench.recordings.recording import POSITIONS, Recording
+from apneabench.recordings.recording import POSITIONS, ROLES, Recording
 from apneabench.recordings.signals import Signal
 from apneabench.recordings.spans import true_runs
 
@@ -20,9 +21,11 @@ Json = dict[str, Any]
 
 #: The usual range of a signal is kept in this many steps. A spike takes more of them, not larger.
 _STEPS, _MOST_STEPS = 4096, 2**29
-_NAMES = {"spo2": "SpO2", "ecg": "ECG"}
-#: All others swing with each breath or beat, so that a pause shows as a want of swing.
-_SLOW = ("leak", "spo2", "position")
+#: These roles and the slower channels hold a level. All others swing with each breath or beat, so
+#: that a pause shows as a smaller swing.
+_LEVELS, _SLOWEST_SWING = ("leak", "spo2", "position"), 2.0
+#: A longer channel, such as a night of sound, is reduced to about `_OUTLINE` extremes.
+_MOST_SAMPLES, _OUTLINE = 20_000_000, 4_000_000
 #: Series of beats and breaths are drawn at this rate, and broken where they stop for this long.
 _HELD_RATE, _LONGEST_BEAT, _LONGEST_BREATH = 8.0, 10.0, 60.0
 
@@ -31,10 +34,18 @@ def pack_channels(recording: Recording) -> list[Json]:
     """Pack each signal, and the beats and breaths as signals of RR interval and VE."""
     channels = []
     for role, signal in recording.signals.items():
-        name = _NAMES.get(role, role.replace("_", " ").capitalize())
-        levels = POSITIONS if role == "position" else None
-        traits = {"name": name, "swings": role not in _SLOW, "levels": levels}
-        channels.append(pack_signal(signal) | traits)
+        name = channel_name(role)
+        looks = {
+            "swings": role not in _LEVELS and (role in ROLES or signal.rate >= _SLOWEST_SWING),
+            "isMain": role == "flow" or (recording.flow is None and role not in ROLES),
+            "showsPeaks": role == "leak",
+            "levels": POSITIONS if role == "position" else None,
+        }
+        if not np.isfinite(signal.samples).any():
+            looks["missing"] = f"This night has no {role.replace('_', ' ')} data."
+        if len(signal.samples) > _MOST_SAMPLES:
+            name, signal = f"{name} (extremes)", _outline(signal)
+        channels.append(pack_signal(signal) | looks | {"name": name})
     if (beats := recording.beats) is not None and len(beats.times) > 1:
         intervals = np.diff(beats.times, prepend=np.nan)
         held = _held(beats.times, intervals, _LONGEST_BEAT, "s")
@@ -84,6 +95,12 @@ def pack_signal(signal: Signal) -> Json:
         "gaps": true_runs(~known).tolist(),
         "data": base64.b64encode(planes).decode(),
     }
+
+
+def _outline(signal: Signal) -> Signal:
+    size = 2 * len(signal.samples) // _OUTLINE
+    kept = signal.samples[extremes(signal.samples, size)]
+    return Signal(kept, 2 * signal.rate / size, signal.unit, signal.start)
 
 
 def _scale(values: Floats) -> tuple[float, float, float]:

@@ -1,7 +1,10 @@
 """The viewer's page: nights with their lanes, and the scripts that draw them, in one file.
 
 A lane is a row of marks above the signals. A mark's `outcome` names its colour: how it was judged
-or, where nothing judges it, its class. ``viewer.js`` reads these values.
+or, where nothing judges it, its type. ``viewer.js`` reads these values.
+
+To add a row, append a lane in `scored_night`. To add a filter, give marks a key and list that key
+in `FILTERS`.
 """
 
 import html
@@ -15,13 +18,13 @@ import numpy as np
 
 from apneabench.data import pick_names
 from apneabench.layout import printable
-from apneabench.plots.selection import by_events, outcome_lane
+from apneabench.plots.selection import by_events, outcome_lane, titled, truth_lane, truth_name
 from apneabench.plots.style import COLOURS
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.atomic import staged_file
 from apneabench.recordings.cases import Case, Minutes, hypnogram
 from apneabench.recordings.display import counted
-from apneabench.recordings.events import CLASS_OF, EVENT_TYPES, Event
+from apneabench.recordings.events import CLASS_OF, CLASSES, EVENT_TYPES, Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.spans import Spans, merge_spans, subtract_spans
@@ -39,6 +42,23 @@ from apneabench.viewing.packing import Json, pack_channels, pack_ventilation, pa
 
 _COLOURS = COLOURS | {"not scored": "#c3cad1", "arousal": "#e8b84d"}
 _FRAME_HEIGHT = 720
+#: Without signals, a night reaches this many seconds beyond its first and last event.
+_MARGIN = 60.0
+
+#: The lists beside that of the detectors. By a key of the marks: the label of the choice that
+#: filters nothing, and those of the values, in order. A list shows the values that occur.
+FILTERS = {
+    "cause": (
+        "All causes",
+        {
+            **{cause: f"Cause: {cause}" for cause in CAUSES},
+            "false alarm": "False alarms",
+            "found": "Hits",
+            "not scored": "Not scored",
+        },
+    ),
+    "class": ("All classes", {name: titled(name) for name in CLASSES}),
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,10 +103,12 @@ def pack_night(
     """Gather what the scripts need of one night. Time outside `scored` is shaded."""
     channels = pack_channels(case.recording)
     channels += [pack_ventilation(name, *curve) for name, curve in (curves or {}).items()]
-    edges = [c["start"] + share * c["count"] / c["rate"] for c in channels for share in (0, 1)]
-    edges = edges or [
-        mark[edge] for lane in lanes for mark in lane["marks"] for edge in ("start", "end")
-    ]
+    recorded = [c for c in channels if "missing" not in c]
+    edges = [c["start"] + share * c["count"] / c["rate"] for c in recorded for share in (0, 1)]
+    if not recorded or len(recorded) < len(channels):
+        marks = [mark for lane in lanes for mark in lane["marks"]]
+        edges += [time for m in marks for time in (m["start"] - _MARGIN, m["end"] + _MARGIN)]
+    summary = " ".join([*(c["missing"] for c in channels if "missing" in c), summary])
     # A table's times are kept as they are given, so its first sample may lie far from 0.
     start = min(edges, default=0.0)
     end = max([start + 1, *edges])
@@ -104,7 +126,6 @@ def pack_night(
         "clock": clock,
         "stages": hypnogram(case),
         "unscored": [{"start": a, "end": b} for a, b in unscored.tolist()],
-        "causes": CAUSES,
         "lanes": list(lanes),
         "channels": channels,
     }
@@ -123,10 +144,24 @@ def render(nights: Sequence[Json], notes: Sequence[str] = ()) -> View:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     notes = tuple(map(printable, notes))
     page = environment.get_template("viewer.html").render(
-        nights=nights, notes=notes, colours=_COLOURS, version=VERSION
+        nights=nights, notes=notes, filters=_choices(nights), colours=_COLOURS, version=VERSION
     )
     page = page.encode(errors="backslashreplace").decode()
     return View(page, tuple(night["name"] for night in nights), notes)
+
+
+def _choices(nights: Sequence[Json]) -> dict[str, dict[str, str]]:
+    """Return the labels of each filter's values. They are the same for all nights of a file."""
+    lanes = [lane for night in nights for lane in night["lanes"]]
+    judged = {lane["name"]: f"Detector: {lane['name']}" for lane in lanes if lane.get("judged")}
+    others = {
+        lane["name"]: f"Events: {lane['name']}" for lane in lanes if lane["name"] not in judged
+    }
+    choices = {"detector": {"": "All detectors" if judged else "All events", **judged, **others}}
+    for key, (everything, labels) in FILTERS.items():
+        used = {mark.get(key) for lane in lanes for mark in lane["marks"]}
+        choices[key] = {"": everything} | {v: label for v, label in labels.items() if v in used}
+    return choices
 
 
 #: How many records are shown unasked, and how many at most: each takes a few megabytes.
@@ -170,12 +205,15 @@ def scored_night(result: ResultData, name: str) -> Json:
     else:
         case, facts = read_again(record.source, record.sha256), []
     rows = list(arousal_lanes(case))
-    truth = f"Truth: {result.truth.name}" if result.truth else "Truth"
+    truth = truth_name([record.origin], result.truth and result.truth.name)
     if first.events is not None:
         traits = Examined.of(first).traits("misses")
         rows.append(event_lane(truth, first.events.truth, traits))
     elif record.minutes is not None:
         rows.append(minute_lane(truth, record.minutes))
+    elif epochs := first.epochs:
+        runs = {"apnea": truth_lane(first, as_events=False)["apnea"]}
+        rows.append(run_lane(truth, runs, epochs.counts.seconds))
     curves = {}
     for score in result.shown:
         each = score.records[index]
@@ -184,7 +222,7 @@ def scored_night(result: ResultData, name: str) -> Json:
             continue
         lane, fact = _judged(score, each)
         rows.append(with_outcome(lane, each.failure, each.windows, result.options.threshold))
-        facts.append(f"{score.name}: {'failed' if each.failure else fact}")
+        facts.append(f"{score.name}: {rows[-1].get('failure', fact)}")
     return pack_night(case, rows, " · ".join(facts), record.spans, curves)
 
 
@@ -199,12 +237,17 @@ def _judged(score: DetectorScore, each: RecordScore) -> tuple[Json, str]:
         return judged_lane(score.name, Examined.of(each)), words
     spans = {k: v for k, v in outcome_lane(each, as_events=False).items() if k != "scored time"}
     words = f"{m.right} of {m.total} minutes right" if (m := each.minutes) else "not scored"
-    return span_lane(score.name, spans, "minutes"), words
+    labels, epochs = each.record.minutes, each.epochs
+    if epochs and not each.minutes:
+        words = f"{epochs.counts.right} of {epochs.counts.total} epochs right"
+    seconds = labels.seconds if labels is not None else epochs.counts.seconds if epochs else 60
+    return run_lane(score.name, spans, seconds), words
 
 
 def event_lane(name: str, events: EventColumns, traits: Floats) -> Json:
     """Show events that nothing judges: the truth, or detections where there is no truth."""
-    return {"name": name, "marks": [m | {"outcome": m["class"]} for m in _marks(events, traits)]}
+    marks = [mark | {"outcome": mark["type"]} for mark in _marks(events, traits)]
+    return {"name": name, "marks": marks, "holds": counted(len(marks), "event")}
 
 
 def measured_lane(name: str, events: Iterable[Event], case: Case) -> Json:
@@ -225,38 +268,52 @@ def judged_lane(name: str, examined: Examined) -> Json:
         if (cause := causes.detected.cause[row]) >= 0:
             marks.append(mark | blamed("false_alarms", row, cause, "false alarm"))
         else:
-            marks.append(mark | {"outcome": "found" if row in hits else "not scored"})
+            outcome = "found" if row in hits else "not scored"
+            marks.append(mark | {"outcome": outcome, "cause": outcome})
     for row, mark in enumerate(_marks(score.truth, examined.traits("misses"))):
         if (cause := causes.truth.cause[row]) >= 0:
             marks.append(mark | blamed("misses", row, cause, "missed"))
     return {"name": name, "judged": True, "marks": marks}
 
 
-def span_lane(name: str, spans: dict[str, Floats], kind: str) -> Json:
-    """Show ``[start, end)`` rows of one kind, such as apnea minutes, by their outcome."""
+def run_lane(name: str, runs: dict[str, Floats], seconds: float) -> Json:
+    """Show runs of minutes, or of other epochs, by their outcome. Each says how many it holds."""
+    is_judged = "missed" in runs
+
+    def size(length: float) -> str:
+        count = round(length / seconds)
+        if seconds == 60:
+            return counted(count, "minute")
+        return f"{counted(count, 'epoch')} of {seconds:g} s"
+
     marks = [
-        {"start": start, "end": end, "type": kind, "outcome": outcome}
-        for outcome, rows in spans.items()
+        {"start": start, "end": end, "type": size(end - start), "outcome": outcome}
+        | ({"cause": outcome} if is_judged else {})
+        for outcome, rows in runs.items()
         for start, end in rows.tolist()
     ]
-    return {"name": name, "judged": "missed" in spans, "marks": marks}
+    total = size(sum(mark["end"] - mark["start"] for mark in marks))
+    holds = f"apnea in {total}, in {counted(len(marks), 'run')}"
+    return {"name": name, "judged": is_judged, "marks": marks, "holds": holds}
 
 
 def minute_lane(name: str, labels: Minutes) -> Json:
     """Show the runs of minutes, or of other epochs, that are labelled as apnea."""
-    return span_lane(name, {"apnea": merge_spans(labels.rows[labels.apnea])}, "apnea")
+    return run_lane(name, {"apnea": merge_spans(labels.rows[labels.apnea])}, labels.seconds)
 
 
 def arousal_lanes(case: Case) -> Iterator[Json]:
     """Yield the arousals, if the case has any."""
     if (arousals := case.recording.arousals) is not None and len(arousals):
-        yield span_lane("Arousals", {"arousal": arousals}, "arousal") | {"minor": True}
+        kind = {"type": "arousal", "outcome": "arousal"}
+        marks = [{"start": start, "end": end} | kind for start, end in arousals.tolist()]
+        yield {"name": "Arousals", "marks": marks, "minor": True, "holds": str(len(marks))}
 
 
 def truth_lanes(case: Case) -> Iterator[Json]:
     """Yield the case's own events or minute labels, if it has either."""
     if isinstance(case.truth, tuple):
-        yield measured_lane("Truth", case.truth, case)
+        yield measured_lane(truth_name([case.origin]), case.truth, case)
     elif isinstance(case.truth, Minutes):
         yield minute_lane("Truth", case.truth)
 
@@ -266,7 +323,7 @@ def with_outcome(
 ) -> Json:
     """Add why a detector failed, or the probabilities that it gave."""
     if failure:
-        return lane | {"failure": failure.strip().rpartition("\n")[2][:300]}
+        return lane | {"failure": "failed with " + failure.strip().rpartition("\n")[2][:300]}
     if windows:
         return lane | {"probabilities": pack_windows(windows) | {"threshold": threshold}}
     return lane

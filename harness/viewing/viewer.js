@@ -1,9 +1,10 @@
 // What the user does: choosing a night, stepping through marks, pointing, zooming and the address.
 
-// A night as page.py wrote it, made ready to draw, and the stops that `n` and `p` visit.
+// The night as page.py wrote it, and the marks that `n` and `p` step through.
 
 const isMistake = mark => mark.outcome === "missed" || mark.outcome === "false alarm";
 const wordFor = name => ({ found: "hit", rera: "RERA" })[name] ?? name;
+const nameOf = mark => `${mark.outcome},${mark.type},${mark.start}`;
 
 async function openNight(element) {
   const night = JSON.parse(element.textContent);
@@ -11,37 +12,28 @@ async function openNight(element) {
   night.channels = await Promise.all(night.channels.map(open));
   for (const lane of night.lanes) {
     lane.marks.sort((a, b) => a.start - b.start);
-    for (const mark of lane.marks) mark.lane = lane;
+    for (const mark of lane.marks) Object.assign(mark, { lane, detector: lane.name });
     if (lane.probabilities) lane.probabilities = await open(lane.probabilities);
   }
-  night.filters = filtersOf(night);
+  night.marks = night.lanes.flatMap(lane => lane.marks).sort((a, b) => a.start - b.start);
+  night.hasMistakes = night.marks.some(isMistake);
   return night;
 }
 
-/** List the sets of marks to step through: all mistakes, by cause, by class and by lane. */
-function filtersOf(night) {
-  const marks = night.lanes.flatMap(lane => lane.marks).sort((a, b) => a.start - b.start);
-  const mistakes = marks.filter(isMistake);
-  const filters = [{ id: "", label: "All mistakes", marks: mistakes }];
-  for (const cause of night.causes) {
-    const own = mistakes.filter(mark => mark.cause === cause);
-    filters.push({ id: cause, label: `Cause: ${cause}`, marks: own });
-  }
-  const classes = new Set(mistakes.map(mark => mark.class));
-  for (const name of classes.size > 1 ? [...classes].filter(Boolean).sort() : []) {
-    const own = mistakes.filter(mark => mark.class === name);
-    filters.push({ id: `class:${name}`, label: `Mistakes in ${wordFor(name)}`, marks: own });
-  }
-  const judged = night.lanes.filter(lane => lane.marks.some(isMistake));
-  for (const lane of judged.length > 1 ? judged : []) {
-    const own = lane.marks.filter(isMistake);
-    filters.push({ id: `mistakes:${lane.name}`, label: `Mistakes of ${lane.name}`, marks: own });
-  }
-  for (const lane of night.lanes) {
-    const own = lane.marks.filter(mark => mark.outcome !== "missed");
-    filters.push({ id: `events:${lane.name}`, label: `Events: ${lane.name}`, marks: own });
-  }
-  return filters.filter(filter => filter.marks.length);
+/**
+ * Return the marks that fit every filter, such as {detector: "aasm", cause: "timing"}.
+ *
+ * They are mistakes, unless a filter asks for something else (hits, or the events of a row that
+ * nothing judges), or the night has no mistake.
+ */
+function stopsOf(night, filters) {
+  const set = Object.entries(filters).filter(([, value]) => value);
+  const isAsked = set.some(([name]) => name !== "detector" && name !== "class");
+  const isStop = ({ lane }) =>
+    isAsked || (!lane.judged && (filters.detector || !(night.hasMistakes || lane.minor)));
+  return night.marks.filter(
+    mark => set.every(([name, value]) => mark[name] === value) && (isMistake(mark) || isStop(mark)),
+  );
 }
 
 /** Return the mark after or before the chosen one or, if that is out of sight, the view's middle. */
@@ -57,9 +49,9 @@ function neighbour(marks, chosen, view, direction) {
 
 /** Say what a mark is, and then what was measured on it. */
 function describe(night, mark) {
-  let text = `${mark.lane.name}: ${mark.type} at ${clockTime(night, mark.start)}`;
+  let text = `${mark.lane.name}: ${wordFor(mark.type)} at ${clockTime(night, mark.start)}`;
   if (mark.lane.judged) text += `, ${wordFor(mark.outcome)}`;
-  if (mark.cause && mark.cause !== mark.outcome) text += ` (${mark.cause})`;
+  if (mark.why && mark.cause !== mark.outcome) text += ` (${mark.cause})`;
   return [`${text}. ${mark.why ?? ""}`.trim(), mark.facts ?? ""];
 }
 
@@ -186,13 +178,21 @@ function listenToChart(canvas, viewer) {
   });
   canvas.addEventListener("pointercancel", event => pointers.delete(event.pointerId));
   canvas.addEventListener("pointerleave", event => event.pointerType === "touch" || hideTip());
-  canvas.addEventListener("dblclick", event => viewer.zoom(1 / 4, viewer.axis.time(xOf(event))));
+
+  let before = null; // The clicks of a double click are taps too, and their choice is taken back.
+  let atPress = null;
+  canvas.addEventListener("pointerdown", () => (atPress = viewer.chosen));
+  canvas.addEventListener("click", event => event.detail === 1 && (before = atPress));
+  canvas.addEventListener("dblclick", event => {
+    viewer.chosen = before;
+    viewer.zoom(1 / 4, viewer.axis.time(xOf(event)));
+  });
 }
 
 function listenToOverview(canvas, viewer) {
   const go = event => {
     const time = viewer.overview.time(event.clientX - canvas.getBoundingClientRect().left);
-    viewer.centre(time, viewer.isWhole ? USUAL_VIEW : viewer.length);
+    viewer.centre(time, viewer.isWhole ? usualView() : viewer.length);
   };
   canvas.addEventListener("pointerdown", event => {
     canvas.setPointerCapture(event.pointerId);
@@ -230,14 +230,27 @@ function listenToKeys(viewer) {
   for (const [id, key] of Object.entries(buttons)) $(id).addEventListener("click", actions[key]);
 }
 
-// The state of the page: which night, which stretch of it, and which mark. The address mirrors it.
+/** A list keeps the focus while the keyboard works it. After the mouse, the keys go to the chart. */
+function listenToList(list, act) {
+  let byPointer = false;
+  list.addEventListener("pointerdown", () => (byPointer = true));
+  list.addEventListener("keydown", () => (byPointer = false));
+  list.addEventListener("change", () => {
+    if (byPointer) $("chart").focus({ preventScroll: true });
+    act();
+  });
+}
 
-const USUAL_VIEW = innerWidth > NARROW ? 300 : 120;
+// The state of the page: the night, its stretch in view, the filters and the chosen mark.
+// The address holds all of it.
+
+const LISTS = [...document.querySelectorAll("#stepping select")];
+const usualView = () => (innerWidth > NARROW ? 300 : 120);
 
 class Viewer {
   night = null;
   view = { from: 0, to: 1 };
-  filter = null;
+  stops = [];
   chosen = null;
 
   get length() {
@@ -249,34 +262,37 @@ class Viewer {
   }
 
   get axis() {
-    return axisOver($("chart"), this.view.from, this.view.to);
+    return axisOver($("chart"), this.night, this.view.from, this.view.to);
   }
 
-  /** Open a night, and keep only that one in memory. */
+  get filters() {
+    return Object.fromEntries(LISTS.map(list => [list.id, list.value]));
+  }
+
+  /** Open a night, and keep only that one in memory. Return false if another took its place. */
   async open(index) {
+    $("record").selectedIndex = index;
     const opening = (this.opening = openNight(document.querySelectorAll(".night")[index]));
     const night = await opening;
-    if (opening !== this.opening) return;
+    if (opening !== this.opening) return false;
     Object.assign(this, { night, chosen: null });
-    $("record").selectedIndex = index;
-    const options = night.filters.map(
-      ({ id, label, marks }) => new Option(`${label} (${marks.length})`, id),
-    );
-    $("cause").replaceChildren(...options);
-    $("stepping").hidden = !options.length;
-    const used = new Set(night.lanes.flatMap(lane => lane.marks.map(mark => mark.outcome)));
-    $("key").replaceChildren(
-      ...Object.keys(COLOURS)
-        .filter(name => used.has(name))
-        .map(keyEntry),
-    );
-    this.useFilter(this.filter?.id);
+    $("key").replaceChildren(...keyOf(night).map(keyEntry));
+    this.useFilters();
     this.show(night.start, night.end);
+    return true;
   }
 
-  useFilter(id) {
-    this.filter = this.night.filters.find(filter => filter.id === id) ?? this.night.filters[0];
-    $("cause").value = this.filter?.id;
+  /** Find the stops, and write beside each choice how many there would be with it. */
+  useFilters() {
+    const { night, filters } = this;
+    this.stops = stopsOf(night, filters);
+    for (const list of LISTS) {
+      for (const option of list.options) {
+        const count = stopsOf(night, { ...filters, [list.id]: option.value }).length;
+        option.textContent = `${option.dataset.label} (${count})`;
+      }
+    }
+    $("next").disabled = $("previous").disabled = !this.stops.length;
   }
 
   show(from, to) {
@@ -285,10 +301,14 @@ class Viewer {
     const first = clamp((from + to - length) / 2, start, end - length);
     this.view = { from: first, to: first + length };
     hideTip();
-    this.frame ??= requestAnimationFrame(() => this.draw());
+    this.redraw();
     // Browsers limit how often the address may change.
     clearTimeout(this.timer);
     this.timer = setTimeout(() => this.writeAddress(), 120);
+  }
+
+  redraw() {
+    this.frame ??= requestAnimationFrame(() => this.draw());
   }
 
   centre(time, length) {
@@ -304,17 +324,39 @@ class Viewer {
     this.show(about + (this.view.from - about) * by, about + (this.view.to - about) * by);
   }
 
-  /** Go to the next or the previous mark. A close zoom is kept, if the mark fits into it. */
+  fit({ start, end }) {
+    this.centre((start + end) / 2, Math.max(usualView(), 1.5 * (end - start)));
+  }
+
+  /** Go to the next or the previous stop, and zoom to fit it. */
   step(direction) {
-    if (!this.filter) return;
-    const { marks } = this.filter,
-      afresh = this.isWhole && !marks.includes(this.chosen);
-    const mark = afresh
-      ? marks.at(direction > 0 ? 0 : -1)
-      : neighbour(marks, this.chosen, this.view, direction);
-    const length = this.isWhole || this.length > 3600 ? USUAL_VIEW : this.length;
+    const { stops, chosen, view } = this;
+    if (!stops.length) return;
+    const afresh = this.isWhole && !stops.includes(chosen);
+    const first = stops.at(direction > 0 ? 0 : -1);
+    this.choose(afresh ? first : neighbour(stops, chosen, view, direction), true);
+  }
+
+  /** Choose a mark, or none, as a new entry in the browser's history. */
+  choose(mark, fits) {
+    this.flushAddress();
     this.chosen = mark;
-    this.centre((mark.start + mark.end) / 2, Math.max(length, 1.5 * (mark.end - mark.start)));
+    if (mark && fits) this.fit(mark);
+    this.redraw();
+    this.writeAddress("pushState");
+  }
+
+  /** The filters have changed: stay on the chosen mark if it still fits, or go to the first. */
+  refilter() {
+    clearTimeout(this.timer); // The lists already hold the next entry's filters.
+    this.timer = null;
+    this.useFilters();
+    this.choose(this.stops.includes(this.chosen) ? this.chosen : (this.stops[0] ?? null), true);
+  }
+
+  async changeNight(index) {
+    this.flushAddress();
+    if (await this.open(index)) this.writeAddress("pushState");
   }
 
   point(event) {
@@ -322,75 +364,125 @@ class Viewer {
   }
 
   tap(event) {
-    const frame = $("chart").getBoundingClientRect();
-    const marks = marksAt(
-      this.night,
-      this.drawn,
-      event.clientX - frame.left,
-      event.clientY - frame.top,
-    );
-    this.chosen = marks[0] ?? null;
-    this.pan(0);
+    const { left, top } = $("chart").getBoundingClientRect();
+    const [mark = null] = marksAt(this.night, this.drawn, event.clientX - left, event.clientY - top);
+    if (mark !== this.chosen) this.choose(mark, false);
     this.point(event);
   }
 
   draw() {
     const { night, view } = this;
     this.frame = null;
-    this.overview = drawOverview($("overview"), night, view);
-    this.drawn = drawChart($("chart"), night, view, this.chosen);
     const day = night.clock === null ? "" : `${date(night, view.from)}  `;
     const times = [view.from, view.to].map(time => clockTime(night, time)).join(" to ");
     $("position").value = `${day}${times} (${duration(this.length)})`;
-    const caption = this.caption();
-    if (caption.join() === this.told) return;
-    this.told = caption.join();
-    $("caption").replaceChildren(
-      element("b", caption[0]),
-      caption[1],
-      element("small", caption[2]),
-    );
+    const [place, text, small] = this.caption();
+    if (place + text + small !== $("caption").textContent) {
+      $("caption").replaceChildren(element("b", place), text, element("small", small));
+    }
+    this.overview = drawOverview($("overview"), night, view);
+    this.drawn = drawChart($("chart"), night, view, this.chosen);
   }
 
   caption() {
-    if (!this.chosen) {
-      const hint = this.filter ? "Press n or › to step through the list above. " : "";
-      return ["", this.night.summary, `${hint}Wheel or pinch to zoom, and drag to pan.`];
+    const { night, chosen, stops } = this;
+    if (chosen) {
+      const place = stops.indexOf(chosen) + 1;
+      return [place ? `${place} of ${stops.length}. ` : "", ...describe(night, chosen)];
     }
-    const place = this.filter.marks.indexOf(this.chosen) + 1;
-    return [
-      place ? `${place} of ${this.filter.marks.length}. ` : "",
-      ...describe(this.night, this.chosen),
-    ];
+    const noun = stops.every(isMistake) ? "mistake" : "event";
+    const none = Object.values(this.filters).some(Boolean)
+      ? "Nothing in this night fits the filters. "
+      : "";
+    const hint = stops.length ? `Press n or › for the next ${noun}. ` : none;
+    return ["", night.summary, `${hint}Use the wheel or two fingers to zoom, and drag to move.`];
   }
 
-  writeAddress() {
+  flushAddress() {
+    if (this.timer) this.writeAddress();
+  }
+
+  writeAddress(method = "replaceState") {
+    clearTimeout(this.timer);
+    this.timer = null;
+    $("problem").hidden = true;
     const [from, to] = [this.view.from, this.view.to].map(time => Number(time.toFixed(2)));
-    const address = new URLSearchParams({ record: this.night.name, from, to });
-    const place = (this.filter?.marks.indexOf(this.chosen) ?? -1) + 1;
-    if (this.filter?.id) address.set("cause", this.filter.id);
-    if (place) address.set("mark", place);
-    // A notebook's frame has no address of its own.
-    if (location.protocol !== "about:") history.replaceState(null, "", `#${address}`);
+    const mark = this.chosen && { row: this.chosen.lane.name, mark: nameOf(this.chosen) };
+    const parts = Object.entries({ record: this.night.name, ...this.filters, ...mark, from, to });
+    const address = new URLSearchParams(parts.filter(([, value]) => value !== ""));
+    try {
+      history[method](null, "", `#${address}`);
+    } catch {
+      // A notebook's frame has no address, and Safari refuses many changes in a short time.
+    }
   }
 
+  /** Go where the address says. If the file lacks a part of it, say so and choose no mark. */
   async readAddress() {
+    clearTimeout(this.timer);
     const address = new URLSearchParams(location.hash.slice(1));
-    const names = [...$("record").options].map(option => option.textContent);
-    const index = Math.max(0, names.indexOf(address.get("record")));
-    if (this.night?.name !== names[index]) await this.open(index);
-    this.useFilter(address.get("cause"));
-    this.chosen = this.filter?.marks[address.get("mark") - 1] ?? null;
+    const problems = [];
+    const find = (list, value, noun) => {
+      const index = [...list.options].findIndex(option => option.value === value);
+      if (value && index < 0) problems.push(`This file has no ${noun} “${value}”.`);
+      return Math.max(index, 0);
+    };
+    const index = find($("record"), address.get("record"), "night");
+    const isThisNight = !problems.length;
+    for (const list of LISTS) list.selectedIndex = find(list, address.get(list.id), list.id);
+    const isOpen = index === $("record").selectedIndex && this.night?.name === $("record").value;
+    if (!isOpen && !(await this.open(index))) return;
+    this.useFilters();
+    this.chosen = problems.length ? null : markAt(this.night, address, problems);
     const [from, to] = ["from", "to"].map(name => parseFloat(address.get(name)));
-    if (Number.isFinite(from))
-      this.show(from, Number.isFinite(to) && to > from ? to : from + USUAL_VIEW);
+    if (isThisNight && Number.isFinite(from)) {
+      this.show(from, Number.isFinite(to) && to > from ? to : from + usualView());
+    } else if (this.chosen) this.fit(this.chosen);
+    else this.show(this.night.start, this.night.end);
+    clearTimeout(this.timer); // The address stays as it was given.
+    this.timer = null;
+    if (!isThisNight) problems.push(`It shows “${this.night.name}” instead.`);
+    $("problem").textContent = problems.join(" ");
+    $("problem").hidden = !problems.length;
   }
 }
 
-function keyEntry(name) {
+/** Return the mark that an address names. If the night lacks it, add that to `problems`. */
+function markAt(night, address, problems) {
+  if (!address.has("mark")) return null;
+  const row = address.get("row"),
+    lane = night.lanes.find(each => each.name === row);
+  const mark = lane?.marks.find(each => nameOf(each) === address.get("mark"));
+  if (row && !lane) problems.push(`This night has no detector “${row}”.`);
+  else if (!mark) problems.push("This night does not have the event that the address names.");
+  return mark ?? null;
+}
+
+/** List the background and the words of everything that the night's rows draw. */
+function keyOf(night) {
+  const used = new Set(night.marks.map(mark => mark.outcome));
+  const key = Object.keys(COLOURS)
+    .filter(name => used.has(name))
+    .map(name => [COLOURS[name], wordFor(name)]);
+  for (const [name, colour] of Object.entries(STAGE_COLOURS)) {
+    if (night.stages.some(stage => stage[2] === name)) key.push([colour, `stage: ${name}`]);
+  }
+  if (night.channels.some(channel => channel.gaps.length)) key.push([GAP, "gap: no data"]);
+  if (night.unscored.length) key.push([UNSCORED, "time not scored"]);
+  const rated = night.lanes.find(lane => lane.probabilities)?.probabilities;
+  if (rated) {
+    const line = colour => `linear-gradient(${colour}, ${colour}) center / 100% 2px no-repeat`;
+    key.push([line(TRACE), "probability, from 0 at the bottom to 1 at the top"]);
+    key.push([line(THRESHOLD), `threshold: ${rated.threshold}`]);
+  }
+  if (night.channels.some(channel => channel.count)) key.push([OFF_SCALE, "off the scale"]);
+  return key;
+}
+
+function keyEntry([background, words]) {
   const swatch = element("i");
-  swatch.style.background = COLOURS[name];
-  return element("span", swatch, wordFor(name));
+  swatch.style.background = background;
+  return element("span", swatch, words);
 }
 
 async function start(viewer) {
@@ -398,23 +490,14 @@ async function start(viewer) {
   listenToChart($("chart"), viewer);
   listenToOverview($("overview"), viewer);
   listenToKeys(viewer);
-  $("record").disabled = $("record").length < 2;
-  $("record").addEventListener("change", async () => {
-    await viewer.open($("record").selectedIndex);
-    $("chart").focus({ preventScroll: true });
-  });
-  $("cause").addEventListener("change", () => {
-    viewer.useFilter($("cause").value);
-    viewer.step(1);
-    $("chart").focus({ preventScroll: true });
-  });
-  addEventListener("hashchange", () => viewer.readAddress());
-  new ResizeObserver(() => viewer.pan(0)).observe(document.querySelector("main"));
+  listenToList($("record"), () => viewer.changeNight($("record").selectedIndex));
+  for (const list of LISTS) listenToList(list, () => viewer.refilter());
+  addEventListener("popstate", () => viewer.readAddress());
+  new ResizeObserver(() => viewer.redraw()).observe(document.querySelector("main"));
 }
 
 const viewer = new Viewer();
 start(viewer).catch(error => {
-  $("caption").textContent =
-    `This page cannot be shown; it needs a browser of 2023 or later. ${error}`;
+  $("caption").textContent = `This page needs a browser of 2023 or later. ${error}`;
   throw error;
 });

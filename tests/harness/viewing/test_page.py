@@ -10,6 +10,7 @@ import apneabench
 from apneabench import InputError
 from apneabench.recordings import Minutes
 from apneabench.synthetic import SCENARIOS, generate
+from apneabench.viewing import packing
 from tests.nights import cohort, first_pause, night
 
 
@@ -43,8 +44,8 @@ def test_named_records_are_all_shown():
 def test_a_record_without_truth_is_shown_beside_those_with_one():
     view = apneabench.view({"mine": first_pause}, [replace(night("a"), truth=None), night("b")])
     assert list(map(outcomes, nights(view))) == [
-        {"Truth": ["apnea", "apnea"], "mine": ["false alarm", "found", "missed"]},
-        {"mine": ["apnea", "apnea"]},
+        {"Truth": ["obstructive", "obstructive"], "mine": ["false alarm", "found", "missed"]},
+        {"mine": ["apnea", "central"]},
     ]
     assert "a has no annotations" in view.notes[0]
 
@@ -56,9 +57,40 @@ def test_minute_labels_are_judged_by_the_minute():
     assert shown["summary"] == "mine: 8 of 10 minutes right"
 
 
+@pytest.mark.parametrize(
+    ("seconds", "runs", "total"),
+    [
+        (60, ["3 minutes", "1 minute"], "4 minutes"),
+        (30, ["3 epochs of 30 s", "1 epoch of 30 s"], "4 epochs of 30 s"),
+    ],
+)
+def test_a_run_of_labels_says_how_many_it_holds(seconds, runs, total):
+    labels = Minutes(np.arange(10), np.isin(np.arange(10), [1, 2, 3, 7]), seconds)
+    (shown,) = nights(apneabench.view(data=[replace(night(), truth=labels)]))
+    assert [mark["type"] for mark in shown["lanes"][0]["marks"]] == runs
+    assert shown["summary"] == f"Truth: apnea in {total}, in 2 runs"
+
+
+def test_a_night_with_flags_and_no_flow_shows_the_flags(data):
+    (shown,) = nights(apneabench.view(data=data / "cpap/aircurve10-b", records="*20260207"))
+    (flags,) = shown["lanes"]
+    assert flags["name"] == "Machine flags"
+    assert shown["start"] <= 6093 < 20381 <= shown["end"]
+    assert shown["summary"].startswith("This night has no flow data.")
+
+
+def test_a_very_long_channel_keeps_its_extremes_and_its_length(monkeypatch):
+    monkeypatch.setattr(packing, "_MOST_SAMPLES", 5000)
+    monkeypatch.setattr(packing, "_OUTLINE", 1000)
+    (channel,) = packing.pack_channels(night().recording)
+    assert (channel["name"], channel["count"]) == ("Flow (extremes)", 1000)
+    assert channel["count"] / channel["rate"] == pytest.approx(600)
+    assert channel["span"] == pytest.approx(60)
+
+
 def test_a_result_without_signals_shows_its_lanes():
     (shown,) = nights(apneabench.match([(100, 120)], [(109, 129)]).view())
-    assert (shown["start"], shown["end"], shown["channels"]) == (100, 129, [])
+    assert (shown["start"], shown["end"], shown["channels"]) == (40, 189, [])
     assert outcomes(shown)["detected"] == ["false alarm", "missed"]
 
 

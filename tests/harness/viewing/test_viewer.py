@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 from datetime import datetime
-from urllib.parse import parse_qsl
 
 import numpy as np
 import pytest
 
 import apneabench
-from apneabench import Case, Recording, Signal
+from apneabench import Case, Event, Recording, Signal
 from tests.browser import DESKTOP, PHONE, settle
 from tests.nights import breathing, night
 
@@ -80,11 +79,130 @@ def test_n_and_p_step_through_the_mistakes(show):
     assert "2 of 4" in press(page, "p")
 
 
-def test_the_mistakes_can_be_filtered_by_cause(show):
-    page = show()
+def blind(recording):
+    return []
+
+
+def two_nights(show, address=""):
+    """In the second night, the last event is a hypopnea."""
+    other = replace(NIGHT, name="b & c", truth=(*NIGHT.truth[:2], Event(900, 930, "hypopnea")))
+    return show({"faulty": faulty, "blind": blind}, (NIGHT, other), address)
+
+
+def change_night(page, name):
+    page.select_option("#record", name)
+    page.wait_for_function("name => viewer.night.name === name", arg=name)
+    settle(page)
+
+
+def caption(page):
+    settle(page)
+    return page.inner_text("#caption")
+
+
+def test_the_filters_combine_and_are_kept_when_the_night_changes(show):
+    page = two_nights(show, "#record=night")
     page.select_option("#cause", "missed")
+    assert "1 of 4" in caption(page)
+    page.select_option("#detector", "faulty")
+    assert "1 of 1" in caption(page)
     assert window(page) == [765, 1065]
-    assert "1 of 1" in press(page, "n")
+    assert page.inner_text("#cause [value=timing]") == "Cause: timing (2)"
+    page.select_option("#class", "apnea")
+    change_night(page, "b & c")
+    assert "Nothing in this night fits the filters" in press(page, "n")
+    page.select_option("#class", "hypopnea")
+    assert "1 of 1. faulty: hypopnea at 00:10:00, missed" in caption(page)
+    page.select_option("#class", "")
+    page.select_option("#cause", "found")
+    assert "1 of 1. faulty: apnea at 00:01:40, hit." in caption(page)
+
+
+def test_back_returns_to_the_previous_mistake_and_night(show):
+    page = two_nights(show, "#record=night")
+    first, second = press(page, "n"), press(page, "n")
+    press(page, "ArrowUp")
+    zoomed = window(page)
+    change_night(page, "b & c")
+    page.go_back()
+    page.wait_for_function("() => viewer.night.name === 'night' && viewer.chosen")
+    assert (caption(page), window(page)) == (second, zoomed)
+    page.go_back()
+    page.wait_for_function("() => viewer.length === 300")
+    assert caption(page) == first
+    page.go_forward()
+    page.go_forward()
+    page.wait_for_function("() => viewer.night.name === 'b & c' && !viewer.chosen")
+
+
+def test_the_lists_work_by_keyboard(show):
+    page = two_nights(show, "#record=night")
+    page.focus("#detector")
+    assert "1 of 4. faulty" in press(page, "ArrowDown")
+    assert "1 of 3. blind" in press(page, "ArrowDown")
+    assert "2 of 3. blind" in press(page, "n")
+    assert page.evaluate("document.activeElement.id") == "detector"
+
+
+def test_each_step_zooms_to_fit_its_mistake_also_after_a_long_one(show):
+    page = show(lambda recording: [*PAUSES, (1000, 1400), (1600, 1620)])
+    press(page, "n")
+    assert window(page) == [900, 1500]
+    press(page, "n")
+    assert window(page) == [1460, 1760]
+
+
+def test_a_double_click_zooms_and_keeps_the_chosen_mistake(show):
+    page = show()
+    chosen = press(page, "n")
+    page.mouse.dblclick(*place(page, 300))
+    assert np.ptp(window(page)) == 75
+    assert caption(page) == chosen
+
+
+def test_nothing_is_cut_off_in_a_narrow_window(show):
+    case = replace(NIGHT, name="aircurve10-b/20260111", origin="resmed")
+    page = show({"flow-ensemble": faulty, "aasm-on-belts": blind}, [case, NIGHT])
+    press(page, "n")
+    for width in (480, 600, 721, 860):
+        page.set_viewport_size({"width": width, "height": 700})
+        page.evaluate("viewer.draw()")
+        assert not page.evaluate(
+            """[...document.querySelectorAll(
+              "html, header, header > *, #stepping > *, #caption, footer"
+            )].filter(e => e.checkVisibility() && (
+              e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1
+              || e.getBoundingClientRect().right > innerWidth
+            )).map(e => e.id || e.tagName)"""
+        )
+        assert page.evaluate(
+            """viewer.drawn.rows.every(
+              ({name}) => shortened(measuring, name, viewer.drawn.axis.left - 8) === name)"""
+        )
+
+
+def test_the_key_and_the_leak_scale_hide_nothing(show):
+    leak = np.zeros(1800)
+    leak[700:703], leak[1000:1100] = 18, np.nan
+    case = Case(
+        "a",
+        Recording(flow=NIGHT.recording.flow, leak=Signal(leak, 1, "L/min")),
+        (Event(200, 220, "obstructive"), Event(400, 416, "central")),
+        sleep=np.array([[60, 1800.0]]),
+        stages=((0, 60, "wake"), (60, 1800, "N2")),
+    )
+    rated = apneabench.Probabilities(np.arange(60) / 100, step=30)
+    page = show({"model": lambda recording: rated}, [case])
+    key = page.locator("#key span").all_inner_texts()
+    assert {"obstructive", "central", "gap: no data", "stage: wake", "stage: N2"} <= set(key)
+    assert {"probability, from 0 at the bottom to 1 at the top", "threshold: 0.5"} <= set(key)
+    scale = page.evaluate(
+        """() => {
+          const row = viewer.drawn.rows.at(-1);
+          return drawChannel(measuring, viewer.axis, row, row.channel);
+        }"""
+    )
+    assert scale == [0, 18]
 
 
 def test_wheel_drag_and_keys_zoom_and_pan(show):
@@ -126,19 +244,32 @@ def test_hovering_gives_values_clock_time_and_traits(show):
         assert expected in tip
 
 
-def test_the_address_brings_a_colleague_to_the_same_moment(show):
-    cases = NIGHT, replace(NIGHT, name="b & c")
-    page = show(cases=cases)
-    page.select_option("#record", index=1)
-    page.wait_for_function("() => viewer.night.name === 'b & c'")
-    page.select_option("#cause", "spurious")
-    page.wait_for_function("() => location.hash.includes('spurious')")
-    address = page.evaluate("location.hash")
-    assert dict(parse_qsl(address[1:]))["record"] == "b & c"
-    other = show(cases=cases, address=address)
-    assert window(other) == window(page) == [457.5, 757.5]
-    assert other.inner_text("#caption") == page.inner_text("#caption")
-    assert window(show(address="#record=none&from=x&mark=99&cause=y")) == [0, 1800]
+def test_the_address_holds_any_chosen_mistake(show):
+    page = two_nights(show, "#record=b+%26+c&cause=timing")
+    page.mouse.click(*place(page, 607, "faulty"))  # A spurious one, which the filter leaves out.
+    assert "false alarm (spurious)" in caption(page)
+    other = two_nights(show, page.evaluate("location.hash"))
+    assert other.input_value("#record") == "b & c"
+    assert (caption(other), window(other)) == (caption(page), window(page))
+
+
+def test_an_address_for_what_the_file_lacks_says_so_and_chooses_nothing(show):
+    mark = "row=faulty&mark=missed,obstructive,200"
+    page = show(address=f"#{mark}")
+    assert "missed (timing)" in caption(page)
+    assert page.is_hidden("#problem")
+    for address, problem in (
+        (f"record=other&{mark}&from=9", "no night “other”. It shows “night” instead."),
+        (f"detector=aasm&{mark}", "no detector “aasm”"),
+        ("row=aasm&mark=missed,obstructive,200", "no detector “aasm”"),
+        ("row=faulty&mark=99&from=x", "does not have the event"),
+    ):
+        page.evaluate("address => location.hash = address", address)
+        page.wait_for_function("text => $('problem').textContent.includes(text)", arg=problem)
+        assert page.is_visible("#problem")
+        assert (page.evaluate("viewer.chosen"), window(page)) == (None, [0, 1800])
+    press(page, "n")
+    assert page.is_hidden("#problem")
 
 
 def test_every_sample_arrives(show):
