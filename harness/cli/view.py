@@ -48,8 +48,8 @@ def command(
 ) -> None:
     """Browse whole nights, with their truth and each detector's mistakes.
 
-    It writes one HTML file that works offline, and opens it. Of many records it takes those that
-    --records names, or else the three with the most mistakes.
+    It writes one HTML file that works offline, and opens it. It shows the three records with the
+    most mistakes. Choose others with --records.
 
     \b
     Examples:

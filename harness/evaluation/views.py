@@ -50,10 +50,39 @@ def view(
     labels: Mapping[str, str] | None = None,
     **scoring: Any,
 ) -> View:
-    """Make a page in which to browse whole nights: ``view("aasm", "card").save("card.html")``.
+    """Make a page in which to browse whole nights, with each detector's mistakes.
 
-    The arguments are those of `score`, but neither detectors nor a truth are needed. Without
-    `records`, the three records with the most mistakes are shown; with it, up to twenty.
+    It needs neither a detector nor a truth. The page holds the signals and the records' names, so
+    share it only as you would share the data.
+
+    Parameters
+    ----------
+    detectors
+        As for `score`. Without any, the page shows the signals and the annotations.
+    data
+        As for `score`: paths or cases. The default is the built-in fixtures.
+    records
+        Names or patterns such as ``"night-0*"``, of which up to 20 records are shown. By default,
+        the three records with the most mistakes are shown.
+    channels, columns, units, labels
+        How to read the files, as for `load`.
+    **scoring
+        Other arguments of `score`, such as `rule`, `truth` or `settings`.
+
+    Returns
+    -------
+    View
+        The page. Write it with its method `save`, or let Jupyter show it.
+
+    Raises
+    ------
+    InputError
+        If no record can be read, or if `truth` is given without a detector.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> apneabench.view("envelope", records="hypopneas").save("hypopneas.html")
     """
     reading: dict[str, Any] = {"channels": channels, "columns": columns, "units": units}
     reading["labels"] = labels
@@ -64,7 +93,8 @@ def view(
     if detectors is None or (isinstance(detectors, list | tuple | dict) and not detectors):
         if scoring.get("truth") is not None:
             raise InputError(
-                "A truth needs a detector to judge. To see its events, name it as one."
+                "--truth needs a detector to compare with it. To see only the events of "
+                "that detector, name it without --truth."
             )
         found = default_sources([None]) if data is None else gather_sources(data, options, patterns)
         plan, sources = Plan((), needs_truth=False), pick_records(found, patterns)

@@ -14,12 +14,29 @@ _SERIES, _DETECTED, _LIMITS, _FAINT = "#0072b2", "#d55e00", "#009e73", "#b0b0b0"
 
 
 def plot_apdet(analysis: Analysis, *, truth: Truth | None = None, title: str = "") -> Figure:
-    """Draw the intervals, the Hilbert amplitude and frequency with their limits, and detections.
+    """Draw what apdet measured in one record, and what it detected.
 
     Parameters
     ----------
+    analysis
+        What `apneabench.reference.apdet.analyse` returned.
     truth
         Minute labels or events, to show below the detections.
+    title
+        Text for the top of the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The NN intervals, the Hilbert amplitude and frequency with their limits, and the detections.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_apdet
+    >>> from apneabench.reference import apdet
+    >>> case = apneabench.synthesize("severe", hours=0.5).cases[0]
+    >>> plot_apdet(apdet.analyse(case.recording), truth=case.truth).savefig("apdet.png")
     """
     figure = ShownFigure(figsize=(12, 7), layout="constrained")
     intervals, amplitude, frequency, rows = figure.subplots(

@@ -20,6 +20,7 @@ from apneabench.plots.selection import (
     pick_detector,
     titled,
     truth_lane,
+    truth_name,
 )
 from apneabench.plots.style import (
     COLOURS,
@@ -27,7 +28,9 @@ from apneabench.plots.style import (
     INK,
     MUTED,
     WIDTH,
+    channel_name,
     clock_time,
+    extremes,
     label,
     legend,
     literal,
@@ -38,7 +41,7 @@ from apneabench.recordings.cases import Case, CleanCurve
 from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import EVENT_TYPES, Event
-from apneabench.recordings.recording import POSITIONS, SENSORS, Recording
+from apneabench.recordings.recording import POSITIONS, ROLES, SENSORS, Recording
 from apneabench.recordings.signals import Breaths, Signal
 from apneabench.recordings.spans import merge_spans, subtract_spans
 from apneabench.reference import flow
@@ -48,12 +51,37 @@ from apneabench.reference.flow.sensors import settings_for, square_root
 from apneabench.reference.flow.settings import MIN_RATE
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
-from apneabench.results.records import Record, RecordScore
+from apneabench.results.records import RecordScore
 from apneabench.running.checksums import read_again
 
 
 def plot_timeline(result: ResultData, record: str) -> Figure:
-    """Draw one record's true events, and each detector's hits, misses and false alarms."""
+    """Draw one record's true events, and each detector's hits, misses and false alarms.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+    record
+        The name of one of the result's records.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One row for the truth and one for each detector, against hours.
+
+    Raises
+    ------
+    InputError
+        If the result has no such record, or the record has neither events nor minutes.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_timeline
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_timeline(result, "obstructive-apneas").savefig("timeline.png")
+    """
     as_events = [by_events(score) for score in result.shown]
     index = night_index(result, record)
     lanes = night_lanes(result, index, as_events)
@@ -66,7 +94,8 @@ def plot_timeline(result: ResultData, record: str) -> Figure:
             axes.broken_barh(bars, (top, bottom - top), color=COLOURS[name], linewidth=0.8)
             if bars:
                 key[titled(name)] = Patch(color=COLOURS[name])
-    axes.set_yticks(range(len(lanes)), ["Truth", *(literal(s.name) for s in result.shown)])
+    truth = truth_name([result.records[index].origin], result.truth and result.truth.name)
+    axes.set_yticks(range(len(lanes)), map(literal, [truth, *(s.name for s in result.shown)]))
     axes.set(xlim=np.array(extent(lanes)) / 3600, ylim=(len(lanes) - 0.5, -0.5))
     axes.grid(False)
     label(axes, literal(record), "Hours from the start of the recording")
@@ -78,24 +107,28 @@ Window = tuple[float, float]
 _MOST_POINTS, _MOST_BARS = 2400, 60
 _LETTER_WIDTH = 0.07  # In inches, as is the room that labels take beside a panel.
 _MARGINS = 1.4
-_HEIGHTS = {"bars": 0.55, "trace": 1.35, "reduction": 1.0, "spo2": 0.7}
+_BARS, _LARGE, _REDUCTION, _SMALL = 0.55, 1.35, 1.0, 0.7  # The heights of panels, in inches.
 _TICK_STEPS = (5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600)
 _BLUE, _AMBER = DETECTOR_COLOURS[:2]
 
 
 @dataclass(frozen=True, eq=False)
-class Night:
-    """A record's signals, read again after scoring."""
+class Signals:
+    """A record's signals, read again after scoring, with a short name for its `truth`."""
 
     recording: Recording
+    truth: str
     _analyses: dict[tuple[flow.Settings, str], flow.Analysis] = field(default_factory=dict)
 
     @classmethod
-    def read(cls, record: Record) -> "Night":
+    def read(cls, result: ResultData, index: int) -> "Signals":
         """Read the signals, and make sure that they are the ones that were scored."""
+        record = result.records[index]
         if record.source is None:
             raise InputError(f"The result does not hold the signals of {record.name}.")
-        return cls(read_again(record.source, record.sha256).recording)
+        is_flags = record.origin == "resmed" and result.truth is None
+        recording = read_again(record.source, record.sha256).recording
+        return cls(recording, "Machine" if is_flags else "Truth")
 
     def analysis(self, settings: flow.Settings, role: str = "flow") -> flow.Analysis:
         """Analyse the whole night of one airflow, since a baseline depends on what came before."""
@@ -122,23 +155,52 @@ class Night:
 def plot_excerpt(
     result: ResultData, record: str, start: float, end: float, *, detector: str | None = None
 ) -> Figure:
-    """Draw the seconds from `start` to `end` of a record, which is read again.
+    """Draw a part of a record: its signals under the true events and the detections.
 
-    Under the true events and the detections lie the flow with its baseline and reduction, or,
-    for an ECG detector and for a record without flow, the RR intervals.
+    The signal that the detector reads gets a large panel: flow with its baseline and reduction,
+    SpO2, or the RR intervals. Your own channels are drawn too.
+
+    Parameters
+    ----------
+    result
+        What `score` returned. The record is read again from its files.
+    record
+        The name of one of the result's records.
+    start, end
+        The part to draw, in seconds from the start of the recording.
+    detector
+        The name of the detector. The default is the first one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The events above one panel for each signal.
+
+    Raises
+    ------
+    InputError
+        If the record or the detector is unknown, if `end` is not after `start`, or if the signals
+        are missing or have changed since they were scored.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_excerpt
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_excerpt(result, "obstructive-apneas", 120, 300).savefig("excerpt.png")
     """
     if not -np.inf < start < end < np.inf:
         raise InputError(f"An excerpt must end after it starts, not run from {start} to {end} s.")
     index = night_index(result, record)
     score = pick_detector(result, detector)
-    figure = draw_excerpt(Night.read(result.records[index]), score, index, (start, end))
+    figure = draw_excerpt(Signals.read(result, index), score, index, (start, end))
     outcomes = ("found", "missed", "false alarm")
     legend(figure, {titled(name): Patch(color=COLOURS[name]) for name in outcomes})
     return figure
 
 
 def draw_excerpt(
-    night: Night,
+    night: Signals,
     score: DetectorScore,
     index: int,
     window: Window,
@@ -147,23 +209,27 @@ def draw_excerpt(
 ) -> Figure:
     """Draw an excerpt of a night that has been read, and shade the time in `focus`."""
     recording = night.recording
-    with_flow = recording.flow is not None and not describe(score.identity.kind).by_minutes
-    with_rr = not with_flow and (recording.beats is not None or recording.ecg is not None)
+    kind = describe(score.identity.kind)
+    with_flow = recording.flow is not None and "flow" in kind.reads
     roles = list(night.airflow(_profile(score)[1])) if with_flow else []
-    lanes = ["bars", *["trace", "reduction"] * len(roles), *["trace"] * with_rr]
-    heights = [_HEIGHTS[name] for name in lanes + ["spo2"] * (recording.spo2 is not None)]
+    traces = _traces(recording, kind.reads, with_flow)
+    heights = [_BARS, *[_LARGE, _REDUCTION] * len(roles), *traces.values()]
     figure, grid = panels(
         len(heights), 1, height=sum(heights) + 0.3, width=width, sharex=True, height_ratios=heights
     )
     for k, role in enumerate(roles):
         _draw_flow(grid[1 + 2 * k], grid[2 + 2 * k], night, role, score, window)
-    if with_rr:
-        _draw_rr(grid[1], recording, window)
-    if recording.spo2 is not None:
-        grid[-1].plot(*_trace(recording.spo2, window), color=INK, linewidth=1)
-        grid[-1].locator_params(axis="y", integer=True, nbins=3)
-        label(grid[-1], y="SpO2 (%)")
+    for axes, name in zip(grid[1 + 2 * len(roles) :], traces, strict=True):
+        if name == "beats":
+            _draw_rr(axes, recording, window)
+            continue
+        signal = recording.signals[name]
+        axes.plot(*_trace(signal, window), color=INK, linewidth=1 if name == "spo2" else 0.7)
+        axes.locator_params(axis="y", integer=name == "spo2", nbins=3)
+        unit = "%" if name == "spo2" else signal.unit
+        label(axes, y=literal(channel_name(name) + f" ({unit})" * bool(unit)))
     _draw_bars(grid[0], score.records[index], by_events(score), window)
+    grid[0].set_yticks((0, 1), (night.truth, "Detected"))
     if focus is not None:
         for axes in grid[1:]:
             axes.axvspan(*focus, color="#fcf0be", lw=6 if focus[0] == focus[1] else 0, zorder=0)
@@ -176,14 +242,30 @@ def draw_excerpt(
     return figure
 
 
+def _traces(recording: Recording, reads: tuple[str, ...], with_flow: bool) -> dict[str, float]:
+    """Return the heights of the panels beside the analysed flow. What a detector reads is large."""
+    present = recording.signals
+    names = [name for name in present if name not in ROLES]
+    large = set(names)
+    if not with_flow:
+        if "beats" not in reads:
+            names += [name for name in ("flow", "thorax", "abdomen") if name in present]
+        names += ["beats"] * (recording.beats is not None or recording.ecg is not None)
+    names += ["spo2"] * ("spo2" in present)
+    if not with_flow:  # A detector that does not say what it reads may read any of them.
+        large = set(names) & set(reads) or set(names)
+    ordered = sorted(names, key=lambda name: name not in large)
+    return {name: _LARGE if name in large else _SMALL for name in ordered}
+
+
 def _draw_flow(
-    above: Axes, below: Axes, night: Night, role: str, score: DetectorScore, window: Window
+    above: Axes, below: Axes, night: Signals, role: str, score: DetectorScore, window: Window
 ) -> None:
     name, settings = _profile(score)
     signal, analysis = night.airflow(settings)[role], night.analysis(settings, role)
     times, values = _trace(signal, window)
     above.plot(times, values, color=INK, linewidth=0.7)
-    title = role.replace("_", " ").capitalize()
+    title = channel_name(role)
     label(above, y=f"{title} ({signal.unit})" if signal.unit == "L/min" else title)
 
     # The baseline is a breath's size, so it is drawn as a band of that height around the flow.
@@ -249,7 +331,6 @@ def _draw_bars(axes: Axes, score: RecordScore, as_events: bool, window: Window) 
             ink = INK if colour == COLOURS["found"] else "white"
             axes.text((start + end) / 2, row, text, ha="center", va="center", size=8, color=ink)
     axes.set(ylim=(1.5, -0.5))
-    axes.set_yticks((0, 1), ("Truth", "Detected"))
     axes.tick_params(length=0)
     axes.grid(False, axis="y")
     axes.spines[:].set_visible(False)
@@ -289,35 +370,51 @@ def _minute_bars(score: RecordScore) -> list[_Bar]:
     return [(row, start, end, colour, "") for row, spans, colour in layers for start, end in spans]
 
 
-def _trace(signal: Signal, window: Window) -> tuple[Floats, Floats]:
+def _trace(signal: Signal, window: Window, most: int = _MOST_POINTS) -> tuple[Floats, Floats]:
     """Return the samples in the window; of very many, the extremes of each short stretch."""
     part = signal.crop(*window)
     times, values = part.times + window[0], part.samples
-    size = -(-2 * len(values) // _MOST_POINTS)
+    size = -(-2 * len(values) // most)
     if size <= 2:
         return times, values
-    blocks = values[: len(values) // size * size].reshape(-1, size)
-    extremes = np.sort(np.column_stack((blocks.argmin(axis=1), blocks.argmax(axis=1))))
-    kept = (extremes + size * np.arange(len(blocks))[:, None]).ravel()
+    kept = extremes(values, size)
     return times[kept], values[kept]
 
 
 _COLOURS = {
     kind: DETECTOR_COLOURS[i] for kind, i in zip(EVENT_TYPES, (0, 1, 2, 4, 3, 5), strict=True)
 }
-_NAMES = {"spo2": "SpO2", "ecg": "ECG", "rera": "RERA", "nasal_pressure": "nasal\npressure"}
 _GAP, _AROUSAL = "#d5dae0", "#d94f04"
 
 
 def plot_night(case: Case, *, start: float | None = None, seconds: float = 300.0) -> Figure:
-    """Draw a case's events over the night, above an excerpt of every channel.
+    """Draw a night's true events, above an excerpt of every channel.
 
     Parameters
     ----------
     case
-        A night, or an exercise test, which is drawn whole.
-    start, seconds
-        The excerpt. By default it lies where the most types of event are.
+        A night from `load` or `synthesize`. An exercise test is drawn whole.
+    start
+        The start of the excerpt, in seconds. By default it is where the most types of event are.
+    seconds
+        The length of the excerpt.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The whole night in the top panel, and then one panel for each channel, your own included.
+
+    Raises
+    ------
+    InputError
+        If the excerpt lies outside the recording.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_night
+    >>> case = apneabench.synthesize("mild", hours=0.5).cases[0]
+    >>> plot_night(case, seconds=120).savefig("night.png")
     """
     recording = case.recording
     if recording.breaths is not None and not recording.signals:
@@ -355,13 +452,11 @@ def plot_night(case: Case, *, start: float | None = None, seconds: float = 300.0
 
 
 def _add_key(figure: Figure, recording: Recording, events: tuple[Event, ...]) -> None:
-    keys = {
-        _NAMES.get(kind, kind): Patch(color=_COLOURS[kind], alpha=0.5) for kind in _kinds(events)
-    }
+    keys = {titled(kind): Patch(color=_COLOURS[kind], alpha=0.5) for kind in _kinds(events)}
     if recording.arousals is not None and len(recording.arousals):
-        keys["arousal"] = Patch(color=_AROUSAL)
+        keys["Arousal"] = Patch(color=_AROUSAL)
     if len(recording.spans) > 1:
-        keys["no data"] = Patch(color=_GAP)
+        keys["No data"] = Patch(color=_GAP)
     if keys:
         legend(figure, keys)
 
@@ -389,7 +484,7 @@ def _draw_overview(axes: Axes, case: Case, events: tuple[Event, ...]) -> None:
     whole = merge_spans([(0, case.recording.duration)])
     for first, last in subtract_spans(whole, case.recording.spans).tolist():
         axes.axvspan(first / 3600, last / 3600, color=_GAP, lw=0)
-    axes.set_yticks(range(len(kinds)), [_NAMES.get(kind, kind) for kind in kinds])
+    axes.set_yticks(range(len(kinds)), [titled(kind) for kind in kinds])
     axes.set(xlim=(0, case.recording.duration / 3600), ylim=(max(len(kinds), 1) - 0.4, -0.6))
     count = f": {counted(len(events), 'event')}"
     label(axes, literal(case.name) + count * isinstance(case.truth, tuple), "hours")
@@ -398,8 +493,9 @@ def _draw_overview(axes: Axes, case: Case, events: tuple[Event, ...]) -> None:
 def _draw_channels(lanes: list[Axes], excerpt: Recording, start: float) -> None:
     signals = sorted(excerpt.signals.items(), key=lambda each: each[0] not in ("flow", *SENSORS))
     for axes, (role, signal) in zip(lanes, signals, strict=False):
-        axes.plot(start + signal.times, signal.samples, color=INK, lw=0.3 if role == "ecg" else 0.7)
-        label(axes, y=f"{_NAMES.get(role, role)}\n{literal(signal.unit)}".strip())
+        times, values = _trace(signal, (0, excerpt.duration), _MOST_POINTS * 10)
+        axes.plot(start + times, values, color=INK, lw=0.3 if role == "ecg" else 0.7)
+        label(axes, y="\n".join(map(literal, [*channel_name(role).split(), *signal.unit.split()])))
         if role == "position":
             axes.set_yticks(range(len(POSITIONS)), POSITIONS, fontsize=7)
             axes.set_ylim(-0.5, len(POSITIONS) - 0.5)

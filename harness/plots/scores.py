@@ -47,9 +47,34 @@ from apneabench.scoring.roc import Ranking
 def plot_comparison(
     result: ResultData, *, targets: Mapping[str, float] | None = None, skip_empty: bool = False
 ) -> Figure:
-    """Draw each detector's pooled figures with their 95% intervals, against the targets.
+    """Draw each detector's pooled figures with their 95% intervals and the targets.
 
-    `skip_empty` leaves out a class without true events, or that no named detector reports.
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+    targets
+        The targets to mark, such as ``{"apnea.f1": 0.9}``. The default is those of ``--require``.
+    skip_empty
+        Leave out each class that has no true event, or that none of your detectors reports.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One row of panels for each class, and one for minutes. A figure without an interval is a
+        hollow dot.
+
+    Raises
+    ------
+    InputError
+        If the result has neither events nor minutes.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_comparison
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_comparison(result).savefig("comparison.png")
     """
     rows = measures(result, skip_empty)
     if not rows:
@@ -94,7 +119,34 @@ _MOST_POINTS = 2000
 
 
 def plot_tolerance(result: ResultData, *, skip_empty: bool = False) -> Figure:
-    """Draw each class's F1 against the tolerance of the matching rule."""
+    """Draw each class's F1 against the tolerance of the matching rule.
+
+    If a curve keeps rising, the detector finds the events but gets their times wrong.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+    skip_empty
+        Leave out each class that has no true event, or that none of your detectors reports.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel for each class. The tolerance is in seconds.
+
+    Raises
+    ------
+    InputError
+        If the result has no scored events.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_tolerance
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_tolerance(result).savefig("tolerance.png")
+    """
     classes = event_measures(result, skip_empty)
     figure, grid = _side_by_side(len(classes))
     key: dict[str, Artist] = {}
@@ -114,7 +166,35 @@ def plot_tolerance(result: ResultData, *, skip_empty: bool = False) -> Figure:
 
 
 def plot_precision_recall(result: ResultData, *, skip_empty: bool = False) -> Figure:
-    """Draw each class's precision-recall curves. A dot marks the use of all detections."""
+    """Draw the precision-recall curves of events.
+
+    A curve lowers the confidence threshold until all detections count, which a dot marks. A
+    detector that gives no confidences has only the dot.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+    skip_empty
+        Leave out each class that has no true event, or that none of your detectors reports.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel for each class.
+
+    Raises
+    ------
+    InputError
+        If the result has no scored events.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_precision_recall
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_precision_recall(result).savefig("precision_recall.png")
+    """
     classes = event_measures(result, skip_empty)
     figure, grid = _side_by_side(len(classes))
     key: dict[str, Artist] = {}
@@ -144,7 +224,33 @@ _CORNERS: tuple[Literal["lower right", "lower left"], ...] = ("lower right", "lo
 
 
 def plot_roc(result: ResultData) -> Figure:
-    """Draw the ROC and precision-recall curves of epochs. A dot marks the calls."""
+    """Draw the ROC and precision-recall curves of epochs.
+
+    A dot marks the detector's decisions at the threshold. A detector that gives events and no
+    probabilities has only the dot.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels, with the area under each curve in their keys.
+
+    Raises
+    ------
+    InputError
+        If the result has no epochs. Score probabilities, or give `epoch`.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_roc
+    >>> result = apneabench.score("envelope", records="obstructive-apneas", epoch=30)
+    >>> plot_roc(result).savefig("roc.png")
+    """
     scores = [score for score in result.shown if score.epochs]
     if not scores:
         raise InputError("This plot shows epochs. Score probabilities, or give an epoch length.")
@@ -190,7 +296,32 @@ _BINS = 21
 
 
 def plot_confusion(result: ResultData, *, detector: str | None = None) -> Figure:
-    """Draw one detector's events by true and detected type, or its minutes if it is judged so."""
+    """Draw one detector's confusion matrix of event types, or of minutes.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+    detector
+        The name of the detector. The default is the first one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A matrix with the true types in rows and the detected types in columns.
+
+    Raises
+    ------
+    InputError
+        If `detector` is unknown, or has neither events nor minutes.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_confusion
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_confusion(result).savefig("confusion.png")
+    """
     score = pick_detector(result, detector)
     cells = _event_cells(score) if by_events(score) else _minute_cells(score)
     figure, (axes,) = panels(1, 1, height=0.9 + 0.3 * max(4, len(cells)), width=WIDTH / 2)
@@ -246,7 +377,33 @@ def _minute_cells(score: DetectorScore) -> _Cells:
 
 
 def plot_timing(result: ResultData) -> Figure:
-    """Draw the onset and duration errors of the matched pairs, all classes together."""
+    """Draw histograms of the onset and duration errors of matched events.
+
+    An error is detected minus true, in seconds. All classes are counted together. The outer bars
+    include all larger errors.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels, with an outline for each detector.
+
+    Raises
+    ------
+    InputError
+        If the result has no scored events.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_timing
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_timing(result).savefig("timing.png")
+    """
     scores = next(iter(event_measures(result).values()))
     pairs = {s: [matched_events(each.events) for each in s.records if each.events] for s in scores}
     figure, grid = panels(1, 2, height=2.9)
@@ -260,7 +417,7 @@ def plot_timing(result: ResultData) -> Figure:
         errors = {s: _known([measure(*pair) for pair in pairs[s]]) for s in scores}
         everyone = _known(list(errors.values()))
         if not len(everyone):
-            say_empty(axes, "No pair has one")
+            say_empty(axes, "No matched pair has this error")
             continue
         reach = max(1.0, float(np.ceil(np.quantile(np.abs(everyone), 0.99, method="higher"))))
         edges = np.linspace(-reach, reach, _BINS + 1)
@@ -295,10 +452,34 @@ def indices(score: DetectorScore) -> Floats:
 
 
 def plot_agreement(result: ResultData, *, detector: str | None = None) -> Figure:
-    """Draw one detector's AHI against the true one, and their Bland-Altman plot.
+    """Draw one detector's AHI against the true AHI, and their Bland-Altman plot.
 
-    For a detector that is judged by minutes, the index is apnea minutes per hour. For one with
-    only epochs, it is each person's positive epochs per hour.
+    Each dot is a record. A detector that is scored by minutes is drawn in apnea minutes per hour. A
+    detector that has only epochs is drawn in positive epochs per hour, with a dot for each person.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+    detector
+        The name of the detector. The default is the first one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Two panels. The second has the bias and, with three or more dots, the limits of agreement.
+
+    Raises
+    ------
+    InputError
+        If `detector` is unknown, or has no record with an index.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_agreement
+    >>> result = apneabench.score("envelope", records="obstructive-apneas")
+    >>> plot_agreement(result).savefig("agreement.png")
     """
     score = pick_detector(result, detector)
     true, found = indices(score)
@@ -322,9 +503,12 @@ def plot_agreement(result: ResultData, *, detector: str | None = None) -> Figure
         _shade_severities(scatter, top)
     label(scatter, literal(score.name), f"True {unit}", f"Detected {own}")
     label(differences, "Bland-Altman", f"Mean of true and detected {unit}", "Detected minus true")
+    # Without a least range, exact agreement would magnify its rounding errors.
+    differences.update_datalim([(0, -1), (1, 1)])
+    differences.margins(y=0.12)
     if score.failures:  # Failing on the hard nights would narrow the limits.
         failed = counted(len(score.failures), "record")
-        differences.set_title(f"No limits: failed on {failed}", loc="right", size=9, color=MUTED)
+        differences.set_title(f"No limits: it failed on {failed}", loc="right", size=9, color=MUTED)
     else:
         _draw_limits(differences, found - true)
     return figure
@@ -347,8 +531,7 @@ def _draw_limits(axes: Axes, differences: Floats) -> None:
         lines |= {"-1.96 SD": limits[0], "+1.96 SD": limits[1]}
     for value, style in zip(lines.values(), ("-", "--", "--"), strict=False):
         axes.axhline(value, color=INK, linewidth=0.9, linestyle=style)
-    axes.margins(y=0.12)
     side = axes.secondary_yaxis("right")
-    side.set_ticks(list(lines.values()), [f"{name}: {v:+.1f}" for name, v in lines.items()])
+    side.set_ticks(list(lines.values()), [f"{name}: {v:+z.1f}" for name, v in lines.items()])
     side.tick_params(length=0, labelsize=9, labelcolor=INK)
     side.spines[:].set_visible(False)

@@ -126,7 +126,7 @@ def truth_lane(score: RecordScore, as_events: bool) -> Lane:
 
 
 def outcome_lane(score: RecordScore, as_events: bool) -> Lane:
-    """Return what one detector found, missed and raised in vain: events, or runs of epochs."""
+    """Return one detector's hits, misses and false alarms, as events or as runs of epochs."""
     lane = _scored_time(score)
     if as_events and (events := score.events):
         lane["found"] = _rows(events.truth, events.partner >= 0)

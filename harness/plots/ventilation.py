@@ -16,7 +16,32 @@ _MOST_DOTS = 1500
 
 
 def plot_filters(result: ResultData, record: str) -> Figure:
-    """Draw each filter's output over a record's breaths, and its distance from the reference."""
+    """Draw each ventilation filter's output over a record's breaths.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+    record
+        The name of one of the result's records.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The curves in L/min, above each filter's difference from the reference.
+
+    Raises
+    ------
+    InputError
+        If the result has no such record, or the record has no breath-by-breath ventilation.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_filters
+    >>> result = apneabench.score("three-stage")
+    >>> plot_filters(result, result.records[0].name).savefig("filters.png")
+    """
     index = record_index(result, record)
     known = result.records[index]
     if known.breaths is None or known.reference_curve is None:
@@ -47,7 +72,29 @@ def plot_filters(result: ResultData, record: str) -> Figure:
 
 
 def plot_ventilation(cleaned: CleanVentilation, *, title: str = "") -> Figure:
-    """Draw the raw breaths, their rolling median, the result and the bins that were replaced."""
+    """Draw the stages of the three-stage filter over the raw breaths.
+
+    Parameters
+    ----------
+    cleaned
+        What `apneabench.reference.ventilation.clean_ventilation` returned.
+    title
+        Text for the top of the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The breaths, their rolling median, the result and the bins that were replaced, in L/min.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.plots import plot_ventilation
+    >>> from apneabench.reference.ventilation import clean_ventilation
+    >>> test = apneabench.synthesize("exercise").cases[0]
+    >>> cleaned = clean_ventilation(test.recording.breaths)
+    >>> plot_ventilation(cleaned).savefig("ventilation.png")
+    """
     figure = ShownFigure(figsize=(11, 4.5), layout="constrained")
     axes = figure.subplots()
     breaths, starts = cleaned.breaths, cleaned.bin_times

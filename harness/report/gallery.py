@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from apneabench.plots.nights import Night, draw_excerpt
+from apneabench.plots.nights import Signals, draw_excerpt
 from apneabench.plots.selection import by_events, outcome_lane
 from apneabench.plots.style import PHONE_WIDTH, clock_time
 from apneabench.recordings.arrays import Floats
@@ -76,7 +76,7 @@ def build_gallery(result: ResultData) -> Gallery:
     for index in sorted({mistake.index for mistake in chosen}):
         record, own = result.records[index], [m for m in chosen if m.index == index]
         try:
-            night = Night.read(record)
+            night = Signals.read(result, index)
             drawn |= {m: Exhibit(m, _picture(m, night), _caption(m)) for m in own}
         except (InputError, OSError) as error:
             gallery.problems.append(f"Mistakes in {record.name} are not drawn. {error}")
@@ -160,7 +160,7 @@ def _mistakes_in(each: RecordScore, as_events: bool) -> Iterator[tuple[_Kind, Fl
                     yield _Kind(fault, name, cause), found
 
 
-def _picture(mistake: Mistake, night: Night) -> Picture:
+def _picture(mistake: Mistake, night: Signals) -> Picture:
     margin, most = _MINUTE_VIEW if mistake.measure == "minutes" else _EVENT_VIEW
     start, end = mistake.start, mistake.end
     window = max(min(0.0, start), start - margin), min(end, start + most) + margin

@@ -63,16 +63,26 @@ FILTERS = {
 
 @dataclass(frozen=True, repr=False)
 class View:
-    """What `view` returns. As the last value of a cell, it shows in Jupyter.
+    """A page in which to browse whole nights. `view` and `ScoreResult.view` return one.
+
+    Jupyter shows it when it is the last value of a cell.
 
     Attributes
     ----------
     html
-        The page, which needs no other file and no network.
+        The page. It needs no other file and no network.
     records
-        The names of the records in it.
+        The names of the records in the page.
     notes
-        How they were chosen, and what could not be shown.
+        How the records were chosen, and what could not be shown.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> page = apneabench.view(records="obstructive-apneas")
+    >>> page.records
+    ('obstructive-apneas',)
+    >>> page.save("night.html")
     """
 
     html: str
@@ -88,7 +98,20 @@ class View:
         return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{source}"></iframe>'
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the page."""
+        """Write the page to a file.
+
+        Parameters
+        ----------
+        path
+            The file to write. End its name in ``.html``, so that a browser shows it.
+        overwrite
+            Whether an existing file may be replaced.
+
+        Raises
+        ------
+        InputError
+            If the file exists or cannot be written.
+        """
         with staged_file(Path(path), overwrite=overwrite) as scratch:
             scratch.write_text(self.html, encoding="utf-8", newline="\n")
 

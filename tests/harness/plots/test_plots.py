@@ -5,7 +5,7 @@ import pytest
 
 import apneabench
 from apneabench import Case, Event, InputError, Recording, Signal, plots
-from apneabench.recordings.signals import Breaths
+from apneabench.recordings.signals import Beats, Breaths
 from tests.nights import cohort, first_pause, night
 
 
@@ -92,6 +92,24 @@ def test_a_record_with_only_oximetry_shows_that():
     scored = apneabench.score({"none": lambda _: []}, [case])
     labels = [axes.get_ylabel() for axes in plots.plot_excerpt(scored, "finger", 100, 300).axes]
     assert labels == ["", "SpO2 (%)"]
+
+
+def test_an_oximetry_detector_gets_the_large_panel_for_spo2():
+    recording = Recording(spo2=Signal(np.full(600, 95.0), 1), beats=Beats(np.arange(0.0, 600)))
+    case = Case("finger", recording, (Event(200, 220),))
+    scored = apneabench.score({"none": lambda _: []}, [case], kind="oximetry")
+    _, spo2, rr = plots.plot_excerpt(scored, "finger", 100, 300).axes
+    assert (spo2.get_ylabel(), rr.get_ylabel()) == ("SpO2 (%)", "RR interval (s)")
+    assert spo2.get_position().height > 1.5 * rr.get_position().height
+
+
+def test_exact_agreement_does_not_magnify_rounding_errors():
+    exact = apneabench.score({"exact": lambda _: [(200, 220)]}, cohort(5)[::2])
+    figure = plots.plot_agreement(exact)
+    figure.draw_without_rendering()
+    low, high = figure.axes[1].get_ylim()
+    assert low <= -1 < 1 <= high
+    assert not figure.axes[1].yaxis.get_offset_text().get_text()
 
 
 def test_a_filter_is_drawn_with_its_distance_from_the_reference():
