@@ -54,8 +54,8 @@ def draw_picture(browser: Any, path: Path) -> None:
     channels = {"hours": 8, "channels": "flow,spo2,thorax"}
     case = generate(SCENARIOS["moderate"].with_settings(channels), 1)
     apneabench.view(["envelope", "aasm"], [case]).save(path, overwrite=True)
-    page = browser.new_page(viewport={"width": 1000, "height": 560})
-    page.goto(f"{path.as_uri()}#cause=class:apnea")
+    page = browser.new_page(viewport={"width": 1000, "height": 600})
+    page.goto(f"{path.as_uri()}#class=apnea")
     settle(page)
     page.keyboard.press("n")
     settle(page)
