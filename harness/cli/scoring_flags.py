@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from apneabench.cli.verb import warn
+from apneabench.cli.verb import COMMAND, warn
 
 if TYPE_CHECKING:
     from apneabench.evaluation.results import ScoreResult
@@ -100,11 +100,13 @@ def rule_of(name: Any, tolerance: float, iou: float | None, flag_window: float) 
 
 def check_outputs(report: Path | None, table: Path | None, *, overwrite: bool) -> None:
     """Refuse, before the slow work, what `show` could not write."""
-    from apneabench.recordings.atomic import refuse_existing
     from apneabench.recordings.errors import InputError
     from apneabench.results.tables import check_table_path
 
-    refuse_existing([report] if report else [], overwrite=overwrite)
+    if report:
+        from apneabench.report.page import check_report_path
+
+        check_report_path(report, overwrite=overwrite)
     if table:
         check_table_path(table, overwrite=overwrite)
     if table and report and table.resolve() == report.resolve():
@@ -146,7 +148,9 @@ def show(
     if report is not None:
         from apneabench.report import write_report
 
-        write_report(result, report, overwrite=overwrite, targets=targets or None)
+        write_report(
+            result, report, overwrite=overwrite, targets=targets or None, command=COMMAND.get()
+        )
         tell([f"Wrote {report}"])
 
 

@@ -4,8 +4,10 @@ import copy
 import glob
 import os
 import re
+import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import typer
@@ -63,6 +65,19 @@ _NO_EFFECT: list[tuple[str, str, Callable[[Typed], object], str]] = [
 ]
 
 
+#: The command that repeats the running verb, without the flags that only say where things go.
+COMMAND: ContextVar[str | None] = ContextVar("command", default=None)
+_NOT_REPEATED = (
+    "--report",
+    "--table",
+    "--junit",
+    "--out",
+    "--resume",
+    "--overwrite",
+    "--scheduler",
+)
+
+
 class Verb(TyperCommand):
     """A verb of the command line."""
 
@@ -75,16 +90,18 @@ class Verb(TyperCommand):
             param.multiple = True
         values = twin.make_parser(ctx).parse_args(list(args))[0]
         rest = super().parse_args(ctx, args)
-        typed = {}
+        typed, again = {}, ["apneabench", str(self.name)]
         for param in self.params:
             if not (given := values.get(param.name or "")):
                 continue
             flag = _long_name(param)
             typed[flag] = ctx.params[param.name]
+            again += _words(param, given) if flag not in _NOT_REPEATED else ()
             is_single = param.param_type_name == "option" and not param.multiple
             if is_single and len({str(value).removesuffix(".0") for value in given}) > 1:
-                words = [_as_typed(param, value) for value in given]
+                words = [" ".join(_words(param, [value])) for value in given]
                 warn(f"You gave {' and '.join(words)}. Only the last one, {words[-1]}, is used.")
+        COMMAND.set(shlex.join(again))
         for verbs, flags, applies, reason in _NO_EFFECT:
             for flag in flags.split() if verbs in ("", self.name) else ():
                 if flag in typed and applies(typed):
@@ -129,10 +146,15 @@ def _argument_name(param: Any) -> str:
     return (name if param.required else f"[{name}]") + "..." * (param.nargs == -1)
 
 
-def _as_typed(param: Any, value: object) -> str:
-    if isinstance(value, bool):
-        return str((param.opts if value else param.secondary_opts)[0])
-    return f"{_long_name(param)} {value}"
+def _words(param: Any, given: Any) -> Iterator[str]:
+    """Yield the words that give a parameter these values."""
+    for value in [given] if isinstance(given, str) else given:
+        if isinstance(value, bool):
+            yield (param.opts if value else param.secondary_opts)[0]
+        else:
+            yield from (
+                (value,) if param.param_type_name == "argument" else (_long_name(param), value)
+            )
 
 
 def expanded(words: Sequence[str], app: typer.Typer) -> Iterator[str]:

@@ -94,7 +94,7 @@ def plot_timeline(result: ResultData, record: str) -> Figure:
             axes.broken_barh(bars, (top, bottom - top), color=COLOURS[name], linewidth=0.8)
             if bars:
                 key[titled(name)] = Patch(color=COLOURS[name])
-    truth = truth_name([result.records[index].origin], result.truth and result.truth.name)
+    truth = truth_name([result.records[index].origin], result.truth)
     axes.set_yticks(range(len(lanes)), map(literal, [truth, *(s.name for s in result.shown)]))
     axes.set(xlim=np.array(extent(lanes)) / 3600, ylim=(len(lanes) - 0.5, -0.5))
     axes.grid(False)
@@ -118,7 +118,7 @@ class Signals:
 
     recording: Recording
     truth: str
-    _analyses: dict[tuple[flow.Settings, str], flow.Analysis] = field(default_factory=dict)
+    analyses: dict[tuple[flow.Settings, str], flow.Analysis] = field(default_factory=dict)
 
     @classmethod
     def read(cls, result: ResultData, index: int) -> "Signals":
@@ -132,11 +132,11 @@ class Signals:
 
     def analysis(self, settings: flow.Settings, role: str = "flow") -> flow.Analysis:
         """Analyse the whole night of one airflow, since a baseline depends on what came before."""
-        if (settings, role) not in self._analyses:
+        if (settings, role) not in self.analyses:
             alone = with_only(self.recording, self.airflow(settings)[role])
             own = settings_for(role, settings, root=settings.square_root)
-            self._analyses[settings, role] = flow.analyse(alone, own)
-        return self._analyses[settings, role]
+            self.analyses[settings, role] = flow.analyse(alone, own)
+        return self.analyses[settings, role]
 
     def airflow(self, settings: flow.Settings) -> dict[str, Signal]:
         """Return, by role, the signals that the reference reads."""

@@ -3,7 +3,7 @@
 A lane is one row of a night: the truth, or one detector's hits, misses and false alarms.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.measures.events import EventMeasure
 from apneabench.results.records import RecordScore
+from apneabench.running.plan import Identity
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.epochs import Epochs
 
@@ -24,13 +25,13 @@ NAMES = {"rera": "RERA", "f1": "F1"}
 
 def titled(name: str) -> str:
     """Write a class, a type or a figure as a heading."""
-    return NAMES.get(name, name.capitalize())
+    return NAMES.get(name, name[:1].upper() + name[1:])
 
 
-def truth_name(origins: Iterable[str], detector: str | None = None) -> str:
+def truth_name(origins: Iterable[str], detector: Identity | None = None) -> str:
     """Name the row of the truth, given the records' origins and the detector that stands for it."""
     if detector is not None:
-        return f"Truth: {detector}"
+        return f"Truth: {detector.name}"
     return "Machine flags" if set(origins) == {"resmed"} else "Truth"
 
 
@@ -38,6 +39,17 @@ def by_events(score: DetectorScore) -> bool:
     """Tell whether a detector's mistakes are events; if not, they are minutes or VE."""
     with_flow = any(each.events and each.record.has_flow for each in score.records)
     return score.measure(EventMeasure).is_shown and (with_flow or not score.by_minutes)
+
+
+def count_mistakes(score: DetectorScore) -> Iterator[int]:
+    """Yield for each record its misses and false alarms, or its wrong minutes or epochs."""
+    classes = score.diagnosis.classes if by_events(score) else None
+    for each in score.records:
+        if classes is not None and each.events:
+            yield sum(c.fn + c.fp for name, c in each.events.counts.items() if name in classes)
+        else:
+            epochs = each.parts.get("minutes", each.epochs)
+            yield epochs.counts.total - epochs.counts.right if epochs else 0
 
 
 def measures(result: ResultData, skip_empty: bool = False) -> dict[str, list[DetectorScore]]:

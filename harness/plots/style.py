@@ -85,29 +85,7 @@ def label(axes: Axes, title: str = "", x: str = "", y: str = "") -> None:
 
 def legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     """Put one key under all the panels."""
-    _place_legend(figure, list(entries.values()), [literal(name) for name in entries])
-
-
-def stacked(figure: Figure) -> Figure:
-    """Lay a figure out again at `PHONE_WIDTH`, with its panels one under the other."""
-    figure.set_layout_engine("constrained")
-    specs = [spec for axes in figure.axes if (spec := axes.get_subplotspec())]
-    rows, columns = specs[0].get_gridspec().get_geometry()
-    if columns > 1:
-        ratios = np.broadcast_to(specs[0].get_gridspec().get_height_ratios() or 1, rows)
-        grid = figure.add_gridspec(len(specs), height_ratios=[ratios[s.rowspan[0]] for s in specs])
-        for place, axes in enumerate(figure.axes):
-            axes.set_subplotspec(grid[place])
-            axes.tick_params(labelleft=True)
-    figure.set_size_inches(PHONE_WIDTH, figure.get_figheight() * (1 + 0.8 * (columns - 1)) + 0.2)
-    for old in list(figure.legends):
-        old.remove()
-        handles = [handle for handle in old.legend_handles if handle]
-        _place_legend(figure, handles, [text.get_text() for text in old.get_texts()])
-    return figure
-
-
-def _place_legend(figure: Figure, handles: list[Artist], names: list[str]) -> None:
+    handles, names = list(entries.values()), [literal(name) for name in entries]
     fitting = int(figure.get_figwidth() / (0.7 + 0.075 * max(map(len, names), default=0)))
     figure.legend(
         handles,

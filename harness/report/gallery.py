@@ -1,8 +1,8 @@
-"""Misses and false alarms, the dearest causes first, over the signals of a few records."""
+"""Examples of each cause of mistakes, drawn over the signals of a few records."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, zip_longest
+from itertools import chain, count, product, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -50,69 +50,79 @@ class _Kind(NamedTuple):
 
 @dataclass(frozen=True)
 class Exhibit:
-    """A mistake with its picture and its caption."""
+    """A mistake with its number in the report, its picture and its caption."""
 
+    number: int
     mistake: Mistake
     picture: Picture
     caption: str
 
 
-@dataclass(frozen=True)
+@dataclass
 class Gallery:
-    """The exhibits by detector, and why any that were chosen could not be drawn."""
+    """The exhibits by detector, and why any are missing."""
 
     exhibits: dict[str, list[Exhibit]] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    shows_flow: bool = False
 
 
 def build_gallery(result: ResultData) -> Gallery:
     """Choose the mistakes, and then read each of their records once."""
     gallery = Gallery()
     if all(record.source is None for record in result.records):
-        gallery.problems.append("This result holds no signals to draw its mistakes over.")
+        gallery.problems.append("This result holds no signals, so its mistakes cannot be drawn.")
         return gallery
     chosen = choose_mistakes(result)
-    drawn: dict[Mistake, Exhibit] = {}
+    drawn: dict[Mistake, Picture] = {}
     for index in sorted({mistake.index for mistake in chosen}):
-        record, own = result.records[index], [m for m in chosen if m.index == index]
         try:
             night = Signals.read(result, index)
-            drawn |= {m: Exhibit(m, _picture(m, night), _caption(m)) for m in own}
+            drawn |= {m: _picture(m, night) for m in chosen if m.index == index}
+            gallery.shows_flow |= bool(night.analyses)
         except (InputError, OSError) as error:
-            gallery.problems.append(f"Mistakes in {record.name} are not drawn. {error}")
+            name = result.records[index].name
+            gallery.problems.append(f"Mistakes in {name} are not drawn. {error}")
+    numbers = count(1)
     for name, score in result.detectors.items():
-        own = [drawn[m] for m in chosen if m.score is score and m in drawn]
-        if own:
-            gallery.exhibits[name] = own
+        if own := [m for m in chosen if m.score is score and m in drawn]:
+            gallery.exhibits[name] = [Exhibit(next(numbers), m, drawn[m], _caption(m)) for m in own]
+        if score.failures:
+            failed = counted(len(score.failures), "record")
+            gallery.problems.append(f"{name} failed on {failed}, so nothing is drawn from there.")
+        elif not own and not _kinds(score):
+            is_scored = by_events(score) or score.minutes or score.epochs
+            why = "has no miss and no false alarm" if is_scored else "has no score"
+            gallery.problems.append(f"{name} {why}, so there is nothing to draw.")
     return gallery
 
 
 def choose_mistakes(result: ResultData) -> list[Mistake]:
-    """Draw at random, in turn from each kind of each detector's mistakes, the dearest twice.
+    """Draw at random, in turn from each kind of each detector's mistakes.
 
-    Once `MOST_RECORDS` records are in use, only their mistakes are drawn.
+    Each cause gets an example before any gets a second. Once `MOST_RECORDS` records are in use,
+    another is read only for a cause that has no example in them.
     """
     rng = np.random.default_rng(result.options.seed)
-    by_detector = [kinds[:1] + kinds for kinds in map(_kinds, result.detectors.values())]
+    by_detector = map(_kinds, result.detectors.values())
     turns = [kind for kind in chain.from_iterable(zip_longest(*by_detector)) if kind]
     chosen: list[Mistake] = []
-    used: set[int] = set()
-    for score, kind, rows in turns * _PER_DETECTOR:
-        own = [m for m in chosen if m.score is score]
-        free = np.isin(rows[:, 0], list(used)) | (len(used) < MOST_RECORDS)
+    for turn, (score, kind, rows) in product(range(_PER_DETECTOR), turns):
+        own, used = [m for m in chosen if m.score is score], list({m.index for m in chosen})
+        is_first = all(m.cause != kind.cause for m in own)
+        if not (turn or is_first) or len(own) == _PER_DETECTOR or len(chosen) == MOST_PICTURES:
+            continue
+        free = np.isin(rows[:, 0], used)
+        free |= len(used) < MOST_RECORDS or (is_first and not free.any())
         # One picture is enough for a class that says nothing about the detector's faults.
         telling = kind.measure == "minutes" or kind.measure in score.diagnosis.classes
         for m in own:
             if _Kind(m.fault, m.measure, m.cause) == kind:
                 free &= telling & ((rows[:, 0] != m.index) | (rows[:, 1] != m.start))
-        if free.any() and len(own) < _PER_DETECTOR and len(chosen) < MOST_PICTURES:
+        if free.any():
             index, start, end, row = rows[rng.choice(np.flatnonzero(free))].tolist()
-            chosen.append(
-                Mistake(
-                    score, int(index), kind.fault, kind.measure, kind.cause, start, end, int(row)
-                )
-            )
-            used.add(int(index))
+            fault, measure, cause = kind
+            chosen.append(Mistake(score, int(index), fault, measure, cause, start, end, int(row)))
     return chosen
 
 

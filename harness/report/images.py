@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from apneabench.plots.selection import HALVES, Lane
-from apneabench.plots.style import COLOURS, WIDTH, stacked
+from apneabench.plots.style import COLOURS
 
 #: In pixels. The style sheet sets the lanes' labels at the same pitch.
 STRIP_WIDTH, LANE_PITCH, _LANE_HEIGHT, _TICK_HEIGHT = 840, 18, 14, 4
@@ -24,11 +24,10 @@ _MOST_TICKS, _RASTER_DPI = 100, 100
 
 @dataclass(frozen=True)
 class Picture:
-    """An image with its width as drawn, in inches, and the form for phones if it needs one."""
+    """An image with its width as drawn, in inches."""
 
     address: str
     width: float
-    narrow: str | None = None
 
 
 @contextmanager
@@ -41,13 +40,7 @@ def report_style() -> Iterator[None]:
 
 
 def picture(figure: Figure) -> Picture:
-    """Turn a figure into SVG; one that is too wide to read on a phone, a second time stacked."""
-    address, width = _svg(figure), figure.get_figwidth()
-    return Picture(address, width, _svg(stacked(figure)) if width > WIDTH / 2 else None)
-
-
-def _svg(figure: Figure) -> str:
-    """Write the figure with its paths rounded to a tenth of a point, which halves its size."""
+    """Turn a figure into SVG, with its paths rounded to a tenth of a point to save room."""
     text = io.StringIO()
     unstamped = dict.fromkeys(("Date", "Creator", "Type", "Format"))
     if engine := figure.get_layout_engine():  # Left to `savefig`, it would draw the figure twice.
@@ -55,7 +48,7 @@ def _svg(figure: Figure) -> str:
     figure.set_layout_engine(None)
     figure.savefig(text, format="svg", dpi=_RASTER_DPI, metadata=unstamped)
     svg = re.sub(r'<path d="[^"]*"', _rounded, text.getvalue()[text.getvalue().index("<svg") :])
-    return _address("svg+xml", svg.encode())
+    return Picture(_address("svg+xml", svg.encode()), figure.get_figwidth())
 
 
 def strip(lanes: list[Lane], start: float, end: float) -> str:

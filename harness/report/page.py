@@ -1,19 +1,24 @@
 """Filling the templates. Users' text reaches them as plain strings, and is escaped there."""
 
+import hashlib
 import math
 import os
+import re
+import shlex
+import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from apneabench.layout import printable
+from apneabench.candidates import builtin
+from apneabench.layout import figure, printable
 from apneabench.plots import selection
 from apneabench.plots.scores import (
-    indices,
     plot_agreement,
     plot_comparison,
     plot_confusion,
@@ -27,27 +32,26 @@ from apneabench.plots.style import COLOURS, WIDTH, clock_time
 from apneabench.plots.ventilation import plot_filters
 from apneabench.recordings.atomic import refuse_existing, staged_file
 from apneabench.recordings.display import counted
-from apneabench.report import images
-from apneabench.report.gallery import MOST_RECORDS, build_gallery
+from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.report import images, tables
+from apneabench.report.gallery import build_gallery
 from apneabench.results.data import ResultData
-from apneabench.results.explanation import evidence, findings
+from apneabench.results.detector import DetectorScore
+from apneabench.results.explanation import evidence, findings, main_error
 from apneabench.results.failures import Failure, by_message
 from apneabench.results.measures import MEASURES
-from apneabench.results.measures.ahi import AhiMeasure
-from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.methods import methods
-from apneabench.results.records import Record
-from apneabench.results.rows import sheets, span_of
-from apneabench.results.summary import heading
+from apneabench.results.records import Record, ScoringOptions
+from apneabench.results.summary import answers, heading, is_listed, unreported_lines
 from apneabench.results.warnings import notes_of, warnings_of
-from apneabench.scoring.agreement import SEVERITIES, judge_subject
+from apneabench.running.checksums import files_checksum
+from apneabench.running.plan import Identity
+from apneabench.scoring import Rule
 from apneabench.scoring.bootstrap import MIN_PEOPLE
-from apneabench.scoring.ventilation import FILTER_METRICS
+from apneabench.version import VERSION
 
-_MOST_MESSAGES, _LONGEST_MESSAGE, _MOST_CURVES = 20, 4000, 12
-
-#: What draws each picture, by the name and the key under which the templates find it.
-_Plots = Mapping[str, Mapping[Any, Callable[[], Figure]]]
+_MOST_MESSAGES, _LONGEST_MESSAGE, _MOST_LINES = 20, 4000, 200
+_MOST_CURVES, _MOST_WORST = 12, 3
 
 
 def write_report(
@@ -56,8 +60,13 @@ def write_report(
     *,
     targets: Mapping[str, float] | None = None,
     overwrite: bool = False,
+    command: str | None = None,
 ) -> None:
     """Write a result as one HTML file that works offline.
+
+    The report opens with the main figures and the comparison in words. It goes on with all
+    figures, the causes of the mistakes with examples, each record, and the provenance. It holds
+    record names and excerpts of signals, so share it only as you would share the data.
 
     Parameters
     ----------
@@ -65,25 +74,51 @@ def write_report(
         What `score`, `match` or `load_result` returned. A few of its records are read again, to
         draw mistakes over their signals.
     path
-        The file to write.
+        The file to write. End its name in ``.html``. For a PDF, print that file from a browser.
     targets
-        What the verdict rests on, such as ``{"apnea.f1": 0.9}``; by default those of ``--require``.
+        What the figures must exceed, such as ``{"apnea.f1": 0.9}``. The default is the targets of
+        ``--require``.
     overwrite
         Whether an existing file may be replaced.
+    command
+        The command that repeats the run, such as ``"python evaluate.py"``. The report shows it
+        under Provenance. Without it, the report gives the scoring options as flags.
 
     Raises
     ------
     InputError
-        If the file exists or cannot be written, or a target is unusable.
+        If the file exists or cannot be written, if its name ends in ``.pdf``, or if a target is
+        unusable.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.report import write_report
+    >>> result = apneabench.match([(100, 120), (300, 315)], [(102, 121)])
+    >>> write_report(result, "report.html", targets={"apnea.f1": 0.6})
     """
-    refuse_existing([Path(path)], overwrite=overwrite)
+    file = Path(path)
+    check_report_path(file, overwrite=overwrite)
+    if file.suffix.lower() not in (".html", ".htm"):
+        advice = f"{file} will hold HTML. End its name in .html, so that a browser shows it."
+        warnings.warn(advice, InputWarning, stacklevel=2)
     with images.report_style():
-        page = _render(result, targets)
-    with staged_file(Path(path), overwrite=overwrite) as scratch:
+        page = _render(result, targets, command)
+    with staged_file(file, overwrite=overwrite) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
-def _render(result: ResultData, targets: Mapping[str, float] | None) -> str:
+def check_report_path(path: Path, *, overwrite: bool) -> None:
+    """Raise unless `write_report` could write there. Call it before slow work, to fail early."""
+    if path.suffix.lower() == ".pdf":
+        raise InputError(
+            f"The report is HTML, so it cannot be written as {path}. Name it "
+            f"{path.with_suffix('.html')}, open it in a browser, and print it to PDF."
+        )
+    refuse_existing([path], overwrite=overwrite)
+
+
+def _render(result: ResultData, targets: Mapping[str, float] | None, command: str | None) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -95,118 +130,155 @@ def _render(result: ResultData, targets: Mapping[str, float] | None) -> str:
     )
     environment.filters.update(
         counted=counted,
-        number=_number,
-        span=span_of,
+        figure=figure,
         titled=selection.titled,
         grouped=_grouped,
-        subject=judge_subject,
+        headings=re.compile(r'<section id="(\w+)">\n<h2[^>]*>([^<]+)').findall,
     )
     environment.globals.update(
-        ahi_caveats=lambda score: score.measure(AhiMeasure).caveats(),
-        has_own_epochs=lambda score: score.measure(EpochMeasure).is_shown,
+        tables=tables,
+        kinds={kind.name: kind for kind in MEASURES},
         evidence=evidence,
         findings=findings,
-        kinds={kind.name: kind for kind in MEASURES},
-        sheets=sheets,
-        figures_of=selection.figures_of,
-        colour_of=lambda score: selection.colour_of(result, score),
+        checksums=partial(_checksums, result),
+        colour_of=partial(selection.colour_of, result),
         colours=COLOURS,
-        severities=SEVERITIES,
         full_width=WIDTH,
         lane_pitch=images.LANE_PITCH,
-        most_records=MOST_RECORDS,
         fewest_people=MIN_PEOPLE,
+        most_lines=_MOST_LINES,
     )
     is_ventilation = result.shown[0].kind.is_filter or all(
         record.reference_curve for record in result.records
     )
-    plots = _filter_plots(result) if is_ventilation else _detector_plots(result, targets)
-    about = _about_filters(result) if is_ventilation else _about_detectors(result)
-    if not is_ventilation:
-        about["gallery"] = build_gallery(result)
+    measures = selection.measures(result)
+    by_events = [score for score in result.shown if selection.by_events(score)]
     return environment.get_template("report.html").render(
         result=result,
         targets=targets,
         facts=[line.partition(": ")[::2] for line in heading(result).splitlines()],
-        caveats=[*warnings_of(result, of_readers=False), *notes_of(result)],
-        methods=methods(result),
-        notes=result.notes,
+        main_rows=[row for row in result.rows() if row.measure.main and is_listed(result, row)],
+        answers=[*answers(result), *unreported_lines(result)],
+        warnings=list(warnings_of(result)),
+        notes=list(notes_of(result)),
+        worst={name: _worst_records(score) for name, score in result.detectors.items()},
         is_ventilation=is_ventilation,
-        **about,
-        **{group: {key: _drawn(plot) for key, plot in plots[group].items()} for group in plots},
+        measures=measures,
+        classes=[name for name in measures if name != "minutes"],
+        by_events=by_events,
+        with_epochs=[score for score in result.shown if score.epochs],
+        erring=[
+            score
+            for score in result.detectors.values()
+            if score in by_events and main_error(score.name, score.diagnosis)
+        ],
+        has_end_flags=any(
+            e.truth.marks_end.any() or e.detected.marks_end.any()
+            for score in by_events
+            for e in score.event_scores
+        ),
+        truth_name=selection.truth_name((record.origin for record in result.records), result.truth),
+        timelines=_timelines(result),
+        gallery=None if is_ventilation else build_gallery(result),
+        command=command,
+        flags=shlex.join(_flags(result)),
+        methods=methods(result),
+        **_pictures(result, targets, is_ventilation),
     )
 
 
-def _drawn(plot: Callable[[], Figure]) -> images.Picture:
-    return images.picture(plot())
+def _pictures(
+    result: ResultData, targets: Mapping[str, float] | None, is_ventilation: bool
+) -> dict[str, dict[Any, images.Picture]]:
+    """Draw each plot that the result allows, by the names under which the templates find it."""
 
+    def allowed(plots: Mapping[Any, Callable[[], Figure]]) -> dict[Any, images.Picture]:
+        drawn = {}
+        for key, plot in plots.items():
+            with suppress(InputError):  # A plot refuses a result that has nothing for it.
+                drawn[key] = images.picture(plot())
+        return drawn
 
-def _detector_plots(result: ResultData, targets: Mapping[str, float] | None) -> _Plots:
-    measures = selection.measures(result)
-    classes = [name for name in measures if name != "minutes"]
-    plots: dict[str, Callable[[], Figure]] = {}
-    if measures:
-        plots["comparison"] = partial(plot_comparison, result, targets=targets)
-    if classes:
-        plots["tolerance"] = partial(plot_tolerance, result)
-        if any(score.statistics.precision_recall for score in measures[classes[0]]):
-            plots["precision_recall"] = partial(plot_precision_recall, result)
-        plots["timing"] = partial(plot_timing, result)
-    if with_epochs := [score for score in result.shown if score.epochs]:
-        plots["roc"] = partial(plot_roc, result)
+    plots: dict[str, Callable[[], Figure]] = {
+        "comparison": partial(plot_comparison, result, targets=targets),
+        "timing": partial(plot_timing, result),
+        "tolerance": partial(plot_tolerance, result),
+        "roc": partial(plot_roc, result),
+    }
+    if any(selection.by_events(s) and s.statistics.precision_recall for s in result.shown):
+        plots["precision_recall"] = partial(plot_precision_recall, result)
+    names = [score.name for score in result.shown]
+    curves = _furthest_first(result)[:_MOST_CURVES] if is_ventilation else []
     return {
-        "plots": plots,
-        "epoch_agreements": {
-            score: partial(plot_agreement, result, detector=score.name)
-            for score in with_epochs
-            if (people := score.epoch_subjects) and people.truth[1:] and not indices(score).size
-        },
-        "agreements": {
-            score: partial(plot_agreement, result, detector=score.name)
-            for score in result.shown
-            if indices(score).size
-        },
-        "confusions": {
-            score.name: partial(plot_confusion, result, detector=score.name)
-            for score in result.shown
-            if selection.by_events(score) or score.minutes
-        },
+        "plots": allowed(plots),
+        "agreements": allowed({n: partial(plot_agreement, result, detector=n) for n in names}),
+        "confusions": allowed({n: partial(plot_confusion, result, detector=n) for n in names}),
+        "curves": allowed(
+            {k: partial(plot_filters, result, result.records[k].name) for k in curves}
+        ),
     }
 
 
-def _about_detectors(result: ResultData) -> dict[str, Any]:
-    measures = selection.measures(result)
-    return {
-        "with_epochs": [score for score in result.shown if score.epochs],
-        "measures": measures,
-        "classes": [name for name in measures if name != "minutes"],
-        "by_events": [score for score in result.shown if selection.by_events(score)],
-        "differences": [result.compare(a.name, b.name) for a, b in combinations(result.shown, 2)],
-        "timelines": _timelines(result),
-    }
-
-
-def _filter_plots(result: ResultData) -> _Plots:
-    """Draw the records on which any filter strays furthest from the reference."""
+def _furthest_first(result: ResultData) -> list[int]:
+    """Order the exercise tests by how far any filter strays from the reference."""
 
     def stray(index: int) -> float:
         errors = (score.records[index].ventilation for score in result.detectors.values())
         return max(error.rms_deviation if error else math.inf for error in errors)
 
     drawable = [k for k, record in enumerate(result.records) if record.reference_curve]
-    worst = sorted(drawable, key=stray, reverse=True)[:_MOST_CURVES]
-    return {"curves": {k: partial(plot_filters, result, result.records[k].name) for k in worst}}
+    return sorted(drawable, key=stray, reverse=True)
 
 
-def _about_filters(result: ResultData) -> dict[str, Any]:
-    has_clean = any(record.clean for record in result.records)
-    return {
-        "shown_figures": {
-            name: metric.label
-            for name, metric in FILTER_METRICS.items()
-            if has_clean or "deviation" in name
-        },
-    }
+def _worst_records(score: DetectorScore) -> list[tuple[int, str]]:
+    """Return the indices of the records with most mistakes, each with their number in words."""
+    if score.kind.is_filter:
+        errors = {k: e.rms_deviation for k, s in enumerate(score.records) if (e := s.ventilation)}
+        worst = sorted(errors, key=lambda k: -errors[k])[:_MOST_WORST] if len(errors) > 1 else []
+        return [(k, f"{errors[k]:.2f} L/min from the reference") for k in worst if errors[k]]
+    counts = list(selection.count_mistakes(score))
+    noun = "wrong minute" if score.minutes else "wrong epoch"
+    noun = "mistake" if selection.by_events(score) else noun
+    order = sorted(range(len(counts)), key=lambda k: -counts[k]) if counts[1:] else []
+    return [
+        (k, "failed" if score.records[k].failure is not None else counted(counts[k], noun))
+        for k in order[:_MOST_WORST]
+        if counts[k]
+    ]
+
+
+def _flags(result: ResultData) -> Iterator[str]:
+    """Yield the rule, and the other options that are not the default, as they are typed."""
+    rule, usual = asdict(result.rule), asdict(Rule()) | asdict(ScoringOptions(Rule()))
+    yield from ("--rule", rule.pop("name"))
+    if result.rule.name != "iou":
+        del rule["iou"]
+    for name, value in (rule | dict(result.settings)).items():
+        flag = "--" + name.replace("_", "-")
+        if isinstance(value, Mapping):  # Such as `channels`, whose flag is --channel.
+            yield from (w for k, v in value.items() for w in (flag.removesuffix("s"), f"{k}={v}"))
+        elif value not in (None, "grid", usual.get(name, 0)):
+            yield from (flag,) if value is True else (flag, str(value).removesuffix(".0"))
+
+
+def _checksums(result: ResultData, detector: Identity) -> Iterator[tuple[str, str]]:
+    """Yield what a detector is made of, with checksums. That of a file is what sha256sum gives."""
+    name, _, own = detector.name.removesuffix(" (reference)").partition(":")
+    is_shipped = result.version == VERSION and detector.name not in result.selection.trained
+    files = {}
+    if name in builtin.TRAINABLE and own and files_checksum([Path(own)]) == detector.sha256:
+        files["SHA-256 of its weights"] = Path(own)
+    elif detector.sha256:
+        yield "Checksum of its code and files", detector.sha256
+    elif name in builtin.TRAINABLE and is_shipped:
+        module = Path(str(builtin.module_of(name).__file__))
+        files["SHA-256 of the built-in weights"] = module.with_name("weights.npz")
+    for key, value in detector.settings.items():
+        if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 (never raises)
+            files[f"SHA-256 of the file in {key}, when this report was written"] = Path(value)
+    for what, file in files.items():
+        with suppress(OSError), file.open("rb") as stream:
+            yield what, hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def _timelines(result: ResultData) -> Iterator[tuple[Record, str, str]]:
@@ -236,7 +308,3 @@ def _shortened(message: str) -> str:
     """Keep the end, since a traceback ends with its cause."""
     text = printable(message.expandtabs())
     return f"…{text[-_LONGEST_MESSAGE:]}" if len(text) > _LONGEST_MESSAGE else text
-
-
-def _number(value: float | None, form: str = ".3f") -> str:
-    return "\N{EN DASH}" if value is None else format(value, form)

@@ -25,12 +25,12 @@ def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = F
     counting = f"Add --details to see {counted(len(notes), 'note')} on what was counted."
     remarks = [f"Warning: {line}" for line in warnings_of(result, of_readers=of_readers)]
     remarks += [f"Note: {line}" for line in notes] if with_notes else [counting] * bool(notes)
-    rows = [row for row in result.rows() if _is_listed(result, row)]
+    rows = [row for row in result.rows() if is_listed(result, row)]
     blocks = (
         heading(result),
         result.selection.grid_table(),
         *tables_of(rows, brief=True),
-        "\n".join([*answers(result), *_unreported_lines(result)]),
+        "\n".join([*answers(result), *unreported_lines(result)]),
         "\n".join(remarks),
     )
     return printable("\n\n".join(block for block in blocks if block))
@@ -141,7 +141,7 @@ def _unreported(score: DetectorScore) -> list[str]:
     return undeclared if len(undeclared) < len(silent) else []
 
 
-def _is_listed(result: ResultData, row: Row) -> bool:
+def is_listed(result: ResultData, row: Row) -> bool:
     """A class that a detector never reports gets a sentence, and the reference no row alone."""
     if not isinstance(row.measure, EventMeasure):
         return True
@@ -150,7 +150,7 @@ def _is_listed(result: ResultData, row: Row) -> bool:
     return is_wanted and row.group not in _unreported(result[row.detector])
 
 
-def _unreported_lines(result: ResultData) -> Iterator[str]:
+def unreported_lines(result: ResultData) -> Iterator[str]:
     """Yield the lines that stand for the rows that are left out, if those hold a true event."""
     names: dict[str, list[str]] = {}
     for score in result.detectors.values():

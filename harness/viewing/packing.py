@@ -35,7 +35,7 @@ def pack_channels(recording: Recording) -> list[Json]:
     channels = []
     for role, signal in recording.signals.items():
         name = channel_name(role)
-        looks = {
+        looks: Json = {
             "swings": role not in _LEVELS and (role in ROLES or signal.rate >= _SLOWEST_SWING),
             "isMain": role == "flow" or (recording.flow is None and role not in ROLES),
             "showsPeaks": role == "leak",

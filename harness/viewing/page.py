@@ -18,7 +18,14 @@ import numpy as np
 
 from apneabench.data import pick_names
 from apneabench.layout import printable
-from apneabench.plots.selection import by_events, outcome_lane, titled, truth_lane, truth_name
+from apneabench.plots.selection import (
+    by_events,
+    count_mistakes,
+    outcome_lane,
+    titled,
+    truth_lane,
+    truth_name,
+)
 from apneabench.plots.style import COLOURS
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.atomic import staged_file
@@ -27,7 +34,7 @@ from apneabench.recordings.display import counted
 from apneabench.recordings.events import CLASS_OF, CLASSES, EVENT_TYPES, Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.recording import Recording
-from apneabench.recordings.spans import Spans, merge_spans, subtract_spans
+from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, total_seconds
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.diagnosis import Examined, Side
@@ -207,15 +214,8 @@ def choice_note(shown: int, total: int, which: str) -> list[str]:
 
 def worst_first(result: ResultData, names: Sequence[str]) -> list[str]:
     """Order records by the mistakes of the detectors that were named."""
-    mistakes = dict.fromkeys((record.name for record in result.records), 0)
-    for score in result.detectors.values():
-        classes = score.diagnosis.classes if by_events(score) else None
-        for each in score.records:
-            if classes is not None and each.events:
-                counts = [c for name, c in each.events.counts.items() if name in classes]
-                mistakes[each.record.name] += sum(c.fn + c.fp for c in counts)
-            elif each.minutes:
-                mistakes[each.record.name] += each.minutes.total - each.minutes.right
+    totals = map(sum, zip(*map(count_mistakes, result.detectors.values()), strict=True))
+    mistakes = dict(zip((record.name for record in result.records), totals, strict=True))
     return sorted(names, key=lambda name: -mistakes[name])
 
 
@@ -228,7 +228,7 @@ def scored_night(result: ResultData, name: str) -> Json:
     else:
         case, facts = read_again(record.source, record.sha256), []
     rows = list(arousal_lanes(case))
-    truth = truth_name([record.origin], result.truth and result.truth.name)
+    truth = truth_name([record.origin], result.truth)
     if first.events is not None:
         traits = Examined.of(first).traits("misses")
         rows.append(event_lane(truth, first.events.truth, traits))
@@ -315,7 +315,7 @@ def run_lane(name: str, runs: dict[str, Floats], seconds: float) -> Json:
         for outcome, rows in runs.items()
         for start, end in rows.tolist()
     ]
-    total = size(sum(mark["end"] - mark["start"] for mark in marks))
+    total = size(sum(map(total_seconds, runs.values())))
     holds = f"apnea in {total}, in {counted(len(marks), 'run')}"
     return {"name": name, "judged": is_judged, "marks": marks, "holds": holds}
 

@@ -232,7 +232,7 @@ def test_the_report_has_the_epochs_and_their_curves(tmp_path):
     assert precision_recall.lines[0].get_xydata().tolist() == [[0, 1], [1, 1], [1, 0.2]]
     write_report(result, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "of 40 epochs right" in page
+    assert "40 of 40" in page
     assert "<d>" not in page
 
 
@@ -259,19 +259,8 @@ def test_the_verdict_sets_a_classifier_beside_other_detectors_by_the_same_minute
     detectors = {"windows": by_minute, "events": lambda recording: [(60, 120)]}
     write_report(ab.score(detectors, labelled_minutes(), kind="ecg"), tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert page.count("of 10 minutes right") == 2
-    assert "<dd>1.000<dt>AUROC" in page
-
-
-def test_no_figure_of_the_epochs_is_cut_off_on_a_desktop(open_page, tmp_path):
-    rng = np.random.default_rng(0)
-    nights = [replace(night(n), truth=Minutes(np.arange(20), PERFECT > 0.5, 30)) for n in "abcdef"]
-    noisy = pd.concat(frame(PERFECT / 2 + rng.random(20) * 0.55, record=n) for n in "abcdef")
-    result = ab.score({"my_classifier.py:detect": noisy}, nights)
-    write_report(result, tmp_path / "report.html")
-    page = open_page((tmp_path / "report.html").as_uri())
-    assert page.locator("#epochs .wide").first.locator("small").count() == 8
-    assert page.eval_on_selector("#epochs .wide", "e => e.scrollWidth - e.clientWidth") == 0
+    assert page.count("<dt>Minutes: accuracy") == 2
+    assert "AUROC<dd>1.000" in page
 
 
 def test_match_counts_the_windows_that_stop_short_of_a_true_event():

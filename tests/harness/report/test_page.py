@@ -1,8 +1,13 @@
 import base64
+import hashlib
+import html
 import io
+import json
+import re
+import shlex
 from dataclasses import replace
-from functools import partial
 from html.parser import HTMLParser
+from importlib.resources import files
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,11 +15,14 @@ import pytest
 from PIL import Image, ImageColor
 
 import apneabench
-from apneabench import Case, InputError, Recording, Rule
+from apneabench import Case, InputError, Recording, Rule, Signal
 from apneabench.plots.style import COLOURS
-from apneabench.recordings.cases import Cases, Minutes, Source
+from apneabench.recordings.cases import Minutes
 from apneabench.recordings.signals import Beats, Breaths
 from apneabench.report import gallery, images, write_report
+from apneabench.results.measures.epochs import MinuteMeasure
+from apneabench.results.summary import answers
+from apneabench.scoring.metrics import EPOCH_METRICS, Metric
 from tests.nights import cohort, first_pause, night
 
 ODD_NAMES = ("<script>alert(1)</script>", "$x^$", '_"{{ 7 }}" &amp; 夜\x01')
@@ -65,46 +73,58 @@ def fails_on_the_longest(recording):
 
 
 @pytest.fixture(scope="module")
-def page(tmp_path_factory):
+def result():
     cases = cohort(8)
     cases[0] = night("gapped", gaps=[(390, 600)], person="p0")
     cases[1:4] = (
         replace(case, name=name) for case, name in zip(cases[1:], ODD_NAMES, strict=False)
     )
     detectors = {"$x^$ <i>": first_pause, "_fragile": fails_on_the_longest}
-    result = apneabench.score(detectors, cases, rule=Rule(flag_window=7))
+    return apneabench.score(detectors, cases, rule=Rule(flag_window=7))
+
+
+@pytest.fixture(scope="module")
+def page(result, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(gallery, "MOST_PICTURES", 3)
         return Page(result, tmp_path_factory.mktemp("report"))
 
 
-def test_the_verdict_sets_the_pooled_figures_against_the_targets(page):
-    # Of 12 true events in scope, first_pause finds 8, with 8 false alarms.
-    assert "Misses 3 of 3 targets" in page["verdict"]
-    assert "Apnea sensitivity 0.667 > 0.85 ✗" in page["verdict"]
-    # _fragile has no false alarms, but nobody knows of those on the night on which it failed.
-    assert "Apnea precision 1.000" not in page["verdict"]
-    assert "Not judged: the detector failed on 1 record" in page["verdict"]
+def test_the_summary_has_the_terminals_words_and_names_the_worst_records(page, result):
+    assert "Apnea: F1 0.571" in page["verdict"]
+    assert all(line in page["verdict"] for line in answers(result))
+    assert "Worst records of _fragile : " in page["verdict"]
+    assert "n7 (failed)" in page["verdict"]
 
 
-def test_failures_and_left_out_truth_stand_beside_the_verdict(page):
-    assert "_fragile failed on n7" in page["verdict"]
+def test_a_failed_night_hides_no_figure(page):
+    # _fragile finds 7 of 12 true events, with no false alarm: F1 is 14 / 19.
+    assert "_fragile Apnea: F1 0.737" in page["verdict"]
+    assert "Failed on 1 of 8 records" in page["verdict"]
     assert "ValueError: <b>too long</b>" in page["verdict"]
     assert "Left out: 1 true event" in page["verdict"]
 
 
+def test_all_detectors_are_held_to_the_same_targets(page):
+    # Of 12 true events in scope, first_pause finds 8, with 8 false alarms.
+    assert "apnea.sensitivity above 0.85 0.667 ✗" in page["targets"]
+    # _fragile has no false alarms, but nobody knows of those on the night on which it failed.
+    assert "0.500 ✗ missed 1.000 not judged" in page["targets"]
+    assert "Not judged for _fragile: the detector failed on 1 record" in page["targets"]
+
+
 def test_the_comparison_has_counts_intervals_and_paired_differences(page):
     assert "8 8 4 0.667 0." in page["comparison"]
-    assert "$x^$ <i> minus _fragile +0.083" in page["comparison"]
+    assert "$x^$ <i> minus _fragile -0.165" in page["comparison"]  # 16 / 28 - 14 / 19
 
 
-def test_the_rule_and_the_checksums_are_stated(page):
-    assert "flag_window=7" in page["provenance"]
+def test_the_flags_and_the_checksums_are_stated(page):
+    assert "--rule onset --flag-window 7 " in page["provenance"]
     assert sum(len(word) == 64 for word in page.texts["provenance"]) >= 8
 
 
 def test_each_record_has_a_row_and_a_timeline(page):
-    assert "n5 0.2 11.9 11.9 1 1 1 0.50" in page["records"]
+    assert "n5 0.500 0.2 11.9 11.9 1 1 1" in page["records"]
     assert "n7 failed" in page["records"]
     assert len(page.pictures("png")) == 8
 
@@ -132,8 +152,8 @@ def test_an_ecg_run_is_reported_by_minutes(tmp_path):
     case = Case("heart", recording, Minutes(np.arange(20), np.arange(20) < 5))
     result = apneabench.score({"late": lambda _: [(120, 420)]}, [case], kind="ecg")
     page = Page(result, tmp_path, targets={"minutes.accuracy": 0.7})
-    assert "Meets 1 of 1 target" in page["verdict"]
-    assert "80.0% of 20 minutes right" in page["verdict"]
+    assert "minutes.accuracy above 0.7 0.800 ✓" in page["targets"]
+    assert "Minutes: accuracy 0.800" in page["verdict"]
     assert "2 minutes from 0:00:00" in page["gallery"]
     assert "2 minutes from 0:05:00" in page["gallery"]
     assert "RR interval (s)" in page.plotted_text()
@@ -144,8 +164,8 @@ def test_a_ventilation_run_is_reported_with_its_curves(tmp_path):
     cases = [Case(name, Recording(breaths=breaths)) for name in ODD_NAMES]
     filters = {"high": lambda times, ve: (times, ve + 3), "broken": lambda times, ve: 1 / 0}
     page = Page(apneabench.score(filters, cases, kind="ventilation"), tmp_path)
-    assert "3.00 L/min RMS from the reference" in page["verdict"]
-    assert "broken Failed on 3 records" in page["verdict"]
+    assert "3.00 L/min from the reference" in page["verdict"]
+    assert "Failed on 3 of 3 records" in page["verdict"]
     assert set(ODD_NAMES[:2]) <= set(page.plotted_text())
 
 
@@ -157,6 +177,81 @@ def test_two_annotation_files_get_a_report_without_waveforms(tmp_path, cli):
     )
     assert ran.status == 0
     assert "holds no signals" in (tmp_path / "r.html").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """Drawing takes most of a report's time."""
+    monkeypatch.setattr(images, "picture", lambda figure: images.Picture("data:image/,", 1))
+    monkeypatch.setattr(gallery, "MOST_PICTURES", 0)
+
+
+def test_the_command_in_the_report_repeats_the_run(cli, tmp_path, monkeypatch, no_plots):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "my own.py").write_text("def f(recording, at=0):\n    return [(at, at + 30)]\n")
+    flags = "--records", "obstructive-*", "--rule", "iou", "--iou", 0.1, "--pool", "--set", "at=180"
+    files = "--report", "r.html", "--table", "t.csv", "--out", "run"
+    first = cli("score", "my own.py:f", *flags, "--jobs", 0, "--json", *files)
+    command = re.search('<pre id="command">(.*?)</pre>', (tmp_path / "r.html").read_text())[1]
+    program, *words = shlex.split(html.unescape(command))
+    again = cli(*words)
+    assert (program, again.status) == ("apneabench", 0)
+    before, after = json.loads(first.out), json.loads(again.out)
+    assert (after["rule"], after["detectors"]) == (before["rule"], before["detectors"])
+
+
+def test_the_flags_of_a_report_from_python_can_be_typed_back(cli, tmp_path, no_plots):
+    options = {"rule": "overlap", "pool": True, "lag": 2.5, "epoch": 30, "seed": 3}
+    result = apneabench.score("envelope", records="hypopneas", jobs=0, **options)
+    flags = Page(result, tmp_path)["provenance"].partition("Flags")[2].partition("This report")[0]
+    ran = cli("score", "envelope", "--records", "hypopneas", "--jobs", 0, "--json", *flags.split())
+    typed, given = json.loads(ran.out), result.to_dict()
+    assert (typed["rule"], typed["settings"]) == (given["rule"], given["settings"])
+
+
+def test_weights_have_the_checksum_that_sha256sum_gives(tmp_path, no_plots):
+    weights = (files("apneabench.candidates.spo2_model") / "weights.npz").read_bytes()
+    (tmp_path / "own.npz").write_bytes(weights)
+    case = Case("finger", Recording(spo2=Signal(np.full(1200, 95.0), 1)), ())
+    result = apneabench.score(["spo2-model", f"spo2-model:{tmp_path / 'own.npz'}"], [case], jobs=0)
+    assert Page(result, tmp_path)["provenance"].count(hashlib.sha256(weights).hexdigest()) == 2
+
+
+def test_a_name_that_is_not_html_is_refused_or_warned_of(cli, quiet, tmp_path):
+    ran = cli("score", "envelope", "--report", tmp_path / "out.pdf")
+    assert (ran.status, ran.out, list(tmp_path.iterdir())) == (2, "", [])
+    assert "print it to PDF" in ran.err
+    with pytest.warns(UserWarning, match="will hold HTML"):
+        write_report(quiet, tmp_path / "out.txt")
+
+
+def test_a_detector_that_always_fails_is_not_said_to_be_faultless(tmp_path, no_plots):
+    page = Page(apneabench.score({"broken": lambda _: 1 / 0}, cohort(2)), tmp_path)
+    assert "broken failed on 2 records" in page["gallery"]
+    assert "no miss" not in page["gallery"]
+
+
+def test_epochs_have_paired_differences_and_no_record_is_said_to_be_left_out(tmp_path, no_plots):
+    def rating(*positive):
+        return lambda _: apneabench.Probabilities(np.isin(np.arange(20), positive) * 1.0, step=30)
+
+    nights = [night(f"n{k}", [(185, 205)], person=f"p{k}") for k in range(6)]
+    page = Page(apneabench.score({"a": rating(6), "b": rating(6, 9)}, nights), tmp_path)
+    assert "Epochs a minus b +0.050" in page["comparison"]  # b has 1 of 20 epochs wrong.
+    assert "leave out" not in page["agreement"]
+    assert "No AHI for a" in page["agreement"]
+
+
+def test_a_new_metric_and_minutes_need_no_edit_of_the_report(tmp_path, monkeypatch, no_plots):
+    rate = Metric("false positive rate", lambda tp, fp, fn, tn: fp / (fp + tn))
+    monkeypatch.setitem(EPOCH_METRICS, "rate", rate)
+    monkeypatch.setitem(MinuteMeasure.metrics, "rate", rate)
+    recording = Recording(beats=Beats(np.arange(0.0, 1200, 0.8)))
+    case = Case("heart", recording, Minutes(np.arange(20), np.arange(20) < 5))
+    detectors = {"late": lambda _: [(120, 420)], "exact": lambda _: [(0, 300)]}
+    page = Page(apneabench.score(detectors, [case], kind="ecg", reference=False), tmp_path)
+    assert "false positive rate 0.133 0.000" in page["comparison"]
+    assert "Minutes late minus exact -0.200" in page["comparison"]
 
 
 @pytest.fixture
@@ -175,34 +270,7 @@ def test_a_file_is_not_replaced_unasked(quiet, tmp_path):
     with pytest.raises(InputError, match="exists already"):
         write_report(quiet, tmp_path / "report.html")
     assert (tmp_path / "report.html").read_text() == "mine"
-    assert "Verdict" in Page(quiet, tmp_path, overwrite=True)["verdict"]
-
-
-def test_the_gallery_reads_a_few_records_once_each(monkeypatch):
-    reads = []
-
-    def read(k):
-        reads.append(k)
-        return night(f"n{k}")
-
-    result = apneabench.score(
-        first_pause, Cases(Source(f"n{k}", partial(read, k)) for k in range(30))
-    )
-    reads.clear()
-    monkeypatch.setattr(gallery, "MOST_RECORDS", 2)
-    (exhibits,) = gallery.build_gallery(result).exhibits.values()
-    assert len(reads) == 2
-    assert sorted((e.mistake.index, e.mistake.fault) for e in exhibits) == [
-        (k, fault) for k in reads for fault in ("false alarm", "missed")
-    ]
-
-
-def test_a_record_that_changed_after_scoring_is_not_drawn():
-    versions = [night(seconds=700), night()]
-    result = apneabench.score(first_pause, Cases([Source("night", versions.pop)]))
-    drawn = gallery.build_gallery(result)
-    assert not drawn.exhibits
-    assert "has changed since it was scored" in drawn.problems[0]
+    assert "Summary" in Page(quiet, tmp_path, overwrite=True)["verdict"]
 
 
 def test_a_strip_shows_a_flag_and_a_false_alarm_at_the_same_time():
