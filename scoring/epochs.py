@@ -76,15 +76,26 @@ def score_minutes(truth: Minutes, detected: Sequence[Event] | None) -> EpochCoun
 
 
 def score_probabilities(
-    starts: Floats, seconds: float, truth: Bools, values: Floats | None, threshold: float
+    starts: Floats,
+    seconds: float,
+    truth: Bools,
+    values: Floats | None,
+    threshold: float,
+    decisions: Floats | None = None,
 ) -> Epochs:
-    """Count and rank probabilities, which are NaN where left out and ``None`` after a failure."""
+    """Count and rank probabilities, which are NaN where left out and ``None`` after a failure.
+
+    `decisions` of 1 or 0 overrule the threshold in the counts, but not in the ranking.
+    """
     scores = np.where(truth, -1.0, 2.0)
     if values is None:
         epochs, left_out = score_calls(starts, seconds, truth, None), 0
     else:
         scores = np.where(np.isnan(values), scores, values)
-        epochs = score_calls(starts, seconds, truth, scores >= threshold)
+        positive = scores >= threshold
+        if decisions is not None:
+            positive = np.where(np.isnan(decisions), positive, decisions == 1)
+        epochs = score_calls(starts, seconds, truth, positive)
         left_out = int(np.isnan(values).sum())
     ranking = Ranking.of(truth, scores)
     counts = replace(epochs.counts, left_out=left_out, auroc=ranking.auroc, auprc=ranking.auprc)

@@ -77,22 +77,19 @@ def to_curve(output: Any) -> tuple[Floats, Floats]:
 
 def _to_event(item: Any) -> Event:
     fields = _fields(item)
-    start, kind, confidence = fields["start"], fields.get("type", "apnea"), fields.get("confidence")
+    start, kind = fields["start"], fields.get("type", "apnea")
     extent = fields["end"] if "end" in fields else fields["duration"]
     if not (_is_number(start) and _is_number(extent)):
         raise DetectorError(f"The event {_brief.repr(item)} has a time that is not a number.")
-    if confidence is not None and not _is_number(confidence):
-        raise DetectorError(f"The event {_brief.repr(item)} has a confidence that is no number.")
+    optional: dict[str, Any] = {}
+    for name in ("confidence", "alarm"):
+        if (value := fields.get(name)) is not None and not _is_number(value):
+            raise DetectorError(f"The {name} of the event {_brief.repr(item)} is not a number.")
+        # A DataFrame has no other way than NaN to leave a value out.
+        optional[name] = None if value is None or math.isnan(value) else float(value)
     end = extent if "end" in fields else start + extent
     try:
-        return Event(
-            float(start),
-            float(end),
-            str(kind),
-            # A DataFrame has no other way than NaN to leave a confidence out.
-            None if confidence is None or math.isnan(confidence) else float(confidence),
-            onset_only=bool(start == end),
-        )
+        return Event(float(start), float(end), str(kind), onset_only=bool(start == end), **optional)
     except InputError as error:
         raise DetectorError(str(error)) from None
 
@@ -102,7 +99,11 @@ def _fields(item: Any) -> Mapping[str, Any]:
     if "start" in getattr(item, "_fields", ()):
         item = item._asdict()
     elif hasattr(item, "start") and not isinstance(item, tuple | Mapping):
-        item = {name: getattr(item, name) for name in (*_FIELDS, "duration") if hasattr(item, name)}
+        item = {
+            name: getattr(item, name)
+            for name in (*_FIELDS, "duration", "alarm")
+            if hasattr(item, name)
+        }
     if isinstance(item, Mapping):
         if "start" in item and ("end" in item or "duration" in item):
             return _with_type(item)
@@ -174,7 +175,12 @@ def check_windows(windows: RatedWindows, start: float, end: float, slack: float)
 def _from_frame(frame: Any) -> RatedWindows | None:
     named: Mapping[str, Any] = {str(c).casefold().replace("_", ""): frame[c] for c in frame.columns}
     name = next((name for name in (*OUTPUT_NAMES, "label") if name in named), None)
-    if name is None or "start" not in named or not named.keys() & {"end", "duration"}:
+    if (
+        name is None
+        or "alarm" in named
+        or "start" not in named
+        or not named.keys() & {"end", "duration"}
+    ):
         return None
     try:
         start, extent, values = (

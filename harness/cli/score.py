@@ -22,9 +22,12 @@ def command(
     grid: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME=A,B,C", help="Settings or thresholds to choose among. Repeatable."
+            metavar="NAME=A,B,C",
+            help="Values to choose among: for a setting, or for smooth, threshold, "
+            "merge_gap or min_duration. Repeatable.",
         ),
     ] = None,
+    rank_by: scoring_flags.RankBy = None,
     cv: Annotated[
         int | None,
         typer.Option(metavar="N", help="Train, and choose from --grid, in N folds by person."),
@@ -42,7 +45,10 @@ def command(
     episode_gap: Annotated[
         float, typer.Option(metavar="S", help="For minute labels, join true events this close.")
     ] = 0.0,
+    smooth: scoring_flags.Smooth = 0.0,
     threshold: scoring_flags.Threshold = 0.5,
+    merge_gap: scoring_flags.MergeGap = 0.0,
+    min_duration: scoring_flags.MinDuration = 0.0,
     epoch: scoring_flags.Epoch = None,
     epoch_rule: scoring_flags.EpochRule = "any",
     seed: scoring_flags.Seed = 0,
@@ -106,12 +112,16 @@ def command(
         records=records or None,
         settings=flags.assignments("--set", settings),
         grid=flags.assignments("--grid", grid),
+        rank_by=rank_by,
         cv=cv,
         kind=cast(Any, kind),
         reference=report is not None or not as_json,
         seed=seed,
         episode_gap=episode_gap,
+        smooth=smooth,
         threshold=threshold,
+        merge_gap=merge_gap,
+        min_duration=min_duration,
         epoch=epoch,
         epoch_rule=epoch_rule,
         jobs=jobs,

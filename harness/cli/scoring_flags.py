@@ -37,6 +37,22 @@ Lag = Annotated[
 Threshold = Annotated[
     float, typer.Option(metavar="P", help="A window is positive from this probability on.")
 ]
+Smooth = Annotated[
+    float, typer.Option(metavar="S", help="Average the probabilities over this many seconds.")
+]
+MergeGap = Annotated[
+    float, typer.Option(metavar="S", help="Merge detections that are at most this far apart.")
+]
+MinDuration = Annotated[
+    float, typer.Option(metavar="S", help="Drop detections that are shorter than this.")
+]
+RankBy = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FIGURE",
+        help="What --grid optimises, such as apnea.f1, epochs.kappa or ahi.mean_absolute_error.",
+    ),
+]
 Epoch = Annotated[
     float | None, typer.Option(metavar="S", help="Also score by epochs of this length.")
 ]
@@ -161,8 +177,9 @@ def _warn_of_unused(result: "ScoreResult") -> None:
     options, scores = result.options, result.detectors.values()
     if options.epoch_rule != "any" and not any(score.epochs for score in scores):
         warn("--epoch-rule has no effect, because no epochs were scored. Add --epoch 30.")
-    if options.threshold != 0.5 and not any(score.gives_probabilities for score in scores):
-        warn("--threshold has no effect on the detections, because they are not probabilities.")
+    for flag, given in (("--smooth", options.smooth), ("--threshold", options.threshold != 0.5)):
+        if given and not any(score.gives_probabilities for score in scores):
+            warn(f"{flag} has no effect on the detections, because they are not probabilities.")
     if options.episode_gap and not any(score.minutes and score.events for score in scores):
         warn("--episode-gap has no effect, because no minutes were made from true events.")
     if not any(score.events for score in scores):

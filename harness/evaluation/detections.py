@@ -17,12 +17,13 @@ from apneabench.recordings.display import counted, html_lines, html_table
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import Event
 from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
-from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows, check_threshold
+from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
 from apneabench.results.failures import Failure, first_of
 from apneabench.results.measures.events import is_coarse, marks_episodes
 from apneabench.running.jobs import check_workers, run_all
 from apneabench.running.nights import Night
 from apneabench.running.plan import Identity, OneDetector, Plan
+from apneabench.scoring.postprocessing import PostProcessing, fragment_warnings
 from apneabench.version import VERSION
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ class Detections:
     labels: Mapping[str, str]
     windows: Mapping[str, RatedWindows]
     threshold: float
+    _steps: PostProcessing
 
     def __repr__(self) -> str:
         return printable(f"<Detections of {self._totals()}>")
@@ -101,7 +103,7 @@ class Detections:
             "schema": 1,
             "version": VERSION,
             "detector": self.detector.to_dict(),
-            "settings": {"labels": dict(self.labels), "threshold": self.threshold},
+            "settings": {"labels": dict(self.labels), **vars(self._steps)},
             "records": {
                 name: {
                     "sha256": self.sha256[name],
@@ -122,7 +124,10 @@ def detect(
     *,
     records: str | Iterable[str] | None = None,
     settings: Mapping[str, object] | None = None,
+    smooth: float = 0.0,
     threshold: float = DEFAULT_THRESHOLD,
+    merge_gap: float = 0.0,
+    min_duration: float = 0.0,
     channels: Mapping[str, str] | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
@@ -133,13 +138,13 @@ def detect(
 ) -> Detections:
     """Run a detector on recordings, which need no annotations. The arguments are as for `score`."""
     check_workers(jobs, timeout)
-    check_threshold(threshold)
+    steps = PostProcessing(smooth, threshold, merge_gap, min_duration)
     options = read_options(channels, columns, units, labels)
     entries, _, sources = prepare(detector, data, options, records=records, settings=settings)
     identity = entries[0].identity
     if describe(identity.kind).is_filter:
         raise InputError(f"{identity.name} finds no events. Use `apneabench filter` or `score`.")
-    plan = Plan(entries, needs_truth=False, timeout=timeout, threshold=threshold)
+    plan = Plan(entries, needs_truth=False, timeout=timeout, steps=steps)
     with closing(run_all(plan, sources, jobs, None)) as finished:
         by_name = {r.name: r for r in tracked(finished, len(sources), "Detecting", shown=progress)}
     runs = [by_name[source.name] for source in sources]
@@ -158,16 +163,23 @@ def detect(
         indices = {name: _without_rates(each) for name, each in indices.items()}
     elif describe(identity.kind).index == "ODI":
         indices = {name: _as_odi(each) for name, each in indices.items()}
+    notes = [note for run in runs for note in run.notes]
+    if windows and not min_duration:
+        notes += fragment_warnings(lengths)
+    if lengths.size and not windows and (smooth or threshold != DEFAULT_THRESHOLD):
+        flag = "--smooth" if smooth else "--threshold"
+        notes.append(f"{flag} has no effect, because {identity.name} gives no probabilities.")
     return Detections(
         detector=identity,
         events={name: outcome.events for name, outcome in done.items()},
         indices=indices,
         sha256={name: by_name[name].sha256 for name in done},
         failures=tuple(Failure(r.name, str(failure(r))) for r in runs if r.name not in done),
-        notes=tuple(note for run in runs for note in run.notes),
+        notes=tuple(notes),
         labels=options.labels,
         windows=windows,
-        threshold=float(threshold),
+        threshold=steps.threshold,
+        _steps=steps,
     )
 
 

@@ -2,14 +2,17 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+import operator
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from apneabench.candidates.kinds import Kind
 from apneabench.candidates.settings import parse_setting
-from apneabench.recordings.errors import InputError
+from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.results.detector import DetectorScore
+from apneabench.results.targets import FIGURES, find_row
 from apneabench.running.plan import (
     Detectors,
     Entry,
@@ -18,20 +21,21 @@ from apneabench.running.plan import (
     setting_names,
 )
 from apneabench.scoring import Counts
+from apneabench.scoring.postprocessing import STEPS, PostProcessing
 
 Grid = Mapping[str, Iterable[object]]
 
-#: In a grid, where probabilities become calls; unless a detector has a setting of this name.
-THRESHOLD = "threshold"
+#: The steps of post-processing that only probabilities have.
+OF_PROBABILITIES = ("smooth", "threshold")
 #: The most combinations that a grid may have.
 MOST_ROWS = 10_000
-_ERROR = "RMS error"
 
 
 def checked_grid(grid: Grid | None, settings: Mapping[str, object]) -> dict[str, list[Any]]:
     """Return the values of each setting as a list. Text is split at its commas."""
     listed: dict[str, list[Any]] = {}
-    for name, values in (grid or {}).items():
+    for typed, values in (grid or {}).items():
+        name = typed.replace("-", "_") if typed.replace("-", "_") in STEPS else typed
         values = _split(name, values) if isinstance(values, str) else values
         is_list = isinstance(values, Iterable)
         listed[name] = list(itertools.islice(values, MOST_ROWS + 1)) if is_list else []
@@ -60,66 +64,102 @@ def _split(name: str, text: str) -> list[str]:
 
 
 def first_row(grid: Mapping[str, list[Any]], detectors: Detectors) -> dict[str, object]:
-    """Return the first value of each setting that is meant for a detector."""
-    row = {name: values[0] for name, values in grid.items()}
-    given = name_detectors(detectors).values()
-    if THRESHOLD in row and not any(THRESHOLD in setting_names(each, {}) for each in given):
-        del row[THRESHOLD]
-    return row
+    """Return the first value of each setting that is meant for a detector.
+
+    The name of a step of post-processing means that step, unless a detector has such a setting.
+    """
+    steps, given = grid.keys() & STEPS, name_detectors(detectors).values()
+    steps -= {name for each in given if steps for name in setting_names(each, {})}
+    return {name: values[0] for name, values in grid.items() if name not in steps}
 
 
 @dataclass(frozen=True)
 class Variants:
-    """A detector with each combination of its own settings, and the `thresholds` to try on each."""
+    """A detector with each combination of its own settings, and the `steps` to try on each."""
 
     entries: list[Entry]
     names: list[str]
-    thresholds: list[float]
+    steps: Mapping[str, list[float]]
 
     @classmethod
     def of(cls, entry: Entry, grid: Mapping[str, list[Any]], kind: Kind | None) -> "Variants":
         """Load each combination, so that a wrong value costs no run."""
         names, entries = [name for name in grid if name in entry.changes], []
-        for values in itertools.product(*(grid[name] for name in names)) if names else ():
-            changes = {**entry.changes, **dict(zip(names, values, strict=True))}
+        for values in _combinations({name: grid[name] for name in names}) if names else ():
+            changes = {**entry.changes, **values}
             own = code_entry(entry.identity.name, entry.given, changes, kind)  # type: ignore[arg-type]
             entries.append(replace(entry, identity=own.identity, changes=changes))
-        texts = () if THRESHOLD in names else grid.get(THRESHOLD, ())
-        thresholds: list[Any] = [parse_setting(THRESHOLD, str(text), float) for text in texts]
-        if not all(0 <= value <= 1 for value in thresholds):
-            raise InputError(f"A threshold of probabilities lies from 0 to 1, unlike {thresholds}.")
-        return cls(entries or [entry], names, thresholds)
+        steps: dict[str, list[Any]] = {
+            name: [parse_setting(name, str(value), float) for value in values]
+            for name, values in grid.items()
+            if name in STEPS and name not in names
+        }
+        for combination in _combinations(steps):
+            PostProcessing(**combination)
+        return cls(entries or [entry], names, steps)
 
-    @property
+    @cached_property
+    def step_rows(self) -> list[dict[str, Any]]:
+        """Each combination of the steps."""
+        return _combinations(self.steps)
+
+    @cached_property
     def rows(self) -> list[dict[str, Any]]:
-        """The settings of each row: of each entry in turn, with each threshold."""
+        """The settings of each row: of each entry in turn, with each combination of the steps."""
         own = [{name: e.identity.settings[name] for name in self.names} for e in self.entries]
-        cuts = [{THRESHOLD: value} for value in self.thresholds] or [{}]
-        return [settings | cut for settings in own for cut in cuts]
+        return [settings | steps for settings in own for steps in self.step_rows]
 
     def place_of(self, settings: Mapping[str, Any]) -> int:
         """Return the place among `entries` of one of the `rows`."""
-        row = self.rows.index(dict(settings)) if settings else 0
-        return row // max(len(self.thresholds), 1)
+        return self.rows.index(dict(settings)) // len(self.step_rows) if settings else 0
 
 
-def merits(scores: Sequence[DetectorScore]) -> tuple[str, list[float | None]]:
-    """Return the figure that suits the scores of one detector's rows, and each one's value."""
-    if any(score.records[0].record.breaths for score in scores):
-        filters: list[Any] = [score.ventilation for score in scores]
-        return _ERROR, [
-            f and (f.rms_deviation if f.rms_error is None else f.rms_error) for f in filters
-        ]
-    if any(score.epochs for score in scores):
-        return "epoch kappa", [s.epochs.kappa if s.epochs else None for s in scores]
-    if any(score.by_minutes for score in scores):
-        return "minute kappa", [s.minutes.kappa if s.minutes else None for s in scores]
-    counts = [[c for name, c in s.events.items() if s.declares(name)] for s in scores]
-    return "event F1", [sum(each, Counts()).f1 for each in counts]
+def _combinations(grid: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(grid, each, strict=True)) for each in itertools.product(*grid.values())]
 
 
-def ranked(figure: str, values: Sequence[float | None]) -> list[int]:
-    """Return the positions from the best to the worst. Of equals, the first listed goes first."""
-    sign = 1 if figure == _ERROR else -1
-    keys = [math.inf if value is None else sign * value for value in values]
-    return sorted(range(len(values)), key=keys.__getitem__)
+@dataclass(frozen=True)
+class Merit:
+    """The figure by which the rows of a grid are ranked, and which of its values is `best`."""
+
+    name: str
+    best: str
+    of: Callable[[DetectorScore], float | None]
+
+    @classmethod
+    def named(cls, figure: str, name: str | None = None) -> "Merit":
+        """Rank by a figure that a target could name."""
+        if figure not in FIGURES:
+            raise unknown_name("figure", figure, FIGURES)
+        measure, _, key = FIGURES[figure]
+        best = measure.metrics[key].best
+        return cls(name or figure, best, lambda s: find_row(s.measures.values(), figure).value)
+
+    @classmethod
+    def suited_to(cls, scores: Sequence[DetectorScore], steps: Collection[str]) -> "Merit":
+        """Rank by the main figure of these scores. Steps that shape events are judged by events."""
+        if any(score.records[0].record.breaths for score in scores):
+            return cls("RMS error", "low", _rms_error)
+        shapes = "merge_gap" in steps or "min_duration" in steps
+        if not (shapes and any(s.events and not s.kind.by_minutes for s in scores)):
+            if any(score.epochs for score in scores):
+                return cls.named("epochs.kappa", "epoch kappa")
+            if any(score.by_minutes for score in scores):
+                return cls.named("minutes.kappa", "minute kappa")
+        return cls("event F1", "high", _event_f1)
+
+    def ranked(self, values: Sequence[float | None]) -> list[int]:
+        """Return the places from the best to the worst. Of equals, the first listed goes first."""
+        cost: Any = {"high": operator.neg, "low": operator.pos, "zero": abs}[self.best]
+        keys = [math.inf if value is None else cost(value) for value in values]
+        return sorted(range(len(values)), key=keys.__getitem__)
+
+
+def _rms_error(score: DetectorScore) -> float | None:
+    if (errors := score.ventilation) is None:
+        return None
+    return errors.rms_deviation if errors.rms_error is None else errors.rms_error
+
+
+def _event_f1(score: DetectorScore) -> float | None:
+    return sum((c for name, c in score.events.items() if score.declares(name)), Counts()).f1

@@ -47,7 +47,10 @@ def match(
     pool: bool | None = None,
     lag: float | None = None,
     duration: float | None = None,
+    smooth: float = 0.0,
     threshold: float = DEFAULT_THRESHOLD,
+    merge_gap: float = 0.0,
+    min_duration: float = 0.0,
     epoch: float | None = None,
     epoch_rule: EpochRule = DEFAULT_EPOCH_RULE,
     seed: int = 0,
@@ -66,7 +69,9 @@ def match(
     duration
         The seconds that each recording lasted, where neither the recording nor a manifest tells.
         Kappa and the AHI need that, or sleep stages.
-    rule, pool, lag, threshold, epoch, epoch_rule, seed, columns, units, labels
+    smooth, threshold, merge_gap, min_duration
+        The post-processing of `detected`, as for `score`.
+    rule, pool, lag, epoch, epoch_rule, seed, columns, units, labels
         As for `score`.
 
     Raises
@@ -78,7 +83,15 @@ def match(
     _check_duration(duration)
     reading = read_options(None, columns, units, labels)
     options = ScoringOptions(
-        as_rule(rule, pool=pool, lag=lag), seed, 0.0, threshold, epoch, epoch_rule
+        as_rule(rule, pool=pool, lag=lag),
+        seed,
+        0.0,
+        threshold,
+        epoch,
+        epoch_rule,
+        smooth,
+        merge_gap,
+        min_duration,
     )
     true, found = read_side(truth, "truth", reading), read_side(detected, KEY, reading)
     read = (each.annotations for side in (true, found) for each in side.records.values())

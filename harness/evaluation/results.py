@@ -28,6 +28,7 @@ from apneabench.results.summary import summary
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Identity, code_entry
 from apneabench.scoring import Rule
+from apneabench.scoring.postprocessing import PostProcessing
 from apneabench.version import VERSION
 
 if TYPE_CHECKING:
@@ -171,6 +172,8 @@ class Collector:
         self._references: dict[str, tuple[str, RecordScore]] = {}
         #: The nights on which a detector gave nothing. A classifier's other nights show its epochs.
         self._silent: dict[str, Night] = {}
+        #: The reference never is, so it then differs from a detector of the same name.
+        self._is_post_processed = bool(self._options.steps.reshapes_events or self._selection.steps)
 
     def __contains__(self, name: str) -> bool:
         return name in self._scores
@@ -192,6 +195,7 @@ class Collector:
             self._silent[name] = replace(night, tracks={}, reference=None)
         if reference is not None and night.reference_name is not None:
             same = [scores[own] for own, track in night.tracks.items() if track is reference]
+            same = [] if self._is_post_processed else same
             scored = same[0] if same else self._score(night, record, reference, "")
             self._references[name] = night.reference_name, scored
 
@@ -230,14 +234,15 @@ class Collector:
             options=setup.options,
             settings={k: v for k, v in vars(setup.options).items() if k != "rule"}
             | setup.reading
-            | ({"threshold": "grid"} if self._selection.thresholded else {}),
+            | {name: "grid" for names in self._selection.steps.values() for name in names},
             version=setup.version,
             selection=self._selection,
         )
 
-    def _options_for(self, detector: str, record: str) -> ScoringOptions:
-        threshold = self._selection.threshold(detector, record, self._options.threshold)
-        return replace(self._options, threshold=threshold)
+    def _steps_for(self, detector: str, record: str) -> PostProcessing:
+        if all(detector != each.name for each in self._setup.detectors):  # The reference.
+            return PostProcessing(threshold=self._options.threshold)
+        return self._selection.steps_for(detector, record, self._options.steps)
 
     def _score(
         self,
@@ -247,8 +252,8 @@ class Collector:
         detector: str,
         like: RatedWindows | None = None,
     ) -> RecordScore:
-        options = self._options_for(detector, night.name)
-        track = track.at(options.threshold)
+        steps = self._steps_for(detector, night.name)
+        options, track = replace(self._options, **vars(steps)), track.processed(steps)
         return score_track(Comparison(night, record, track, options, track.windows or like))
 
     def _pooled(
@@ -262,8 +267,8 @@ class Collector:
                 for each in scores
             ]
         marked = with_episodes_marked(scores, identity, self._setup.truth)
-        cuts = {self._options_for(identity.name, s.record.name).threshold for s in scores}
-        return DetectorScore(identity, marked, self._options, tuple(unscored), tuple(sorted(cuts)))
+        steps = dict.fromkeys(self._steps_for(identity.name, s.record.name) for s in scores)
+        return DetectorScore(identity, marked, self._options, tuple(unscored), tuple(steps))
 
     def _reference(self, names: Sequence[str], unscored: Sequence[Failure]) -> DetectorScore | None:
         """The reference's score, unless it cannot run, or repeats a detector's or the truth."""
@@ -275,7 +280,7 @@ class Collector:
         if all(each.track.lacks_input for each in scores) or (truth and used == [truth.name]):
             return None
         identity = code_entry(used[0], used[0], {}).identity if len(used) == 1 else Identity("")
-        if identity in self._setup.detectors:
+        if identity in self._setup.detectors and not self._is_post_processed:
             return None
         named = replace(identity, name=f"{'/'.join(used)} (reference)")
         return self._pooled(named, scores, unscored)

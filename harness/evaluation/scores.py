@@ -40,12 +40,16 @@ def score(
     records: str | Iterable[str] | None = None,
     settings: Mapping[str, object] | None = None,
     grid: Grid | None = None,
+    rank_by: str | None = None,
     cv: int | None = None,
     kind: Kind | None = None,
     reference: bool = False,
     seed: int = 0,
     episode_gap: float = 0.0,
+    smooth: float = 0.0,
     threshold: float = DEFAULT_THRESHOLD,
+    merge_gap: float = 0.0,
+    min_duration: float = 0.0,
     epoch: float | None = None,
     epoch_rule: EpochRule = DEFAULT_EPOCH_RULE,
     channels: Mapping[str, str] | None = None,
@@ -81,7 +85,11 @@ def score(
         Changes to the settings of references, or to the keyword arguments of functions. They
         never reach `truth`.
     grid
-        The values to try for such settings, or for ``threshold``. The best combination is scored.
+        The values to try for such settings, or for ``smooth``, ``threshold``, ``merge_gap`` and
+        ``min_duration``. The best combination is scored. There may be up to 10,000.
+    rank_by
+        The figure that `grid` optimises, named as a target is: ``apnea.f1``, ``epochs.kappa`` or
+        ``ahi.mean_absolute_error``.
     cv
         The number of folds in which to train and to choose from `grid`; see `cross_validate`.
     kind
@@ -93,8 +101,15 @@ def score(
     episode_gap
         Where minute labels are made from true events, first join those less than this many
         seconds apart.
+    smooth
+        Replace each probability by the mean over this many seconds around it.
     threshold
-        The probability from which a window is called.
+        A window is positive from this probability on.
+    merge_gap
+        Then merge detections of one class that are at most this many seconds apart.
+    min_duration
+        Then drop detections that are shorter than this many seconds. None of these three steps
+        changes the truth or the reference, and 0 skips a step.
     epoch
         Also score by epochs of this many seconds. Probabilities and labels bring their own length.
     epoch_rule
@@ -125,10 +140,22 @@ def score(
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the run to go on with.")
     scoring = ScoringOptions(
-        as_rule(rule, pool=pool, lag=lag), seed, episode_gap, threshold, epoch, epoch_rule
+        as_rule(rule, pool=pool, lag=lag),
+        seed,
+        episode_gap,
+        threshold,
+        epoch,
+        epoch_rule,
+        smooth,
+        merge_gap,
+        min_duration,
     )
     options = read_options(channels, columns, units, labels)
     values = checked_grid(grid, settings or {})
+    if rank_by is not None and not values:
+        raise InputError(
+            "--rank-by has no effect without --grid. Add --grid threshold=0.3,0.5,0.7."
+        )
     detectors = name_detectors(detectors)
     settings = {**(settings or {}), **first_row(values, detectors)}
     entries, truth_entry, sources = prepare(
@@ -140,7 +167,7 @@ def score(
         truth_entry,
         reference=reference or out is not None,
         timeout=timeout,
-        threshold=threshold,
+        steps=scoring.steps,
     )
     setup = Setup(
         detectors=(),
@@ -154,7 +181,7 @@ def score(
     if cv is None:
         refuse_fits(entries)
     is_plain = cv is None and not values
-    search = None if is_plain else Search(plan, setup, sources, cv, values, kind, workers)
+    search = None if is_plain else Search(plan, setup, sources, cv, values, kind, workers, rank_by)
     request = (search.request if search else setup).to_dict()
     store = None if out is None else Store.begin(Path(out), request, sources, resume=resume)
     if store and store.setup["version"] != setup.version:

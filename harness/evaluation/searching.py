@@ -5,12 +5,11 @@ are kept. A last pass over the records adds the other detectors and the referenc
 """
 
 import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import repeat
 from numbers import Integral
 from statistics import fmean
 from typing import Any
@@ -18,7 +17,7 @@ from typing import Any
 from apneabench.candidates.kinds import Kind
 from apneabench.candidates.learning.folds import Member, assign_folds, people_among
 from apneabench.candidates.learning.provenance import Ledger
-from apneabench.evaluation.grids import THRESHOLD, Variants, merits, ranked
+from apneabench.evaluation.grids import OF_PROBABILITIES, Merit, Variants
 from apneabench.evaluation.results import Collector, Setup
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Case, Source
@@ -28,10 +27,12 @@ from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.results.detector import DetectorScore
 from apneabench.results.failures import first_of
 from apneabench.results.selection import Fold, GridRow, Selection, in_words
+from apneabench.results.targets import find_row
 from apneabench.running.fitting import Fit, Fitted, copied, failing, fit_all, is_fit
 from apneabench.running.jobs import Runs, run_all
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Entry, Identity, Plan, plain
+from apneabench.scoring.postprocessing import STEPS, PostProcessing
 
 #: The settings of a `fit` are chosen by so many folds inside each training set.
 _INNER_FOLDS = 3
@@ -60,13 +61,16 @@ class Search:
         grid: Mapping[str, list[Any]],
         kind: Kind | None,
         workers: Workers,
+        rank_by: str | None,
     ) -> None:
+        self._merit = None if rank_by is None else Merit.named(rank_by)
         self._plan, self._setup, self._workers = replace(plan, reference=False), setup, workers
         self._with_reference = plan.reference
         self._sources = {source.name: source for source in sources}
         self._fits = [e.identity.name for e in plan.entries if cv is not None and is_fit(e)]
         self._folds: list[list[str]] = []
         self._request = {"--cv": plain(cv), "--grid": [[k, plain(v)] for k, v in grid.items()]}
+        self._request |= {"--rank-by": rank_by} if rank_by else {}
         self._warnings: list[str] = []
         #: By detector, the first error of each row of the grid that failed.
         self._failures: dict[str, dict[str, str]] = defaultdict(dict)
@@ -128,10 +132,18 @@ class Search:
                 grid += rows
                 for fold, pick in zip(chosen, picks, strict=False):
                     fold[name] = pick
-        thresholded = tuple(name for name, v in self._variants.items() if v.thresholds)
-        asked = [name for name, _ in self._request["--grid"]]
-        if THRESHOLD in asked and not any(THRESHOLD in row.settings for row in grid):
-            raise InputError("There is no setting 'threshold', and no probabilities to cut.")
+        steps = {name: list(each.steps) for name, each in self._variants.items() if each.steps}
+        for name, _ in self._request["--grid"]:
+            if not any(name in row.settings for row in grid):
+                raise InputError(
+                    f"The grid's {name} has no effect: no detector has this setting, and there "
+                    "are no probabilities to apply it to."
+                )
+        for name in STEPS:
+            is_given = getattr(self._plan.steps, name) != getattr(PostProcessing(), name)
+            if is_given and all(name in each.steps for each in self._variants.values()):
+                flag = name.replace("_", "-")
+                self._warnings.append(f"--{flag} has no effect, because --grid chooses {name}.")
         folds = tuple(
             Fold(sorted({self._cohort.members[n].person for n in names}), sorted(names), picks)
             for names, picks in zip(self._folds, chosen, strict=True)
@@ -141,7 +153,7 @@ class Search:
             tuple(grid),
             self._setup.options.seed,
             tuple(self._fits),
-            thresholded,
+            steps,
             tuple(self._warnings),
             tuple(_failure_of(*pair) for pair in self._failures.items()),
         )
@@ -159,10 +171,16 @@ class Search:
         in_folds = {record for fold in selection.folds for record in fold.records}
         due = [s.name for s in waiting if s.name in in_folds or not selection.folds]
         self._make_tracks(selection, due)
-        for record in due:
-            for name, track in self._kept[record].items():
-                threshold = selection.threshold(name, record, self._plan.threshold)
-                self._kept[record][name] = track.at(threshold)
+        # The worker measures the events that will be scored. The tracks themselves stay raw.
+        events = {
+            record: {
+                name: Track(
+                    raw.processed(selection.steps_for(name, record, self._plan.steps)).events
+                )
+                for name, raw in self._kept[record].items()
+            }
+            for record in due
+        }
         entries = tuple(
             failing(self._identities[name], "The record could not be read when the detector ran.")
             if name in self._identities
@@ -171,7 +189,16 @@ class Search:
         )
         plan = replace(self._plan, entries=entries, reference=self._with_reference)
         sources, workers = [self._sources[record] for record in due], self._workers
-        yield from run_all(plan, sources, workers.jobs, workers.scheduler, self._kept)
+        with closing(run_all(plan, sources, workers.jobs, workers.scheduler, events)) as nights:
+            for night in nights:
+                kept = {
+                    name: replace(raw, traits=night.tracks[name].traits)
+                    for name, raw in self._kept.pop(night.name).items()
+                    if name in night.tracks
+                }
+                texts = (text for raw in kept.values() for text in raw.label_texts)
+                labels = (*night.label_texts, *texts)
+                yield replace(night, tracks={**night.tracks, **kept}, label_texts=labels)
         for name in sorted({source.name for source in waiting}.difference(due)):
             late = f"{name} was unusable when the folds were made. Start a new run."
             yield Night(name=name, unusable=self._cohort.unusable.get(name, late))
@@ -211,26 +238,45 @@ class Search:
                 self._kept[night.name][name] = night.tracks[name]
 
     def _tuned(self, name: str) -> tuple[list[GridRow], list[Mapping[str, Any]]]:
-        """Score each row of a detector's grid on each training set, or else on all the data."""
-        training = [_others(self._folds, k) for k in range(len(self._folds))]
-        entries = self._variants[name].entries
+        """Score each row of a detector's grid on each training set, or else on all the data.
+
+        Return the ranked rows, and the row that won on each training set.
+        """
+        training = [_others(self._folds, k) for k in range(len(self._folds))] or [self._scored]
         if name in self._fits:
-            trials = [self._scores(name, self._inner(name, records)) for records in training]
+            trials = [self._tried(name, self._inner(name, own), [own]) for own in training]
+            merit, values = trials[0][0], [each[0] for _, each in trials]
         else:
-            found = self._detected(name, entries, self._scored)
-            scores = self._scores(name, found)
-            trials = [
-                [_on(score, set(own)) for score in scores] for own in training or [self._scored]
-            ]
+            found = self._detected(name, self._variants[name].entries, self._scored)
+            merit, values = self._tried(name, found, training)
         variants = self._variants[name]
-        rows, picks = _choose(name, variants.rows, trials) if variants.rows != [{}] else ([], [])
+        winners = [merit.ranked(trial)[0] for trial in values]
+        picks: list[Mapping[str, Any]] = [variants.rows[k] for k in winners]
         if name not in self._fits:
-            for records, pick in zip(
-                self._folds or [self._scored], picks or repeat({}), strict=False
-            ):
+            for records, pick in zip(self._folds or training, picks, strict=True):
                 best, own = found[variants.place_of(pick)], set(records)
                 self._keep(name, replace(best, nights=[n for n in best.nights if n.name in own]))
+        if variants.rows == [{}]:
+            return [], []
+        known = [[value for value in row if value is not None] for row in zip(*values, strict=True)]
+        means = [fmean(row) if row else None for row in known]
+        rows = [
+            GridRow(name, variants.rows[k], merit.name, means[k], winners.count(k))
+            for k in merit.ranked(means)
+        ]
         return rows, picks
+
+    def _tried(
+        self, name: str, found: Sequence[Fitted], training: Sequence[list[str]]
+    ) -> tuple[Merit, list[list[float | None]]]:
+        """Return the figure to rank by, and its value for each training set and each row."""
+        scores = self._scores(name, found)
+        merit = self._merit or Merit.suited_to(scores, self._variants[name].steps)
+        values = [[merit.of(_on(score, set(own))) for score in scores] for own in training]
+        if self._merit and all(value is None for trial in values for value in trial):
+            reason = find_row(scores[0].measures.values(), merit.name).reason
+            raise InputError(f"The grid of {name} cannot be ranked by {merit.name}: {reason}.")
+        return merit, values
 
     def _inner(self, name: str, records: list[str]) -> list[Fitted]:
         """Cross-validate each entry of a `fit` within one training set."""
@@ -243,11 +289,12 @@ class Search:
         return [_joined(flat[k : k + len(folds)]) for k in range(0, len(flat), len(folds))]
 
     def _scores(self, name: str, found: Sequence[Fitted]) -> list[DetectorScore]:
-        """Return a score for each row. Thresholds are dropped if there are no probabilities."""
+        """Return a score for each row. Steps that need probabilities are dropped without any."""
         variants = self._variants[name]
         tracks = [[n.tracks[name] for n in each.nights if name in n.tracks] for each in found]
         if not any(track.windows is not None for own in tracks for track in own):
-            variants = self._variants[name] = replace(variants, thresholds=[])
+            steps = {k: v for k, v in variants.steps.items() if k not in OF_PROBABILITIES}
+            variants = self._variants[name] = replace(variants, steps=steps)
         for each, own in zip(found, tracks, strict=True) if variants.names else ():
             row = in_words({key: each.identity.settings[key] for key in variants.names})
             if cause := next((t.failure for t in own if t.failure and not t.lacks_input), None):
@@ -256,8 +303,8 @@ class Search:
         options = self._setup.with_detectors(sound).options
         scores = []
         for each in found:
-            for cut in variants.thresholds or [options.threshold]:
-                own_options = replace(options, threshold=cut)
+            for row in variants.step_rows:
+                own_options = replace(options, **row)
                 setup = replace(self._setup, detectors=(each.identity,), options=own_options)
                 collector = Collector(setup, list(self._sources))
                 for night in each.nights:
@@ -314,19 +361,6 @@ class Search:
         plan, workers = replace(self._plan, entries=tuple(entries)), self._workers
         sources = [self._sources[record] for record in records]
         return run_all(plan, sources, max(workers.jobs, apart), workers.scheduler)
-
-
-def _choose(
-    name: str, rows: Sequence[Mapping[str, Any]], trials: Sequence[Sequence[DetectorScore]]
-) -> tuple[list[GridRow], list[Mapping[str, Any]]]:
-    """Return the ranked rows, and the settings that won each trial."""
-    figures, values = zip(*map(merits, trials), strict=True)
-    winners = [ranked(*trial)[0] for trial in zip(figures, values, strict=True)]
-    known = [[value for value in row if value is not None] for row in zip(*values, strict=True)]
-    means, wins = [fmean(row) if row else None for row in known], Counter(winners)
-    order = ranked(figures[0], means)
-    table = [GridRow(name, rows[k], figures[0], means[k], wins[k]) for k in order]
-    return table, [rows[k] for k in winners]
 
 
 def _on(score: DetectorScore, names: set[str]) -> DetectorScore:

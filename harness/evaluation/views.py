@@ -22,6 +22,7 @@ from apneabench.running.checksums import read_again
 from apneabench.running.jobs import run_all
 from apneabench.running.nights import Night
 from apneabench.running.plan import Detectors, Plan
+from apneabench.scoring.postprocessing import STEPS, PostProcessing
 from apneabench.viewing.packing import Json
 from apneabench.viewing.page import (
     FEW,
@@ -112,8 +113,8 @@ def view(
                 return render(nights, notes + _not_scored(unscored))
         shared = {name: scoring.get(name) for name in ("settings", "kind")}
         entries, _, found = prepare(detectors, data, options, records=patterns, **shared)
-        limits = {name: scoring[name] for name in ("timeout", "threshold") if name in scoring}
-        plan = Plan(entries, needs_truth=False, **limits)
+        steps = PostProcessing(**{name: scoring[name] for name in STEPS if name in scoring})
+        plan = Plan(entries, needs_truth=False, timeout=scoring.get("timeout"), steps=steps)
         wanted = {failure.record for failure in unscored}
         sources = [source for source in found if source.name in wanted]
 
@@ -126,7 +127,7 @@ def view(
         if run.unusable:
             unreadable.append(run.unusable)
         else:
-            nights.append(_plain_night(source, run, plan.threshold))
+            nights.append(_plain_night(source, run, plan.steps.threshold))
     if not nights:
         raise InputError(first_of(unreadable))
     notes = choice_note(len(nights), total - len(unreadable), "that come first")

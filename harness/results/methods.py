@@ -12,7 +12,7 @@ from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.measures.events import EventMeasure
 from apneabench.results.records import Record
 from apneabench.results.selection import in_words
-from apneabench.results.summary import epoch_rules, rule_in_use
+from apneabench.results.summary import epoch_rules, post_processing, rule_in_use
 from apneabench.running.plan import Identity
 from apneabench.scoring.bootstrap import MIN_PEOPLE, RESAMPLES
 from apneabench.version import VERSION
@@ -30,7 +30,17 @@ _NAMES_SHOWN = 3
 
 def methods(result: ResultData) -> str:
     """Return the paragraph."""
-    parts = (_data, _truth, _events, _windows, _minutes, _selection, _intervals, _shortcomings)
+    parts = (
+        _data,
+        _truth,
+        _events,
+        _windows,
+        post_processing,
+        _minutes,
+        _selection,
+        _intervals,
+        _shortcomings,
+    )
     return printable(" ".join(line for part in parts for line in part(result))).replace("\n", "\\n")
 
 

@@ -16,7 +16,6 @@ from apneabench.recordings.probabilities import (
     DEFAULT_THRESHOLD,
     SAME_TIME,
     RatedWindows,
-    check_threshold,
 )
 from apneabench.recordings.signals import Breaths
 from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, total_seconds
@@ -36,6 +35,7 @@ from apneabench.scoring.epoch_labels import (
 from apneabench.scoring.epochs import Epochs
 from apneabench.scoring.event_features import KeptTraits, keep_traits
 from apneabench.scoring.metrics import EpochCounts
+from apneabench.scoring.postprocessing import STEPS, PostProcessing
 from apneabench.scoring.ventilation import FilterScore
 
 _Key = TypeVar("_Key")
@@ -51,16 +51,24 @@ class ScoringOptions:
     threshold: float = DEFAULT_THRESHOLD
     epoch: float | None = None
     epoch_rule: EpochRule = DEFAULT_EPOCH_RULE
+    smooth: float = 0.0
+    merge_gap: float = 0.0
+    min_duration: float = 0.0
 
     def __post_init__(self) -> None:
         if self.seed < 0 or not 0 <= self.episode_gap < math.inf:
             raise InputError("The seed and the episode gap cannot be negative or infinite.")
-        check_threshold(self.threshold)
         if self.epoch is not None and not 1 <= self.epoch < math.inf:
             raise InputError(f"An epoch lasts at least 1 s, not {self.epoch:g}.")
         object.__setattr__(self, "epoch_rule", checked_rule(self.epoch_rule, self.epoch))
-        object.__setattr__(self, "threshold", float(self.threshold))
+        for name, value in vars(self.steps).items():
+            object.__setattr__(self, name, value)
         object.__setattr__(self, "epoch", self.epoch and float(self.epoch))
+
+    @property
+    def steps(self) -> PostProcessing:
+        """The settings of post-processing."""
+        return PostProcessing(*(getattr(self, name) for name in STEPS))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -229,8 +237,13 @@ class ScoredRecords:
     records: tuple[RecordScore, ...]
     options: ScoringOptions
     unscored: tuple[Failure, ...] = ()
-    #: The thresholds of its probabilities. A grid overrules `options`, and may differ by fold.
-    thresholds: tuple[float, ...] = ()
+    #: Its post-processing. A grid overrules `options`, and may differ by fold.
+    steps: tuple[PostProcessing, ...] = ()
+
+    @property
+    def thresholds(self) -> tuple[float, ...]:
+        """The thresholds of its probabilities."""
+        return tuple(sorted({each.threshold for each in self.steps}))
 
     @property
     def name(self) -> str:

@@ -1,12 +1,13 @@
 """How the detectors of a result were trained and tuned: its folds, and its ranked settings."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 from apneabench.layout import figure, table
 from apneabench.recordings.display import counted, short_repr
+from apneabench.scoring.postprocessing import PostProcessing
 
 Settings = Mapping[str, Any]
 
@@ -57,8 +58,8 @@ class Selection:
     ----------
     trained
         The detectors that were fitted anew for each fold.
-    thresholded
-        Those for which the grid's ``threshold`` is the one that turns probabilities into calls.
+    steps
+        By detector, the names in the grid that are steps of post-processing and not its settings.
     warnings
         Why the folds may have shared something.
     failures
@@ -69,7 +70,7 @@ class Selection:
     grid: tuple[GridRow, ...] = ()
     seed: int = 0
     trained: tuple[str, ...] = ()
-    thresholded: tuple[str, ...] = ()
+    steps: Mapping[str, list[str]] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()
 
@@ -78,10 +79,10 @@ class Selection:
         """Undo `dataclasses.asdict`."""
         folds = tuple(Fold(**fold) for fold in stored["folds"])
         grid = tuple(GridRow(**row) for row in stored["grid"])
-        names = (
-            tuple(stored.get(k, ())) for k in ("trained", "thresholded", "warnings", "failures")
-        )
-        return cls(folds, grid, stored["seed"], *names)
+        # Release 0.2.0 had only one step.
+        steps = stored.get("steps") or {k: ["threshold"] for k in stored.get("thresholded", ())}
+        problems = (tuple(stored.get(key, ())) for key in ("warnings", "failures"))
+        return cls(folds, grid, stored["seed"], tuple(stored["trained"]), steps, *problems)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the keys that ``--json`` gains."""
@@ -99,10 +100,10 @@ class Selection:
             return self._fold_of[record].chosen.get(detector, {})
         return next((row.settings for row in self.grid if row.detector == detector), {})
 
-    def threshold(self, detector: str, record: str, otherwise: float) -> float:
-        """Return where a detector's probabilities become calls on a record."""
-        is_chosen = detector in self.thresholded
-        return float(self.chosen(detector, record)["threshold"]) if is_chosen else otherwise
+    def steps_for(self, detector: str, record: str, usual: PostProcessing) -> PostProcessing:
+        """Return the post-processing of a detector on a record."""
+        names = self.steps.get(detector, ())
+        return replace(usual, **{name: self.chosen(detector, record)[name] for name in names})
 
     @cached_property
     def _fold_of(self) -> dict[str, Fold]:

@@ -13,6 +13,7 @@ from apneabench.results.measures.events import EventMeasure
 from apneabench.results.rows import Row, Sheet, sheets
 from apneabench.results.selection import in_words
 from apneabench.results.warnings import notes_of, warnings_of
+from apneabench.scoring.postprocessing import steps_in_words
 
 
 def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = False) -> str:
@@ -92,7 +93,18 @@ def heading(result: ResultData) -> str:
     for score in result.detectors.values():
         if changed := changed_settings(score.identity):
             lines.append(f"Settings: {score.name} ran with {in_words(changed)}.")
+    lines += (f"Post-processing: {line}" for line in post_processing(result))
     return "\n".join([*lines, *result.selection.heading(result.grouping)])
+
+
+def post_processing(result: ResultData) -> Iterator[str]:
+    """Yield a sentence for each way in which the output of detectors was post-processed."""
+    ways: dict[str, list[str]] = {}
+    for name, score in result.detectors.items():
+        if done := steps_in_words(score.steps, of_probabilities=score.gives_probabilities):
+            by_fold = " The values depend on the fold." * (" or " in done)
+            ways.setdefault(f"we {done}.{by_fold}", []).append(name)
+    yield from (f"For {', '.join(names)}, {done}" for done, names in ways.items())
 
 
 def rule_in_use(result: ResultData) -> str:

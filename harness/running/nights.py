@@ -14,6 +14,7 @@ from apneabench.recordings.events import CLASSES, Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.signals import Breaths
 from apneabench.recordings.spans import Spans
+from apneabench.scoring.postprocessing import PostProcessing
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Track:
         The events. Those of a classifier are made from its `windows`.
     windows
         A classifier's probabilities.
+    decisions
+        The same windows with 1 or 0, where post-processing has overruled the threshold.
     labels
         Epoch labels, which only a truth has.
     curve, clean
@@ -54,6 +57,7 @@ class Track:
 
     events: tuple[Event, ...] = ()
     windows: RatedWindows | None = None
+    decisions: RatedWindows | None = field(default=None, kw_only=True)
     labels: Minutes | None = None
     curve: tuple[Floats, Floats] | None = None
     clean: CleanCurve | None = None
@@ -82,9 +86,14 @@ class Track:
         """The labels, the clean curve or the events, as the truth of a case holds them."""
         return self.labels if self.labels is not None else self.clean or self.events
 
-    def at(self, threshold: float) -> "Track":
-        """Return the track with the events that this threshold gives."""
-        return replace(self, events=self.windows.events(threshold)) if self.windows else self
+    def processed(self, steps: PostProcessing) -> "Track":
+        """Return the track after post-processing. Its probabilities stay, for the AUROC."""
+        if not self.windows:
+            return replace(self, events=steps.reshaped(self.events))
+        windows = steps.smoothed(self.windows)
+        events = steps.reshaped(windows.events(steps.threshold))
+        decisions = steps.decisions(windows, events) if steps.reshapes_events else None
+        return replace(self, events=events, windows=windows, decisions=decisions)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

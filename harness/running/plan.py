@@ -29,9 +29,9 @@ from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.recordings.events import CLASSES
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
 from apneabench.running.checksums import code_checksum
 from apneabench.running.isolation import stdout_to_stderr
+from apneabench.scoring.postprocessing import PostProcessing
 
 OneDetector = str | os.PathLike[str] | Detector | Frame
 Detectors = OneDetector | Iterable[OneDetector] | Mapping[str, OneDetector]
@@ -114,8 +114,8 @@ class Plan:
         Whether to run the reference that suits each record, too.
     timeout
         Seconds for one detector on one record.
-    threshold
-        Where probabilities become events.
+    steps
+        The post-processing. Tracks that are to be scored stay raw, and are only measured by it.
     """
 
     entries: tuple[Entry, ...]
@@ -123,7 +123,7 @@ class Plan:
     needs_truth: bool = True
     reference: bool = False
     timeout: float | None = None
-    threshold: float = DEFAULT_THRESHOLD
+    steps: PostProcessing = field(default_factory=PostProcessing)
 
     @property
     def everyone(self) -> tuple[Entry, ...]:

@@ -35,7 +35,7 @@ def run_record(host: Host, plan: Plan, source: Source, kept: Mapping[str, Track]
             track = session.track("run", index, timeout=plan.timeout)
         run = replace(run, label_texts=(*run.label_texts, *track.label_texts))
         if plan.truth is not None and index == 0:
-            run = _with_truth(run, entry, track, plan.threshold)
+            run = _with_truth(run, entry, track, plan.steps.threshold)
             if run.unusable:
                 return run
         else:

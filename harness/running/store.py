@@ -20,6 +20,7 @@ from apneabench.recordings.errors import InputError
 from apneabench.running.checksums import data_checksum, files_checksum
 from apneabench.running.codec import Json, decode_run, encode_run
 from apneabench.running.nights import Night
+from apneabench.scoring.postprocessing import PostProcessing
 
 FORMAT = 1
 _T = TypeVar("_T")
@@ -29,7 +30,7 @@ _AT_FIRST: Json = {
     "labels": {},
     "lag": 0.0,
     "pool": False,
-    "threshold": 0.5,
+    **vars(PostProcessing()),
     "epoch": None,
     "epoch_rule": "any",
 }

@@ -33,13 +33,14 @@ from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.recordings.finding.discovery import missing_channel
 from apneabench.recordings.formats.common.read_log import logged_reading
 from apneabench.recordings.formats.common.unknown_labels import label_fault
-from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, RatedWindows
+from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.recording import BELTS, ROLES, Recording, shows_breathing
 from apneabench.running.checksums import data_checksum
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Plan
 from apneabench.running.scored_time import analysed_time, annotated_time, lost_flow_notes
 from apneabench.scoring.event_features import note_traits
+from apneabench.scoring.postprocessing import PostProcessing
 
 
 class Worker:
@@ -137,10 +138,15 @@ class Worker:
         return watched_call(detector, recording, declared)
 
     def measured(self, track: Track) -> Track:
-        """Add the measurements of a track's events, for which the signals are needed."""
+        """Measure the raw and the post-processed events, while the signals are at hand.
+
+        Where nothing is scored, return the post-processed track.
+        """
+        processed = track.processed(self._plan.steps)
         if not self._plan.needs_truth:
-            return track
-        return replace(track, traits=note_traits(track.events, self._case))
+            return processed
+        events = track.events + processed.events * (processed.events != track.events)
+        return replace(track, traits=note_traits(events, self._case))
 
     @property
     def _case(self) -> Case:
@@ -157,7 +163,7 @@ class Worker:
                 return self._as_track(detector.events_for(self._case))
             if recording.breaths is not None and describe(kind).is_filter:
                 return Track(curve=run_filter(detector, recording.breaths))
-            as_given = not self._plan.needs_truth and self._plan.threshold == DEFAULT_THRESHOLD
+            as_given = not self._plan.needs_truth and self._plan.steps == PostProcessing()
             found = call_detector(detector, recording, kind=kind, own_events=as_given)
             return self._as_track(found)
         except DetectorError as error:
@@ -172,7 +178,7 @@ class Worker:
             blind = (
                 skipped_dropouts(self._case.recording, found) if self._plan.needs_truth else None
             )
-            return Track(windows=found, dropouts=blind).at(self._plan.threshold)
+            return Track(found.events(self._plan.steps.threshold), found, dropouts=blind)
         return Track(found)
 
     def _want_of_input(self, kind: Kind | None, listed: Sequence[str] = ()) -> str | None:

@@ -122,8 +122,8 @@ class MinuteMeasure(_ByTime):
         if values is not None:  # No whole window fits the last seconds before a gap or the end.
             no_data = ~wholly_within(spans, rows) | _in_dropouts(track, rows)
             values[np.isnan(values) & no_data] = 0.0
-        threshold = comparison.options.threshold
-        return score_probabilities(rows[:, 0], 60.0, minutes.apnea, values, threshold)
+        threshold, decisions = comparison.options.threshold, _decisions(track, rows, "start")
+        return score_probabilities(rows[:, 0], 60.0, minutes.apnea, values, threshold, decisions)
 
     @property
     def is_shown(self) -> bool:
@@ -280,8 +280,10 @@ def _score_epochs(comparison: Comparison) -> Epochs | None:
     skipped = known & _in_dropouts(track, rows)
     rows, labels = rows[known & ~skipped], labels[known & ~skipped]
     if like:
-        values = _probabilities(track, rows, rule)
-        epochs = score_probabilities(rows[:, 0], seconds, labels, values, options.threshold)
+        values, decided = _probabilities(track, rows, rule), _decisions(track, rows, rule)
+        epochs = score_probabilities(
+            rows[:, 0], seconds, labels, values, options.threshold, decided
+        )
     else:
         marked = label_windows(track.events, rows, spans, rule=rule, classes=classes)[0]
         epochs = score_calls(rows[:, 0], seconds, labels, None if track.failure else marked)
@@ -329,6 +331,10 @@ def _probabilities(track: Track, rows: Floats, rule: EpochRule) -> Floats | None
     if track.windows is None:
         return np.full(len(rows), np.nan)
     return probabilities_of(track.windows, rows, rule)
+
+
+def _decisions(track: Track, rows: Floats, rule: EpochRule) -> Floats | None:
+    return probabilities_of(track.decisions, rows, rule) if track.decisions else None
 
 
 def _are_same(a: Epochs, b: Epochs) -> bool:

@@ -25,6 +25,7 @@ from apneabench.scoring.metrics import (
     EVENT_METRICS,
     Metric,
 )
+from apneabench.scoring.postprocessing import fragment_warnings
 
 #: No respiratory event is as short as this many seconds.
 _TOO_SHORT = 3.0
@@ -112,7 +113,7 @@ class EventMeasure(Measure):
         """Yield the signs that the events are not what the rule expects."""
         score, rule = self.score, self.score.options.rule
         lengths = lengths_of([events.detected for events in score.event_scores])
-        if len(lengths) and lengths.max() < _TOO_SHORT:
+        if len(lengths) and lengths.max() < _TOO_SHORT and not score.gives_probabilities:
             yield f"Every event is under {_TOO_SHORT:g} s long. Are the times in seconds?"
         is_late = score.kind.lag and "hypopnea" in score.identity.classes and len(lengths)
         if is_late and not (rule.pool and rule.lag):
@@ -131,6 +132,8 @@ class EventMeasure(Measure):
             ):
                 yield f"The detector declares no {name}s, but with --pool it must find them too."
         windows = next((each.windows for each in score.records if each.windows), None)
+        if windows and not any(steps.min_duration for steps in score.steps):
+            yield from fragment_warnings(lengths)
         if windows and is_coarse(windows):
             by_onset = rule.name.startswith("onset")
             yield (
