@@ -96,6 +96,7 @@ def resample(tables: Sequence[ArrayLike], metric: Metric, *, groups: Groups, see
         )
     people, width = _by_person(np.hstack(sides), groups), sides[0].shape[1]
     contributors = min(_contributors(own, formula) for own in np.split(people, len(sides), axis=1))
+    contributors = len(people) if metric.of_many else contributors
     if len(sides) == 1:
         return _interval(people, formula, contributors, metric.bounds, seed)
 
@@ -175,7 +176,8 @@ def _by_person(rows: Floats, groups: Groups) -> Floats:
 
 def _apply(statistic: Statistic, totals: Floats) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(statistic(*np.moveaxis(totals, -1, 0)), dtype=np.float64)
+        values = np.asarray(statistic(*np.moveaxis(totals, -1, 0)), dtype=np.float64)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _contributors(people: Floats, statistic: Statistic) -> int:
@@ -201,7 +203,7 @@ def _interval(
     if not len(people) or np.isnan(estimate := float(_apply(statistic, people.sum(axis=0)))):
         return _too_few(None, contributors)
     floor, ceiling = bounds
-    if not floor <= estimate <= ceiling:
+    if not floor - 1e-9 <= estimate <= ceiling + 1e-9:
         raise InputError(f"The statistic came to {estimate:g}. It must be a share from 0 to 1.")
     if contributors < MIN_PEOPLE:
         return _too_few(estimate, contributors)

@@ -147,12 +147,18 @@ def false_alarms_per_hour(scores: Sequence[EventScore]) -> dict[str, float | Non
     Records of unknown length are left out, and so are those on which the detector failed, whose
     hours would dilute the rate. It is ``None`` if no time remains.
     """
-    rates = {}
-    done = [score for score in scores if not score.failed]
-    for name in scored_classes(scores):
-        timed = [(s.counts[name].fp, s.hours) for s in done if s.hours and name in s.classes]
-        rates[name] = ratio(sum(fp for fp, _ in timed), sum(hours for _, hours in timed))
-    return rates
+    sums = {
+        name: np.sum(false_alarm_hours(scores, name), axis=0) for name in scored_classes(scores)
+    }
+    return {name: ratio(fp, hours) for name, (fp, hours) in sums.items()}
+
+
+def false_alarm_hours(scores: Sequence[EventScore], name: str) -> list[tuple[int, float]]:
+    """Return the false alarms and the hours that each record adds to the rate of a class."""
+    return [
+        (s.counts[name].fp, s.hours) if s.hours and name in s.classes and not s.failed else (0, 0.0)
+        for s in scores
+    ]
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ class Metric:
         Whether a ``high`` value is good, a ``low`` one, or one near ``zero``.
     digits
         The decimals that tables show. A count has none.
+    of_many
+        Whether it describes a spread, so that one person alone has no value of it.
     """
 
     label: str
@@ -41,6 +43,7 @@ class Metric:
     bounds: tuple[float, float] = (0.0, 1.0)
     best: Literal["high", "low", "zero"] = "high"
     digits: int = 3
+    of_many: bool = False
 
     def of(self, *sums: float) -> float | None:
         """Apply the formula. The result is ``None`` where it would divide by zero."""

@@ -12,8 +12,8 @@ from apneabench.results.measures import MEASURES
 from apneabench.results.measures.ahi import AhiMeasure
 from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.measures.events import EventMeasure, SecondMeasure
-from apneabench.results.rows import span_of
-from apneabench.results.summary import tables_of
+from apneabench.results.rows import Sheet, sheets, span_of
+from apneabench.results.summary import as_text, is_listed, tables_of
 from apneabench.scoring.agreement import CUTOFFS
 from apneabench.scoring.ventilation import FILTER_METRICS
 
@@ -25,7 +25,8 @@ def details(result: ResultData) -> str:
         *tables_of(row for row in result.rows() if row.measure.by_class),
         *tables_of(row for measure in repeats for row in measure.rows),
         _differences(result),
-        *tables_of(result.rows(*(kind for kind in MEASURES if not kind.main))),
+        *tables_of(result.rows(*(k for k in MEASURES if not k.main and k is not AhiMeasure))),
+        *map(as_text, clinical_sheets(result)),
         "\n".join(_missing(result)),
         _people(result),
         *(block for score in result.detectors.values() for block in _blocks(score)),
@@ -33,11 +34,22 @@ def details(result: ResultData) -> str:
     return printable("\n\n".join(block for block in blocks if block))
 
 
+def clinical_sheets(result: ResultData) -> Iterator[Sheet]:
+    """Yield the table of the AHI's figures, and each detector's matrix of severity classes."""
+    rows = [row for row in result.rows(AhiMeasure) if result[row.detector].statistics.ahi.truth]
+    yield from sheets(rows)
+    for name in dict.fromkeys(row.detector for row in rows):
+        yield result[name].measure(AhiMeasure).severity_sheet()
+
+
 def between_scorers(result: ResultData) -> str:
     """Return what two scorers are compared by, kappa and the AHI, if the time is known."""
     if all(record.hours is None for record in result.records):
         return ""
-    blocks = (*tables_of(result.rows(SecondMeasure, AhiMeasure)), "\n".join(_missing(result)))
+    blocks = (
+        *tables_of(row for row in result.rows(SecondMeasure, AhiMeasure) if is_listed(result, row)),
+        "\n".join(_missing(result)),
+    )
     return printable("\n\n".join(block for block in blocks if block))
 
 

@@ -202,7 +202,10 @@ class DetectorScore(ScoredRecords):
 
     @property
     def per_record(self) -> "pd.DataFrame":
-        """A row for each record and class; minutes, epochs and ventilation are classes here."""
+        """A row for each record and class, with the record's `truth_ahi` and `detected_ahi`.
+
+        Minutes, epochs and ventilation count as classes here.
+        """
         import pandas as pd
 
         rows = []
@@ -213,8 +216,9 @@ class DetectorScore(ScoredRecords):
             figures = {name: part.to_dict() for name, part in parts.items() if part} or {"": {}}
             record = score.record
             facts = {"record": record.name, "person": record.person, "hours": record.hours}
+            ahis = {key: getattr(score.events, key, None) for key in ("truth_ahi", "detected_ahi")}
             rows += [
-                {**facts, "class": name, **values, "failure": score.failure}
+                {**facts, "class": name, **values, **ahis, "failure": score.failure}
                 for name, values in figures.items()
             ]
         return pd.DataFrame(rows)
@@ -363,8 +367,8 @@ def _plain(value: Any) -> Any:
 
 def changed_settings(detector: Identity) -> Settings:
     """Return the settings that the user changed."""
-    if detector.name in REFERENCES and detector.settings:
-        usual = asdict(default_settings(detector.name))
+    if detector.as_typed in REFERENCES and detector.settings:
+        usual = asdict(default_settings(detector.as_typed))
         return {k: v for k, v in detector.settings.items() if usual.get(k, v) != v}
     return detector.settings if detector.sha256 else {}
 
@@ -387,8 +391,7 @@ def truth_warnings(score: DetectorScore) -> Iterator[str]:
     if neither > max(_UNCONFIRMED_COUNT, _UNCONFIRMED_SHARE * checked):
         yield (
             f"{neither} of {checked} true hypopneas have neither a 3% dip in SpO2 nor an arousal "
-            "in the files. A detector that follows the AASM or CMS rule may miss them. Either the "
-            "arousals were not exported, or the truth follows another rule."
+            "in the files, so the AASM rule misses them. Were the arousals exported?"
         )
 
 

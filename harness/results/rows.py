@@ -258,10 +258,16 @@ def sheets(rows: Iterable[Row]) -> Iterator[Sheet]:
                 [group, _marked(measure.score), *(lines[group, measure][key] for key in keys)]
                 for group, measure in sorted(lines, key=lambda pair: order.index(pair[0]))
             ]
+            body = [line for line in body if kind.main or any(_has_value(c) for c in line)]
             labels = [kind.metrics[key].label for key in keys]
-            yield Sheet(kind, ["class", "detector", *labels], body, 2)
+            corner = "class" if kind.main or len(kind.metrics) < 3 else kind.title
+            yield Sheet(kind, [corner, "detector", *labels], body, 2)
         else:
             yield _by_detector(kind, [measure for _, measure in lines], keys)
+
+
+def _has_value(cell: Row | str) -> bool:
+    return isinstance(cell, Row) and cell.value is not None
 
 
 def _by_detector(kind: type[Measure], measures: Sequence[Measure], keys: Sequence[str]) -> Sheet:

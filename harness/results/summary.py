@@ -1,19 +1,26 @@
 """A result as text: what was scored, the table, the answer, and the warnings."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from itertools import groupby
 
+from apneabench.candidates.references import REFERENCES
 from apneabench.layout import figure, printable, table
 from apneabench.recordings.display import counted
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore, changed_settings
 from apneabench.results.explanation import main_error
+from apneabench.results.measures.ahi import AhiMeasure
 from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.measures.events import EventMeasure
-from apneabench.results.rows import Row, Sheet, sheets
+from apneabench.results.rows import Row, Sheet, sheets, span_of
 from apneabench.results.selection import in_words
 from apneabench.results.warnings import notes_of, warnings_of
+from apneabench.scoring.bootstrap import MIN_PEOPLE, Interval
+from apneabench.scoring.columns import POOLED
+from apneabench.scoring.metrics import Counts
 from apneabench.scoring.postprocessing import steps_in_words
+
+_UNCLEAR = "not clearly different from"
 
 
 def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = False) -> str:
@@ -23,7 +30,7 @@ def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = F
     to standard error, and so leaves them out here.
     """
     notes = list(notes_of(result))
-    counting = f"Add --details to see {counted(len(notes), 'note')} on what was counted."
+    counting = f"Add --details to see {counted(len(notes), 'note')}."
     remarks = [f"Warning: {line}" for line in warnings_of(result, of_readers=of_readers)]
     remarks += [f"Note: {line}" for line in notes] if with_notes else [counting] * bool(notes)
     rows = [row for row in result.rows() if is_listed(result, row)]
@@ -39,20 +46,15 @@ def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = F
 
 def tables_of(rows: Iterable[Row], *, brief: bool = False) -> Iterator[str]:
     """Yield the table of each measure as text."""
-    for sheet in sheets(rows):
-        yield table(
-            _with_interval_named(sheet).header, sheet.texts(brief=brief), labels=sheet.labels
-        )
+    return (as_text(sheet, brief=brief) for sheet in sheets(rows))
 
 
-def _with_interval_named(sheet: Sheet) -> Sheet:
-    """Say in the header what the brackets hold."""
-    cells = (cell for line in sheet.body for cell in line if isinstance(cell, Row))
-    if not any(row.interval and row.interval.low is not None for row in cells):
-        return sheet
-    header = list(sheet.header)
-    header[-1 if sheet.measure.by_class else 0] += " (95% interval)"
-    return replace(sheet, header=header)
+def as_text(sheet: Sheet, *, brief: bool = False) -> str:
+    """Align a table. Its header says what the brackets hold, if there are any."""
+    header, texts = list(sheet.header), sheet.texts(brief=brief)
+    if any(" to " in cell for line in texts for cell in line[sheet.labels :]):
+        header[-1 if sheet.measure.by_class else 0] += " (95% interval)"
+    return table(header, texts, labels=sheet.labels)
 
 
 def verdicts(result: ResultData, targets: Mapping[str, float] | None) -> str:
@@ -136,12 +138,72 @@ def _truth(result: ResultData) -> str:
 
 
 def answers(result: ResultData) -> Iterator[str]:
-    """Yield the main error of each detector that was named and is judged by events."""
+    """Say how each detector compares with the reference, and then what its main error is."""
     for score in result.detectors.values():
-        if score.measure(EventMeasure).is_shown and (
-            line := main_error(score.name, score.diagnosis)
-        ):
-            yield line
+        yield from comparisons(result, score)
+    for score in result.detectors.values():
+        yield from _main_error(score)
+
+
+def standard_of(result: ResultData) -> DetectorScore:
+    """Return the detector that the others are compared with: the reference, or else the first."""
+    named = list(result.detectors.values())
+    references = (score for score in named if score.identity.as_typed in REFERENCES)
+    return result.reference or next(references, named[0])
+
+
+def comparisons(result: ResultData, score: DetectorScore) -> Iterator[str]:
+    """Say whether a detector is better than the standard, by the paired 95% interval."""
+    standard = standard_of(result)
+    main = [row for row in result.rows() if row.key == row.measure.main]
+    theirs = {row.name: row for row in main if row.detector == standard.name}
+    unsure: list[tuple[Row, Interval]] = []
+    for row in main if score is not standard else ():
+        if row.detector != score.name or row.name not in theirs or not is_listed(result, row):
+            continue
+        if (gap := row.minus(theirs[row.name])) is None or gap.estimate is None:
+            continue
+        if gap.people < MIN_PEOPLE:
+            unsure.append((row, gap))
+            continue
+        low, high = (gap.estimate if end is None else end for end in (gap.low, gap.high))
+        verdict = "better than" if low > 0 else "worse than" if high < 0 else _UNCLEAR
+        span = " for everyone" if gap.low is None else f" (95% interval {span_of(gap, '+')})"
+        yield (
+            f"{score.name} is {verdict} {standard.name} for {_plural(row.group)}: its "
+            f"{row.metric.label} is {_by_how_much(gap)}{span if low or high else ''}."
+        )
+    if unsure:
+        people = max(gap.people for _, gap in unsure)
+        unit = ("person", "people") if result.grouping == "person" else ("record", "records")
+        few = f"{people} {unit[people != 1]} with events {'is' if people == 1 else 'are'} too few"
+        yield f"{score.name} is {_UNCLEAR} {standard.name}: {few} to tell."
+    for label, same in groupby(unsure, key=lambda pair: pair[0].metric.label):
+        gaps = (f"{_by_how_much(gap)} for {_plural(row.group)}" for row, gap in same)
+        yield f"Its {label} is {' and '.join(gaps)}."
+
+
+def _by_how_much(gap: Interval) -> str:
+    size = round(gap.estimate or 0.0, 3)
+    return f"{abs(size):.3f} {'higher' if size > 0 else 'lower'}" if size else "the same"
+
+
+def _plural(group: str) -> str:
+    return {"rera": "RERAs", POOLED: "respiratory events"}.get(group, group.rstrip("s") + "s")
+
+
+def _main_error(score: DetectorScore) -> Iterator[str]:
+    if errors := score.ventilation:
+        yield f"{score.name} differs from three-stage by {errors.rms_deviation:.2f} L/min (RMS)."
+    elif score.measure(EventMeasure).is_shown:
+        if (total := sum(score.events.values(), Counts())).f1 == 1:
+            yield f"{score.name} found all {counted(total.tp, 'event')}, with no false alarm."
+        yield from filter(None, [main_error(score.name, score.diagnosis)])
+    elif (counts := score.minutes or score.epochs) and counts.fp + counts.fn:
+        unit = "minute" if score.minutes else "epoch"
+        missed = f"it missed {counted(counts.fn, f'apnea {unit}')}"
+        false = f"it marked {counted(counts.fp, f'normal {unit}')} as apnea"
+        yield f"Main error of {score.name}: {missed if counts.fn >= counts.fp else false}."
 
 
 def _unreported(score: DetectorScore) -> list[str]:
@@ -154,7 +216,12 @@ def _unreported(score: DetectorScore) -> list[str]:
 
 
 def is_listed(result: ResultData, row: Row) -> bool:
-    """A class that a detector never reports gets a sentence, and the reference no row alone."""
+    """Tell whether a row belongs in a short table.
+
+    A class that a detector never reports gets a sentence instead, and the reference no row alone.
+    """
+    if isinstance(row.measure, AhiMeasure):
+        return row.key in ("bias", "lower_limit", "upper_limit", "icc", "severity_agreement")
     if not isinstance(row.measure, EventMeasure):
         return True
     judged = [score for score in result.detectors.values() if score.measure(EventMeasure).is_shown]
@@ -167,7 +234,7 @@ def unreported_lines(result: ResultData) -> Iterator[str]:
     names: dict[str, list[str]] = {}
     for score in result.detectors.values():
         missed = [
-            f"no {'RERA' if name == 'rera' else name}s (the truth has {score.events[name].fn})"
+            f"no {_plural(name)} (the truth has {score.events[name].fn})"
             for name in _unreported(score)
             if score.events[name].fn
         ]

@@ -13,6 +13,9 @@ from apneabench.recordings.display import html_lines, html_table
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.tables.writing import write_csv
 from apneabench.results.data import ResultData
+from apneabench.results.details import clinical_sheets
+from apneabench.results.measures import MEASURES
+from apneabench.results.measures.ahi import AhiMeasure
 from apneabench.results.rows import Sheet, sheets
 from apneabench.results.summary import answers, heading
 from apneabench.results.warnings import warnings_of
@@ -58,16 +61,20 @@ def to_frame(result: ResultData) -> "pd.DataFrame":
 
     lines: dict[tuple[str, str], dict[str, Any]] = {}
     types: dict[str, Any] = {}
-    for row in sorted(
-        result.rows(with_empty=True), key=lambda row: result.shown.index(result[row.detector])
-    ):
-        column = row.name.removeprefix(f"{row.group}.").replace(".", "_")
+    further = result.rows(*(kind for kind in MEASURES if not kind.main), with_empty=True)
+    for row in [row for row in result.rows(with_empty=True) if row.measure.main] + further:
+        is_own_line = row.measure.main or row.measure.by_class
+        column = row.name.removeprefix(f"{row.group}." if is_own_line else "").replace(".", "_")
         cells = {column: row.value}
         if row.metric.formula:
             low, high = (row.interval.low, row.interval.high) if row.interval else (None, None)
             cells |= {f"{column}_low": low, f"{column}_high": high}
-        lines.setdefault((row.detector, row.group), {}).update(cells)
         types |= dict.fromkeys(cells, float if row.metric.digits else "Int64")
+        if is_own_line:
+            lines.setdefault((row.detector, row.group), {}).update(cells)
+        for (name, _), line in () if is_own_line else lines.items():
+            line |= cells if name == row.detector else {}
+    lines = dict(sorted(lines.items(), key=lambda item: result.shown.index(result[item[0][0]])))
     cautions = {score.name: " ".join(warnings_of(result, [score])) for score in result.shown}
     columns: dict[str, Any] = {
         "detector": [name for name, _ in lines],
@@ -106,12 +113,20 @@ def write_table(result: ResultData, path: Path, *, overwrite: bool) -> None:
         scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
+def _paper_sheets(result: ResultData) -> Iterator[Sheet]:
+    """Yield the tables of the measures that judge the detectors, and then the clinical ones."""
+    yield from sheets(row for row in result.rows() if not isinstance(row.measure, AhiMeasure))
+    yield from clinical_sheets(result)
+
+
 def _notes(result: ResultData) -> Iterator[str]:
     if not result.complete:
         yield "INCOMPLETE RUN: some records were not scored, or a detector failed on them."
     yield f"Scored with apneabench {result.version}. In brackets: 95% intervals."
     yield from heading(result).splitlines()
     yield from warnings_of(result)
+    for score in result.shown:
+        yield from score.measure(AhiMeasure).caveats() if score.statistics.ahi.truth else ()
 
 
 def _csv(result: ResultData) -> str:
@@ -135,7 +150,7 @@ def _markdown(result: ResultData) -> str:
         return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
     notes = "\n".join(f"- {escaped(line)}" for line in _notes(result))
-    return "\n\n".join([*map(table, sheets(result.rows())), notes]) + "\n"
+    return "\n\n".join([*map(table, _paper_sheets(result)), notes]) + "\n"
 
 
 def _latex(result: ResultData) -> str:
@@ -154,7 +169,7 @@ def _latex(result: ResultData) -> str:
         return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *lines, r"\end{tabular}"])
 
     notes = "\n".join(rf"\noindent {escaped(line)}\par" for line in _notes(result))
-    parts = [*map(table, sheets(result.rows())), f"{{\\footnotesize\\raggedright\n{notes}\n}}"]
+    parts = [*map(table, _paper_sheets(result)), f"{{\\footnotesize\\raggedright\n{notes}\n}}"]
     return "\n\n\\medskip\n".join(parts) + "\n"
 
 

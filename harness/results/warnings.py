@@ -130,7 +130,7 @@ def _cost_of_failing(score: DetectorScore) -> str:
 def _unrecognised(what: str, records: Iterable[Mapping[str, int]]) -> Iterator[str]:
     if labels := total_of(records):
         listed = ", ".join(f"{cut_label(text)!r} ({count})" for text, count in labels.most_common())
-        yield f"These {what} were not recognised, and are not scored: {listed}."
+        yield f"Unknown {what}, not scored: {listed}."
 
 
 def _leaves_out_much(score: DetectorScore) -> bool:

@@ -44,7 +44,7 @@ class Identity:
     Attributes
     ----------
     name
-        As it was typed.
+        What the outputs call it.
     kind
         What it reads; ``None`` if the detector does not say.
     classes
@@ -53,6 +53,8 @@ class Identity:
         All settings of a built-in reference, or the keywords that were set for a function.
     sha256
         The checksum of a user's code, weights or tables.
+    typed
+        What the user typed, if the detector was given another `name`.
     """
 
     name: str
@@ -60,8 +62,14 @@ class Identity:
     classes: tuple[str, ...] = CLASSES
     settings: Mapping[str, Any] = field(default_factory=dict)
     sha256: str | None = None
+    typed: str | None = None
 
     __repr__ = short_repr
+
+    @property
+    def as_typed(self) -> str:
+        """The name by which the detector is loaded."""
+        return self.typed or self.name
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as plain JSON values."""

@@ -114,7 +114,9 @@ def test_records_scored_under_different_rules_are_not_pooled():
 def test_the_icc_reproduces_the_example_of_shrout_and_fleiss():
     # Psychological Bulletin 86:420 (1979): six targets, four judges, ICC(2,1) = 0.29.
     ratings = [[9, 2, 5, 8], [6, 1, 3, 2], [8, 4, 6, 8], [7, 1, 2, 6], [10, 5, 6, 9], [6, 2, 4, 7]]
-    assert intraclass_correlation(np.array(ratings)) == pytest.approx(0.29, abs=0.005)
+    table = np.array(ratings)
+    sums = 6, (table**2).sum(), (table.sum(axis=1) ** 2).sum(), *table.sum(axis=0)
+    assert intraclass_correlation(*sums) == pytest.approx(0.29, abs=0.005)
 
 
 def test_ahi_agreement_of_a_worked_example():

@@ -2,32 +2,48 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import ClassVar
+from typing import Self
 
 from apneabench.recordings.display import counted
-from apneabench.results.rows import Measure
+from apneabench.results.rows import Intervals, Json, Measure, Row, Sheet
 from apneabench.scoring import AhiAgreement, ahi_agreement
+from apneabench.scoring.agreement import AHI_METRICS, ahi_interval
 from apneabench.scoring.columns import AHI_CLASSES
-from apneabench.scoring.metrics import ANY_NUMBER, Metric
 
 
 class AhiMeasure(Measure):
     """Agreement between the detected and the true AHI."""
 
     name, title = "ahi", "AHI"
-    metrics: ClassVar[Mapping[str, Metric]] = {
-        "bias": Metric("bias (events/h)", None, ANY_NUMBER, "zero", 2),
-        "lower_limit": Metric("lower limit of agreement", None, ANY_NUMBER, "zero", 2),
-        "upper_limit": Metric("upper limit of agreement", None, ANY_NUMBER, "zero", 2),
-        "icc": Metric("ICC", None, (-1.0, 1.0)),
-        "severity_agreement": Metric("right severity class"),
-    }
+    metrics = AHI_METRICS
 
     @cached_property
     def pooled(self) -> Mapping[str, AhiAgreement]:
         """The agreement over the records."""
         scores = self.score.event_scores
         return {self.name: ahi_agreement(scores)} if scores else {}
+
+    def resample(self, *sides: Self) -> Intervals:
+        """Resample the people, for each figure that all sides have."""
+        people = [each.record.person for each in self.score.records if each.events]
+        scores, seed = [side.score.event_scores for side in sides], self.score.options.seed
+        known = (k for k in self.metrics if all(Row(s, "ahi", k).value is not None for s in sides))
+        return {self.name: {k: ahi_interval(k, *scores, groups=people, seed=seed) for k in known}}
+
+    def to_dict(self) -> Json:
+        """Add the intervals, under the names of the rows."""
+        if not self.pooled:
+            return {}
+        intervals = {key: each.to_dict() for key, each in self.intervals[self.name].items()}
+        return {self.name: self.figures[self.name] | {"intervals": intervals}}
+
+    def severity_sheet(self) -> Sheet:
+        """Return the records by true and detected severity class."""
+        table = self.pooled[self.name].severity
+        body: list[list[Row | str]] = [
+            [f"truly {true}", *map(str, row.values())] for true, row in table.items()
+        ]
+        return Sheet(type(self), [f"severity by {self.score.name}", *table], body, 1)
 
     @property
     def is_shown(self) -> bool:
@@ -51,6 +67,9 @@ class AhiMeasure(Measure):
             yield f"No {what} for {self.score.name}: {ahi.reason}."
         scored = [events for events in self.score.event_scores if events.truth_ahi]
         for name in AHI_CLASSES if ahi.truth else ():
+            counts = self.score.events.get(name)
+            if counts and counts.fn and counts.precision is None:
+                yield f"{self.score.name} reported no {name}s, but the true AHI counts them."
             if partial := sum(name not in events.truth_classes for events in scored):
                 records = counted(partial, "record")
                 yield f"Neither AHI counts {name}s in {records}, whose truth cannot express them."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -15,13 +15,14 @@ from apneabench.recordings.probabilities import RatedWindows
 from apneabench.results.records import RecordScore, total_of
 from apneabench.results.rows import Comparison, Intervals, Json, Measure
 from apneabench.running.plan import Identity
+from apneabench.scoring.bootstrap import resample
 from apneabench.scoring.columns import AHI_CLASSES, POOLED, EventColumns
 from apneabench.scoring.epochs import shape_of
+from apneabench.scoring.event_statistics import false_alarm_hours
 from apneabench.scoring.metrics import (
     ANY_NUMBER,
     ANY_SIZE,
     COUNTS,
-    EPOCH_METRICS,
     EVENT_METRICS,
     Metric,
 )
@@ -163,7 +164,9 @@ class FalseAlarmMeasure(Measure):
     """False alarms for each scored hour."""
 
     name, title = "false_alarms_per_hour", "false alarms per hour"
-    metrics: ClassVar[Mapping[str, Metric]] = {"": Metric(title, None, ANY_SIZE, "low", 2)}
+    metrics: ClassVar[Mapping[str, Metric]] = {
+        "": Metric(title, lambda fp, hours: fp / hours, ANY_SIZE, "low", 2)
+    }
     by_class = True
 
     @cached_property
@@ -172,13 +175,31 @@ class FalseAlarmMeasure(Measure):
         rates = scoring.false_alarms_per_hour(self.score.event_scores)
         return {name: _Rate(rate) for name, rate in rates.items()}
 
+    def resample(self, *sides: Self) -> Intervals:
+        """Resample the people."""
+        people = [each.record.person for each in self.score.records if each.events]
+        interval = partial(
+            resample, metric=self.metrics[""], groups=people, seed=self.score.options.seed
+        )
+        return {
+            name: {
+                "": interval([false_alarm_hours(side.score.event_scores, name) for side in sides])
+            }
+            for name in self.pooled
+        }
+
+    def to_dict(self) -> Json:
+        """Add the intervals."""
+        intervals = {name: found[""].to_dict() for name, found in self.intervals.items()}
+        return super().to_dict() | ({f"{self.name}_intervals": intervals} if intervals else {})
+
 
 class TimingMeasure(Measure):
     """How early or late the matched detections are, and how much too long."""
 
-    name = title = "timing"
+    name, title = "timing", "timing error (s)"
     metrics: ClassVar[Mapping[str, Metric]] = {
-        f"{error}.{key}": Metric(f"{error} error, {label} (s)", None, ANY_NUMBER, "zero", 2)
+        f"{error}.{key}": Metric(f"{error} {label}", None, ANY_NUMBER, "zero", 2)
         for error in ("onset", "duration")
         for key, label in (
             ("mean", "mean"),
@@ -201,7 +222,7 @@ class SecondMeasure(Measure):
     name, title = "seconds", "agreement by second"
     metrics: ClassVar[Mapping[str, Metric]] = {
         "agreement": Metric("agreement by second"),
-        "kappa": replace(EPOCH_METRICS["kappa"], label="kappa by second"),
+        "kappa": Metric("kappa by second", bounds=(-1.0, 1.0)),
     }
     by_class = True
 

@@ -201,3 +201,21 @@ def test_the_citation_has_the_version_of_the_package_and_names_no_person():
     text = (Path(__file__).parents[3] / "CITATION.cff").read_text()
     assert f"\nversion: {ab.__version__}\n" in text
     assert "family-names" not in text
+
+
+def test_the_clinical_figures_are_in_every_table_and_frame(tmp_path):
+    # The detector gives 2 events a night, and the truth 1 or 2. A night lasts about 10 minutes.
+    result = ab.score({"mine": first_pause}, cohort(8))
+    bias = sum(3600 / seconds for seconds in (600, 602, 604, 606)) / 8
+    row = result.to_frame().iloc[0]
+    assert row["ahi_bias_low"] < row["ahi_bias"] == pytest.approx(bias)
+    assert row["ahi_cutoffs_5_sensitivity"] == 1
+    first = result["mine"].per_record.iloc[0]
+    assert (first["truth_ahi"], first["detected_ahi"]) == pytest.approx((6, 12))
+    for name in ("t.md", "t.tex"):
+        text = written(result, tmp_path / name)
+        for fact in (f"{bias:.2f} (", "ICC", "upper limit", "specificity at AHI 30", "truly mild"):
+            assert fact in text
+    ahi = result.to_dict()["detectors"]["mine"]["ahi"]
+    assert list(ahi["cutoffs"]) == ["5", "15", "30"]
+    assert ahi["intervals"]["bias"]["people"] == 8
