@@ -43,7 +43,7 @@ def microseconds(seconds: Floats) -> Ints:
 class EventColumns:
     """Events sorted by all their fields, so that no trace of the input order is left.
 
-    `type` indexes `EVENT_TYPES`, and a missing `confidence` is NaN.
+    `type` indexes `EVENT_TYPES`, and a missing `confidence` or `alarm` is NaN.
     """
 
     start: Floats
@@ -51,6 +51,7 @@ class EventColumns:
     type: NDArray[np.int8]
     confidence: Floats
     onset_only: Bools
+    alarm: Floats
 
     __repr__ = short_repr
 
@@ -63,17 +64,18 @@ class EventColumns:
         types = np.array([_TYPE_CODES[event.type] for event in events], dtype=np.int8)
         confidence = np.array([event.confidence for event in events], dtype=np.float64)
         onset_only = np.array([event.onset_only for event in events], dtype=bool)
+        alarm = np.array([event.alarm for event in events], dtype=np.float64)
         check_times(start)
         check_times(end)
-        columns = cls(start, np.where(onset_only, start, end), types, confidence, onset_only)
-        return columns[np.lexsort((-confidence, types, onset_only, columns.end, start))]
+        columns = cls(start, np.where(onset_only, start, end), types, confidence, onset_only, alarm)
+        return columns[np.lexsort((alarm, -confidence, types, onset_only, columns.end, start))]
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, rows: Ints | Bools) -> Self:
         fields = self.start[rows], self.end[rows], self.type[rows], self.confidence[rows]
-        return type(self)(*fields, self.onset_only[rows])
+        return type(self)(*fields, self.onset_only[rows], self.alarm[rows])
 
     @property
     def has_length(self) -> Bools:

@@ -147,20 +147,25 @@ class EventScore:
 
     @property
     def pairs(self) -> "pd.DataFrame":
-        """The matched pairs. Errors are detected minus true seconds, NaN where there is none."""
+        """The matched pairs. Errors are detected minus true seconds, NaN where there is none.
+
+        If any detection has an alarm, ``alarm`` and its ``latency`` in seconds are added.
+        """
         pairs = matched_events(self)
         errors = {"onset_error": onset_errors(*pairs), "duration_error": duration_errors(*pairs)}
+        if not np.isnan(self.detected.alarm).all():
+            errors |= {"alarm": pairs[1].alarm, "latency": alarm_delays(*pairs)}
         return _pairs_frame(*pairs, self.rule).assign(**errors)
 
     @property
     def misses(self) -> "pd.DataFrame":
         """The true events that were not found: class, start, end and type."""
-        return _events_frame(self.truth[self.is_miss], self.rule).drop(columns="confidence")
+        return events_frame(self.truth[self.is_miss], self.rule).drop(columns="confidence")
 
     @property
     def false_alarms(self) -> "pd.DataFrame":
         """The detections that match nothing: class, start, end, type and confidence."""
-        return _events_frame(self.detected[self.is_false_alarm], self.rule)
+        return events_frame(self.detected[self.is_false_alarm], self.rule)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the record's figures as plain JSON values."""
@@ -256,15 +261,20 @@ def duration_errors(truth: EventColumns, detected: EventColumns) -> Floats:
     return np.where(truth.has_length & detected.has_length, excess, np.nan)
 
 
+def alarm_delays(truth: EventColumns, detected: EventColumns) -> Floats:
+    """Return how long after the true onset each alarm came; NaN without an onset or an alarm."""
+    return np.where(truth.marks_end, np.nan, detected.alarm - truth.start).round(6)
+
+
 def _pairs_frame(truth: EventColumns, detected: EventColumns, rule: Rule) -> "pd.DataFrame":
     """Return a row for each true event and its detection."""
-    true, found = _events_frame(truth, rule), _events_frame(detected, rule)
+    true, found = events_frame(truth, rule), events_frame(detected, rule)
     own = ["start", "end", "type"]
     sides = true[own].add_prefix("truth_"), found[own].add_prefix("detected_")
     return true[["class"]].join([*sides, found[["confidence"]]])
 
 
-def _events_frame(events: EventColumns, rule: Rule) -> "pd.DataFrame":
+def events_frame(events: EventColumns, rule: Rule) -> "pd.DataFrame":
     """Return a row for each event."""
     import pandas as pd
 

@@ -36,9 +36,7 @@ def command(
     settings: scoring_flags.Set = None,
     timeout: flags.Timeout = 60.0,
     as_json: flags.Json = False,
-    junit: Annotated[
-        Path | None, typer.Option(metavar="FILE.xml", help="Also write the results as JUnit XML.")
-    ] = None,
+    junit: flags.Junit = None,
     save: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the recording that shows each failure.")
     ] = None,

@@ -1,5 +1,6 @@
 """The flags that several verbs share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -8,6 +9,9 @@ from apneabench.cli.verb import warn
 
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+Junit = Annotated[
+    Path | None, typer.Option(metavar="FILE.xml", help="Also write the results as JUnit XML.")
+]
 Channel = Annotated[
     list[str] | None,
     typer.Option(
@@ -96,5 +100,9 @@ def declarations(
         except ValueError:
             raise InputError(f"--rates takes two numbers, as in 10,100, not {rates!r}.") from None
         limits = (low, high)
-    names = None if types is None else [name.strip() for name in types.split(",")]
-    return {"kind": kind, "types": names, "hypopnea_rule": hypopnea_rule, "rates": limits}
+    return {"kind": kind, "types": listed(types), "hypopnea_rule": hypopnea_rule, "rates": limits}
+
+
+def listed(text: str | None) -> list[str] | None:
+    """Split the value of a flag at its commas."""
+    return None if text is None else [name.strip() for name in text.split(",")]

@@ -33,7 +33,11 @@ def command(
     methods: scoring_flags.Methods = False,
     report: scoring_flags.Report = None,
     table: scoring_flags.Table = None,
+    junit: flags.Junit = None,
     overwrite: flags.Overwrite = False,
+    require: scoring_flags.Require = False,
+    target: scoring_flags.Target = None,
+    limit: scoring_flags.Limit = None,
     column: flags.Column = None,
     unit: flags.Unit = None,
     label: flags.Label = None,
@@ -53,7 +57,7 @@ def command(
     from apneabench.evaluation.matches import match
     from apneabench.results.details import between_scorers
 
-    scoring_flags.check_outputs(report, table, overwrite=overwrite)
+    scoring_flags.check_outputs(report, table, junit, overwrite=overwrite)
     reading = flags.reading(column=column, unit=unit, label=label)
     matching = scoring_flags.rule_of(rule, tolerance, iou, flag_window)
     result = match(
@@ -71,6 +75,7 @@ def command(
         epoch_rule=epoch_rule,
         seed=seed,
         **reading,
+        **scoring_flags.gates(target, limit, require),
     )
     scoring_flags.show(
         result,
@@ -79,7 +84,7 @@ def command(
         methods=methods,
         report=report,
         table=table,
+        junit=junit,
         overwrite=overwrite,
         more="" if as_json or details else between_scorers(result),
     )
-    raise typer.Exit(0 if result.complete else 1)

@@ -36,6 +36,7 @@ def command(
         str | None,
         typer.Option(help="flow, ecg, oximetry or ventilation, if the detector does not say."),
     ] = None,
+    types: flags.Types = None,
     rule: scoring_flags.RuleName = "onset",
     tolerance: scoring_flags.Tolerance = 5.0,
     iou: scoring_flags.Iou = None,
@@ -57,14 +58,12 @@ def command(
     methods: scoring_flags.Methods = False,
     report: scoring_flags.Report = None,
     table: scoring_flags.Table = None,
+    junit: flags.Junit = None,
     overwrite: flags.Overwrite = False,
-    require: Annotated[
-        bool, typer.Option("--require", help="Exit with 1 unless the targets are met.")
-    ] = False,
-    target: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FIGURE=VALUE", help="Require this instead, as in apnea.f1=0.9."),
-    ] = None,
+    require: scoring_flags.Require = False,
+    target: scoring_flags.Target = None,
+    limit: scoring_flags.Limit = None,
+    baseline: scoring_flags.Baseline = None,
     jobs: scoring_flags.Jobs = None,
     timeout: scoring_flags.Timeout = None,
     scheduler: Annotated[
@@ -90,17 +89,15 @@ def command(
       apneabench score my_detector.py:detect --data sd-card --report report.html
       apneabench score my_detector.py:detect --data night.edf --truth aasm
       apneabench score apdet rr-model --data apnea-ecg --records 'x*'
+      apneabench score v2.py:detect --data cohort --baseline v1-run --limit apnea.lost=0
       apneabench score my_model.py:fit --data cohort --cv 5 --grid depth=3,6
     """
     from apneabench.evaluation.scores import score
-    from apneabench.results.summary import verdicts
-    from apneabench.results.targets import parse_targets
     from apneabench.running.jobs import usual_jobs
 
     if jobs is None:  # Training has threads of its own.
         jobs = 1 if cv else usual_jobs(*detectors, truth)
-    targets = parse_targets(flags.assignments("--target", target))
-    scoring_flags.check_outputs(report, table, overwrite=overwrite)
+    scoring_flags.check_outputs(report, table, junit, overwrite=overwrite)
     reading = flags.reading(channel, column, unit, label)
     result = score(
         detectors,
@@ -115,6 +112,8 @@ def command(
         rank_by=rank_by,
         cv=cv,
         kind=cast(Any, kind),
+        types=flags.listed(types),
+        baseline=baseline,
         reference=report is not None or not as_json,
         seed=seed,
         episode_gap=episode_gap,
@@ -131,6 +130,7 @@ def command(
         resume=resume,
         progress=True,
         **reading,
+        **scoring_flags.gates(target, limit, require),
     )
     scoring_flags.show(
         result,
@@ -140,16 +140,5 @@ def command(
         report=report,
         table=table,
         overwrite=overwrite,
-        targets=targets,
+        junit=junit,
     )
-    met = True
-    if require or targets:
-        missing = [name for name, each in result.detectors.items() if not each.meets(targets)]
-        met = not missing
-        outcome = "All targets are met." if met else f"Targets not met by {', '.join(missing)}."
-        text = f"\n{verdicts(result, targets)}\n\n{outcome}"
-        if as_json:
-            scoring_flags.tell([text])
-        else:
-            print(text)
-    raise typer.Exit(0 if met and result.complete else 1)

@@ -3,11 +3,13 @@
 import json
 import sys
 from collections.abc import Iterable
+from itertools import combinations
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from apneabench.cli.flags import assignments
 from apneabench.cli.verb import COMMAND, warn
 
 if TYPE_CHECKING:
@@ -77,6 +79,32 @@ Table = Annotated[
     typer.Option(metavar="FILE", help="Write the figures and intervals as .csv, .md or .tex."),
 ]
 Methods = Annotated[bool, typer.Option("--methods", help="Add a paragraph of methods for a paper.")]
+Require = Annotated[
+    bool, typer.Option("--require", help="Exit with 1 unless the default targets are met.")
+]
+Target = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FIGURE=VALUE",
+        help="Exit with 1 unless the figure is above this, as in apnea.f1=0.9. Repeatable.",
+    ),
+]
+Limit = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FIGURE=VALUE",
+        help="Exit with 1 unless the figure is at most this, as in apnea.lost=0, "
+        "apnea.latency.p95=15 or apnea.false_alarms_per_hour=1. Repeatable.",
+    ),
+]
+Baseline = Annotated[
+    str | None,
+    typer.Option(
+        metavar="RUN",
+        help="Compare with the --out folder of an earlier run, event by event. RUN::NAME chooses "
+        "one of its detectors.",
+    ),
+]
 Records = Annotated[
     list[str] | None,
     typer.Option(metavar="PATTERN", help="Pick records by name, as in 'x*'. Repeatable."),
@@ -114,8 +142,17 @@ def rule_of(name: Any, tolerance: float, iou: float | None, flag_window: float) 
     return Rule(name, tolerance, iou, flag_window)
 
 
-def check_outputs(report: Path | None, table: Path | None, *, overwrite: bool) -> None:
+def gates(target: Target, limit: Limit, require: bool) -> dict[str, Any]:
+    """Return the flags that decide the exit status, as keywords of `score`."""
+    targets, limits = assignments("--target", target), assignments("--limit", limit)
+    return {"targets": targets, "limits": limits, "require": require}
+
+
+def check_outputs(
+    report: Path | None, table: Path | None, junit: Path | None, *, overwrite: bool
+) -> None:
     """Refuse, before the slow work, what `show` could not write."""
+    from apneabench.recordings.atomic import refuse_existing
     from apneabench.recordings.errors import InputError
     from apneabench.results.tables import check_table_path
 
@@ -123,10 +160,13 @@ def check_outputs(report: Path | None, table: Path | None, *, overwrite: bool) -
         from apneabench.report.page import check_report_path
 
         check_report_path(report, overwrite=overwrite)
+    refuse_existing([junit] if junit else [], overwrite=overwrite)
     if table:
         check_table_path(table, overwrite=overwrite)
-    if table and report and table.resolve() == report.resolve():
-        raise InputError(f"--report and --table both name {table}. Give each its own file.")
+    named = {"--report": report, "--table": table, "--junit": junit}
+    for (one, first), (other, second) in combinations(named.items(), 2):
+        if first and second and first.resolve() == second.resolve():
+            raise InputError(f"{one} and {other} both name {second}. Give each its own file.")
 
 
 def show(
@@ -137,13 +177,14 @@ def show(
     methods: bool,
     report: Path | None,
     table: Path | None,
+    junit: Path | None,
     overwrite: bool,
     more: str = "",
-    targets: dict[str, float] | None = None,
-) -> None:
-    """Print the problems to standard error and the result to standard output; write the files."""
+) -> NoReturn:
+    """Print the result, write the files, and exit with the status that the gates give."""
     from apneabench.results.details import details as in_detail
     from apneabench.results.summary import summary
+    from apneabench.results.verdicts import verdicts
     from apneabench.results.warnings import problems, reader_warnings, warnings_of
 
     _warn_of_unused(result)
@@ -151,23 +192,27 @@ def show(
     if as_json:
         print(result.json_text)
         tell(f"warning: {line}" for line in warnings_of(result, of_readers=False))
-        tell([result.methods()] if methods else [])
+        tell(filter(None, [result.methods() if methods else "", verdicts(result)]))
     else:
         more = in_detail(result) if details else more
         main = summary(result, of_readers=False, with_notes=details)
-        blocks = main, more, result.methods() if methods else ""
+        blocks = main, more, result.methods() if methods else "", verdicts(result)
         print("\n\n".join(block for block in blocks if block))
     sys.stdout.flush()
+    if junit is not None:
+        if not any(score.gates for score in result.detectors.values()):
+            warn("--junit tests only that the run is complete. Add --require, --target or --limit.")
+        result.write_junit(junit, overwrite=overwrite)
+        tell([f"Wrote {junit}"])
     if table is not None:
         result.write_table(table, overwrite=overwrite)
         tell([f"Wrote {table}"])
     if report is not None:
         from apneabench.report import write_report
 
-        write_report(
-            result, report, overwrite=overwrite, targets=targets or None, command=COMMAND.get()
-        )
+        write_report(result, report, overwrite=overwrite, command=COMMAND.get())
         tell([f"Wrote {report}"])
+    raise typer.Exit(0 if result.passed else 1)
 
 
 def _warn_of_unused(result: "ScoreResult") -> None:

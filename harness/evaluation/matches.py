@@ -11,7 +11,7 @@ import numpy as np
 from apneabench.candidates.plugging.output import DetectorError
 from apneabench.candidates.plugging.ready_made import Policy
 from apneabench.data import read_options
-from apneabench.evaluation.results import ScoreResult, Setup, score_nights
+from apneabench.evaluation.results import ScoreResult, Setup, score_nights, with_gates
 from apneabench.evaluation.sides import Side, one_sided, pair_records, read_side, unscorable
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError
@@ -26,6 +26,7 @@ from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
 from apneabench.recordings.spans import Spans
 from apneabench.results.records import ScoringOptions
+from apneabench.results.targets import Bounds, Gates
 from apneabench.running.checksums import files_checksum
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Identity
@@ -54,6 +55,9 @@ def match(
     epoch: float | None = None,
     epoch_rule: EpochRule = DEFAULT_EPOCH_RULE,
     seed: int = 0,
+    targets: Bounds = None,
+    limits: Bounds = None,
+    require: bool = False,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
@@ -73,6 +77,8 @@ def match(
         The post-processing of `detected`, as for `score`.
     rule, pool, lag, epoch, epoch_rule, seed, columns, units, labels
         As for `score`.
+    targets, limits, require
+        The gates, as for `score`.
 
     Raises
     ------
@@ -81,6 +87,7 @@ def match(
         records that are unusable, or that one folder lacks, are listed in the result.
     """
     _check_duration(duration)
+    gates = Gates.of(targets, limits, require)
     reading = read_options(None, columns, units, labels)
     options = ScoringOptions(
         as_rule(rule, pool=pool, lag=lag),
@@ -103,7 +110,7 @@ def match(
         options=options,
         reading={"duration": duration and float(duration), **asdict(reading)},
     )
-    return score_nights(setup, nights)
+    return with_gates(score_nights(setup, nights), gates)
 
 
 def _read_nights(true: Side, found: Side, duration: float | None, threshold: float) -> list[Night]:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from apneabench.candidates.kinds import describe
 from apneabench.data import patterns_of
+from apneabench.recordings.atomic import staged_file
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.probabilities import RatedWindows
@@ -25,8 +26,11 @@ from apneabench.results.records import Record, RecordScore, ScoringOptions
 from apneabench.results.rows import Comparison
 from apneabench.results.selection import Selection
 from apneabench.results.summary import summary
+from apneabench.results.targets import Gates
+from apneabench.results.verdicts import junit, verdicts
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Identity, code_entry
+from apneabench.running.store import Store
 from apneabench.scoring import Rule
 from apneabench.scoring.postprocessing import PostProcessing
 from apneabench.version import VERSION
@@ -60,7 +64,7 @@ class ScoreResult(ResultData):
     """
 
     def __repr__(self) -> str:
-        return summary(self)
+        return "\n\n".join(filter(None, [summary(self), verdicts(self)]))
 
     def _repr_html_(self) -> str:
         return tables.to_html(self)
@@ -82,6 +86,19 @@ class ScoreResult(ResultData):
         """Write the figures as ``.csv``, ``.md`` or ``.tex``, as ``--table`` does."""
         tables.write_table(self, Path(path), overwrite=overwrite)
 
+    def write_junit(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the outcome of each gate as JUnit XML, as ``--junit`` does.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        overwrite
+            Whether an existing file may be replaced.
+        """
+        with staged_file(Path(path), overwrite=overwrite) as scratch:
+            scratch.write_bytes(junit(self))
+
     def methods(self) -> str:
         """Return a paragraph that says how the figures came about, as ``--methods`` prints it."""
         return methods(self)
@@ -96,6 +113,15 @@ class ScoreResult(ResultData):
     def json_text(self) -> str:
         """The text that ``--json`` prints and ``--out`` keeps."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+
+def with_gates(result: ScoreResult, gates: Gates) -> ScoreResult:
+    """Return the result, with each detector held to the gates."""
+    if not gates:
+        return result
+    scores = {name: replace(score, gates=gates) for name, score in result.detectors.items()}
+    reference = result.reference and replace(result.reference, gates=gates)
+    return replace(result, detectors=scores, reference=reference)
 
 
 class NothingScoredError(InputError):
@@ -115,6 +141,8 @@ class Setup:
     version: str = VERSION
     #: Whether the user gave neither a pool nor a lag, so that `with_detectors` may choose them.
     has_open_rule: bool = False
+    #: The classes that the user says the detectors report, over what they declare themselves.
+    classes: tuple[str, ...] | None = None
 
     def with_detectors(self, detectors: Iterable[Identity]) -> "Setup":
         """Name the detectors, and suit an open rule to them.
@@ -122,7 +150,8 @@ class Setup:
         If all read a signal that shows an event late and not its class, the rule gets a lag and a
         pool. A detector that declares only apneas is taken at its word.
         """
-        named, options = tuple(detectors), self.options
+        named = tuple(replace(each, classes=self.classes or each.classes) for each in detectors)
+        options = self.options
         lag = min(describe(each.kind).lag * ("hypopnea" in each.classes) for each in named)
         if lag and self.has_open_rule and not (options.rule.pool or options.rule.lag):
             options = replace(options, rule=replace(options.rule, pool=True, lag=lag))
@@ -152,6 +181,18 @@ class Setup:
             reading=settings.pop("reading"),
             options=ScoringOptions(**settings),
         )
+
+
+def settled_setup(store: Store | None) -> tuple[Setup, Selection] | None:
+    """Return what a run with folds or a grid has decided, if it got that far."""
+    if store is None:
+        return None
+    return store.selection(lambda s: (Setup.from_dict(s["setup"]), Selection.from_dict(s)))
+
+
+def stored_setup(store: Store) -> tuple[Setup, Selection]:
+    """Return the detectors and the settings of a stored run."""
+    return settled_setup(store) or (Setup.from_dict(store.setup), Selection())
 
 
 class Collector:
@@ -218,10 +259,7 @@ class Collector:
             error.unscored = unscored
             raise error
         setup = self._setup
-        detectors = {
-            d.name: self._pooled(d, [self._scores[n][d.name] for n in names], unscored)
-            for d in setup.detectors
-        }
+        detectors = {each.name: self.score_of(each, names, unscored) for each in setup.detectors}
         for score in detectors.values():
             if all(each.track.lacks_input for each in score.records):
                 raise InputError(first_of([failure.message for failure in score.failures]))
@@ -243,6 +281,12 @@ class Collector:
         if all(detector != each.name for each in self._setup.detectors):  # The reference.
             return PostProcessing(threshold=self._options.threshold)
         return self._selection.steps_for(detector, record, self._options.steps)
+
+    def score_of(
+        self, detector: Identity, names: Iterable[str], unscored: Sequence[Failure] = ()
+    ) -> DetectorScore:
+        """Pool the records of these names for one detector."""
+        return self._pooled(detector, [self._scores[n][detector.name] for n in names], unscored)
 
     def _score(
         self,

@@ -2,17 +2,26 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
 from apneabench.candidates.kinds import Kind
 from apneabench.candidates.plugging.ready_made import ReadyMade
+from apneabench.candidates.protocol import Declaration
 from apneabench.data import Data, read_options
+from apneabench.evaluation.baseline import collector_for
 from apneabench.evaluation.grids import Grid, checked_grid, first_row
 from apneabench.evaluation.preparing import prepare
-from apneabench.evaluation.results import Collector, ScoreResult, Setup
+from apneabench.evaluation.results import (
+    Collector,
+    ScoreResult,
+    Setup,
+    settled_setup,
+    stored_setup,
+    with_gates,
+)
 from apneabench.evaluation.searching import Search, Workers
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Source
@@ -21,6 +30,7 @@ from apneabench.recordings.formats.common.unknown_labels import unused_labels, w
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
 from apneabench.results.records import ScoringOptions
 from apneabench.results.selection import Selection
+from apneabench.results.targets import Bounds, Gates
 from apneabench.running.fitting import refuse_fits
 from apneabench.running.jobs import check_workers, run_all
 from apneabench.running.plan import Detectors, OneDetector, Plan, name_detectors
@@ -43,7 +53,12 @@ def score(
     rank_by: str | None = None,
     cv: int | None = None,
     kind: Kind | None = None,
+    types: Iterable[str] | None = None,
     reference: bool = False,
+    baseline: str | os.PathLike[str] | None = None,
+    targets: Bounds = None,
+    limits: Bounds = None,
+    require: bool = False,
     seed: int = 0,
     episode_gap: float = 0.0,
     smooth: float = 0.0,
@@ -94,8 +109,18 @@ def score(
         The number of folds in which to train and to choose from `grid`; see `cross_validate`.
     kind
         ``flow``, ``ecg``, ``oximetry`` or ``ventilation``, for detectors that do not declare it.
+    types
+        The event types that the detectors report. This replaces what they declare.
     reference
         Also score the reference that suits the data, as `ScoreResult.reference`.
+    baseline
+        The `out` folder of an earlier run, to compare with event by event; see
+        `DetectorScore.changes`. ``FOLDER::NAME`` chooses one of its detectors.
+    targets, limits
+        What figures must exceed, and must not exceed, as in ``{"apnea.lost": 0}``.
+        `ScoreResult.passed` tells the outcome.
+    require
+        Ask for the default targets, unless `targets` is given.
     seed
         Seeds the resampling behind the 95% intervals.
     episode_gap
@@ -150,6 +175,7 @@ def score(
         merge_gap,
         min_duration,
     )
+    gates = Gates.of(targets, limits, require)
     options = read_options(channels, columns, units, labels)
     values = checked_grid(grid, settings or {})
     if rank_by is not None and not values:
@@ -175,8 +201,10 @@ def score(
         options=scoring,
         reading=asdict(options),
         has_open_rule=pool is None and lag is None,
+        classes=None if types is None else Declaration.of(None, types, None, None).classes,
     ).with_detectors(entry.identity for entry in entries)
     check_workers(jobs, timeout)
+    collect = collector_for(baseline, setup.detectors)
     workers = Workers(jobs, scheduler, progress)
     if cv is None:
         refuse_fits(entries)
@@ -185,11 +213,11 @@ def score(
     request = (search.request if search else setup).to_dict()
     store = None if out is None else Store.begin(Path(out), request, sources, resume=resume)
     if store and store.setup["version"] != setup.version:
-        return _result_of(store, sources, reference=reference)
-    setup, selection = _settled(store) or (search.select() if search else (setup, Selection()))
+        return with_gates(_result_of(store, sources, collect, reference=reference), gates)
+    setup, selection = settled_setup(store) or (search.select() if search else (setup, Selection()))
     if store and search:
         store.keep_selection({"setup": setup.to_dict(), **asdict(selection)})
-    collector = Collector(setup, [source.name for source in sources], sources, selection)
+    collector = collect(setup, [source.name for source in sources], sources, selection)
     seen = _collect_kept(store, collector) if store else set()
     waiting = [source for source in sources if source.name not in collector]
     if resume and progress:
@@ -204,7 +232,7 @@ def score(
             seen.update(run.label_texts)
             collector.add(run)
     _warn_of_unused_labels(options.labels, seen, plan)
-    result = collector.result(reference=reference)
+    result = with_gates(collector.result(reference=reference), gates)
     if store:
         store.finish(result.json_text)
     return result
@@ -220,13 +248,6 @@ def _collect_kept(store: Store, collector: Collector) -> set[str]:
     return seen
 
 
-def _settled(store: Store | None) -> tuple[Setup, Selection] | None:
-    """Return what a run with folds or a grid has decided, if it got that far."""
-    if store is None:
-        return None
-    return store.selection(lambda s: (Setup.from_dict(s["setup"]), Selection.from_dict(s)))
-
-
 def _warn_of_unused_labels(labels: Mapping[str, str], seen: set[str], plan: Plan) -> None:
     """A label that the truth does not use may be meant for ready-made detections."""
     for entry in plan.everyone:
@@ -240,12 +261,14 @@ def load_result(folder: str | os.PathLike[str]) -> ScoreResult:
 
     Records that had not finished are listed in `ScoreResult.unscored`.
     """
-    return _result_of(Store(Path(folder)), (), reference=True)
+    return _result_of(Store(Path(folder)), (), Collector, reference=True)
 
 
-def _result_of(store: Store, sources: Sequence[Source], *, reference: bool) -> ScoreResult:
-    setup, selection = _settled(store) or (Setup.from_dict(store.setup), Selection())
-    collector = Collector(setup, store.names, sources, selection)
+def _result_of(
+    store: Store, sources: Sequence[Source], collect: Callable[..., Collector], *, reference: bool
+) -> ScoreResult:
+    setup, selection = stored_setup(store)
+    collector = collect(setup, store.names, sources, selection)
     for run in store.runs():
         collector.add(run)
     return collector.result(reference=reference)

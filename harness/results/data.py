@@ -44,6 +44,11 @@ class ResultData:
         return not (self.unscored or failed)
 
     @property
+    def passed(self) -> bool:
+        """Whether the run is complete, and each detector meets the gates that were asked for."""
+        return self.complete and all(s.meets() for s in self.detectors.values() if s.gates)
+
+    @property
     def shown(self) -> tuple[DetectorScore, ...]:
         """The detectors, and then the reference."""
         return (*self.detectors.values(), *([self.reference] if self.reference else []))

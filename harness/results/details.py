@@ -25,6 +25,7 @@ def details(result: ResultData) -> str:
         *tables_of(row for row in result.rows() if row.measure.by_class),
         *tables_of(row for measure in repeats for row in measure.rows),
         _differences(result),
+        _since_baseline(result),
         *tables_of(result.rows(*(k for k in MEASURES if not k.main and k is not AhiMeasure))),
         *map(as_text, clinical_sheets(result)),
         "\n".join(_missing(result)),
@@ -64,6 +65,18 @@ def _differences(result: ResultData) -> str:
     if all(line[-1] == UNDEFINED for line in lines):
         return ""
     return table(("paired difference", "figure", "estimate", "95% interval"), lines, labels=2)
+
+
+def _since_baseline(result: ResultData) -> str:
+    """Return the figures that differ from those of the baseline."""
+    lines = [
+        (score.name, name, *change.cells())
+        for score in result.detectors.values()
+        for name, change in score.differences.items()
+        if change.value
+    ]
+    header = ("detector", "figure", "baseline", "now", "change", "95% interval")
+    return table(header, lines, labels=2) if lines else ""
 
 
 def _missing(result: ResultData) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """One detector's score as users meet it: thin views of its measures."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -12,6 +12,7 @@ from apneabench.recordings.display import counted, first_few, html_lines, html_t
 from apneabench.results.diagnosis import Diagnosis, Examined
 from apneabench.results.measures import MEASURES
 from apneabench.results.measures.ahi import AhiMeasure
+from apneabench.results.measures.baseline import BaselineMeasure, Change
 from apneabench.results.measures.epochs import EpochMeasure, MinuteMeasure
 from apneabench.results.measures.events import (
     EventMeasure,
@@ -19,15 +20,17 @@ from apneabench.results.measures.events import (
     SecondMeasure,
     TimingMeasure,
 )
+from apneabench.results.measures.latency import LatencyMeasure
 from apneabench.results.measures.ventilation import VentilationMeasure
 from apneabench.results.records import ScoredRecords, total_of
 from apneabench.results.rows import Intervals, Measure, Row, sheets
 from apneabench.results.selection import Settings, in_words
-from apneabench.results.targets import Target, judge
+from apneabench.results.targets import Bounds, Gates, Target
 from apneabench.running.plan import Identity
 from apneabench.scoring import score_events
 from apneabench.scoring.agreement import SubjectAgreement, SubjectCounts
 from apneabench.scoring.epochs import Epochs
+from apneabench.scoring.latency import Latency
 from apneabench.scoring.metrics import EpochCounts
 from apneabench.scoring.roc import Ranking
 from apneabench.scoring.to_dict import ToDict
@@ -67,6 +70,8 @@ class DetectorScore(ScoredRecords):
     >>> found.misses["start"].tolist()
     [300.0]
     """
+
+    gates: Gates = field(default_factory=Gates)
 
     def __repr__(self) -> str:
         main = (row for row in self.shown_rows if row.key == row.measure.main)
@@ -223,37 +228,60 @@ class DetectorScore(ScoredRecords):
             ]
         return pd.DataFrame(rows)
 
-    def targets(self, targets: Mapping[str, float] | None = None) -> tuple[Target, ...]:
-        """Compare the figures with targets.
+    @property
+    def latency(self) -> dict[str, Latency]:
+        """The `delays` of each class, and `share_within` a delay. Empty without alarm times."""
+        return dict(self.measure(LatencyMeasure).pooled)
+
+    @property
+    def changes(self) -> "pd.DataFrame":
+        """The events that differ from the baseline. Empty without one.
+
+        The columns are record, change, class, start, end, type and confidence. A change is
+        ``lost``, ``gained``, ``new false alarm`` or ``fixed false alarm``.
+        """
+        return self.measure(BaselineMeasure).to_frame()
+
+    @property
+    def differences(self) -> dict[str, Change]:
+        """Each figure minus that of the baseline, by its name, with `value` and `interval`."""
+        return self.measure(BaselineMeasure).changes(self.measures.values())
+
+    def targets(self, targets: Bounds = None, *, limits: Bounds = None) -> tuple[Target, ...]:
+        """Compare the figures with targets and limits.
+
+        Without arguments, the gates are those that `score` was given, or else the targets of
+        ``--require``.
 
         Parameters
         ----------
         targets
-            What each figure must exceed, such as ``{"apnea.f1": 0.9}``. By default, the targets
-            of ``--require``.
+            What each figure must exceed, such as ``{"apnea.f1": 0.9}``.
+        limits
+            What each figure must not exceed, such as ``{"apnea.latency.p95": 15}``.
 
         Returns
         -------
         tuple of Target
-            For each target its `name`, the `value`, and whether it is `met`.
+            For each gate its `name`, the `value`, and whether it is `met`.
         """
-        return judge(self.measures.values(), targets)
+        return (Gates.of(targets, limits) or self.gates).judge(self.measures.values())
 
-    def meets(self, targets: Mapping[str, float] | None = None) -> bool:
+    def meets(self, targets: Bounds = None, *, limits: Bounds = None) -> bool:
         """Tell whether the detector passes.
 
         Parameters
         ----------
-        targets
+        targets, limits
             As for `targets`.
 
         Returns
         -------
         bool
-            True if a target could be judged, none is missed, and the run is complete.
+            True if a gate could be judged, none is missed, and the run is complete.
         """
-        verdicts = [target.met for target in self.targets(targets)]
-        return True in verdicts and False not in verdicts
+        gates = Gates.of(targets, limits) or self.gates
+        return gates.are_met(gates.judge(self.measures.values()))
 
     def _stacked(self, part: "Callable[[Examined], pd.DataFrame]") -> "pd.DataFrame":
         import pandas as pd

@@ -7,6 +7,7 @@ from typing import Any
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.measures import MEASURES
+from apneabench.results.measures.baseline import BaselineMeasure
 from apneabench.results.records import Record, RecordScore
 
 #: Keys are added freely. This rises only if one is ever removed or changes its meaning.
@@ -19,6 +20,7 @@ def result_to_dict(result: ResultData) -> dict[str, Any]:
     return {
         "schema": SCHEMA,
         "version": result.version,
+        "passed": result.passed,
         "rule": result.rule.to_dict() | {"description": result.rule.describe()},
         "settings": dict(result.settings),
         "truth": result.truth and result.truth.to_dict(),
@@ -34,6 +36,7 @@ def _detector(score: DetectorScore) -> dict[str, Any]:
     figures: dict[str, Any] = {}
     for measure in score.measures.values():
         figures |= measure.to_dict()
+    figures |= score.measure(BaselineMeasure).about(score.measures.values())
     if score.event_scores:
         figures |= {"evidence": score.evidence, **score.diagnosis.to_dict()}
     return {

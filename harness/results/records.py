@@ -12,11 +12,7 @@ from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import CleanCurve, Minutes, Source
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError
-from apneabench.recordings.probabilities import (
-    DEFAULT_THRESHOLD,
-    SAME_TIME,
-    RatedWindows,
-)
+from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, SAME_TIME, RatedWindows
 from apneabench.recordings.signals import Breaths
 from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, total_seconds
 from apneabench.results.failures import Failure
@@ -239,6 +235,7 @@ class ScoredRecords:
     unscored: tuple[Failure, ...] = ()
     #: Its post-processing. A grid overrules `options`, and may differ by fold.
     steps: tuple[PostProcessing, ...] = ()
+    baseline: "Baseline | None" = None
 
     @property
     def thresholds(self) -> tuple[float, ...]:
@@ -291,6 +288,22 @@ class ScoredRecords:
     def gives_probabilities(self) -> bool:
         """Whether the detector is a classifier of windows."""
         return any(score.windows for score in self.records)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A stored detector (`before`) and the current one (`after`), on the records that both have.
+
+    `left_out` names every other record of either run, with the reason.
+    """
+
+    folder: str
+    version: str
+    before: ScoredRecords
+    after: ScoredRecords
+    left_out: tuple[Failure, ...]
+
+    __repr__ = short_repr
 
 
 def total_of(tallies: Iterable[Mapping[_Key, int]]) -> Counter[_Key]:

@@ -91,6 +91,10 @@ class Measure:
         """Say why a group has no rows."""
         return self.reason or f"the truth cannot score {group}"
 
+    def doubt(self, group: str) -> str:
+        """Say why a group's figures may look better than they are. No gate passes on them then."""
+        return ""
+
     def warnings(self) -> Iterator[str]:
         """Yield the signs that this score does not measure what the user meant."""
         return iter(())

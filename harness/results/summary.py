@@ -1,15 +1,16 @@
 """A result as text: what was scored, the table, the answer, and the warnings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from apneabench.candidates.references import REFERENCES
-from apneabench.layout import figure, printable, table
+from apneabench.layout import printable, table
 from apneabench.recordings.display import counted
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore, changed_settings
 from apneabench.results.explanation import main_error
 from apneabench.results.measures.ahi import AhiMeasure
+from apneabench.results.measures.baseline import BaselineMeasure
 from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.measures.events import EventMeasure
 from apneabench.results.rows import Row, Sheet, sheets, span_of
@@ -57,18 +58,6 @@ def as_text(sheet: Sheet, *, brief: bool = False) -> str:
     return table(header, texts, labels=sheet.labels)
 
 
-def verdicts(result: ResultData, targets: Mapping[str, float] | None) -> str:
-    """Return each detector's figures against the targets."""
-    words = {True: "met", False: "MISSED", None: "open"}
-    rows = [
-        (score.name, t.name, words[t.met], t.reason, figure(t.value), f"{t.above:g}")
-        for score in result.detectors.values()
-        for t in score.targets(targets)
-    ]
-    header = ("detector", "figure", "target", "", "value", "must exceed")
-    return table(header, rows, labels=4)
-
-
 def heading(result: ResultData) -> str:
     """Return what was scored and how, as lines of the form ``Name: text``."""
     records = result.records
@@ -96,6 +85,12 @@ def heading(result: ResultData) -> str:
         if changed := changed_settings(score.identity):
             lines.append(f"Settings: {score.name} ran with {in_words(changed)}.")
     lines += (f"Post-processing: {line}" for line in post_processing(result))
+    stored = (each for score in result.detectors.values() if (each := score.baseline))
+    lines += dict.fromkeys(
+        f"Baseline: {each.before.name} in {each.folder} "
+        f"({counted(len(each.before.records), 'record')} compared)"
+        for each in stored
+    )
     return "\n".join([*lines, *result.selection.heading(result.grouping)])
 
 
@@ -140,6 +135,7 @@ def _truth(result: ResultData) -> str:
 def answers(result: ResultData) -> Iterator[str]:
     """Say how each detector compares with the reference, and then what its main error is."""
     for score in result.detectors.values():
+        yield from score.measure(BaselineMeasure).answers(score.measures.values())
         yield from comparisons(result, score)
     for score in result.detectors.values():
         yield from _main_error(score)
@@ -223,7 +219,7 @@ def is_listed(result: ResultData, row: Row) -> bool:
     if isinstance(row.measure, AhiMeasure):
         return row.key in ("bias", "lower_limit", "upper_limit", "icc", "severity_agreement")
     if not isinstance(row.measure, EventMeasure):
-        return True
+        return not isinstance(row.measure, BaselineMeasure)  # The answers have its counts.
     judged = [score for score in result.detectors.values() if score.measure(EventMeasure).is_shown]
     is_wanted = not judged or any(row.group not in _unreported(score) for score in judged)
     return is_wanted and row.group not in _unreported(result[row.detector])

@@ -6,6 +6,7 @@ from dataclasses import replace
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF
 from apneabench.results.measures.ahi import AhiMeasure
+from apneabench.results.measures.baseline import BaselineMeasure
 from apneabench.results.measures.epochs import EpochMeasure, MinuteMeasure
 from apneabench.results.measures.events import (
     EventMeasure,
@@ -13,6 +14,7 @@ from apneabench.results.measures.events import (
     SecondMeasure,
     TimingMeasure,
 )
+from apneabench.results.measures.latency import LatencyMeasure
 from apneabench.results.measures.ventilation import VentilationMeasure
 from apneabench.results.records import RecordScore
 from apneabench.results.rows import Comparison, Measure
@@ -29,6 +31,8 @@ MEASURES: tuple[type[Measure], ...] = (
     FalseAlarmMeasure,
     TimingMeasure,
     SecondMeasure,
+    LatencyMeasure,
+    BaselineMeasure,
 )
 
 
