@@ -27,16 +27,17 @@ def command(
 ) -> None:
     """Run a detector, and print its events as CSV.
 
-    The columns are record,start,end,type,confidence, with times in seconds from the record's
-    start. --json adds each event's evidence, and each record's AHI, RDI and AHI by position. A
-    classifier's windows are joined into events, and --json lists their probabilities too.
+    The columns are record,start,end,type,confidence, and alarm if the detector gives it. Times are
+    in seconds from the record's start. --json adds each event's evidence, and each record's AHI,
+    RDI and AHI by position. A classifier's windows are joined into events, and --json lists their
+    probabilities too.
 
     \b
     Examples:
       apneabench detect aasm night.edf --channel flow="Nasal P" > detected.csv
       apneabench detect resmed sd-card --json
     """
-    from apneabench.evaluation.detections import COLUMNS, detect
+    from apneabench.evaluation.detections import columns_of, detect, rows_of
     from apneabench.recordings.formats.tables.writing import write_csv
     from apneabench.results.failures import failure_messages
     from apneabench.running.jobs import usual_jobs
@@ -61,10 +62,10 @@ def command(
     if as_json:
         scoring_flags.print_json(found.to_dict())
     else:
+        columns = columns_of(found)
         rows = (
-            (name, round(e.start, 6), round(e.end, 6), e.type, e.confidence)
-            for name, events in found.events.items()
-            for e in events
+            [name, round(start, 6), round(end, 6), *rest]
+            for name, start, end, *rest in rows_of(found, columns)
         )
-        write_csv(sys.stdout, COLUMNS, rows)
+        write_csv(sys.stdout, columns, rows)
     raise typer.Exit(1 if found.failures else 0)

@@ -1,6 +1,6 @@
 """Running one detector, without scoring it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from itertools import islice
@@ -73,10 +73,8 @@ class Detections:
         return printable(f"<Detections of {self._totals()}>")
 
     def _repr_html_(self) -> str:
-        rows = (
-            (n, e.start, e.end, e.type, e.confidence) for n in self.events for e in self.events[n]
-        )
-        first = html_table(COLUMNS, islice(rows, _ROWS_SHOWN))
+        columns = columns_of(self)
+        first = html_table(columns, islice(rows_of(self, columns), _ROWS_SHOWN))
         return first + html_lines([f"{self._totals()}. to_frame() gives every event."])
 
     def _totals(self) -> str:
@@ -85,20 +83,20 @@ class Detections:
         return f"{self.detector.name}: {events} in {counted(len(self.events), 'record')}{failed}"
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row for each event: record, start, end, type, confidence and evidence."""
+        """Return a row for each event: record, start, end, type, confidence and evidence.
+
+        The column ``alarm`` is added if any event has one.
+        """
         import pandas as pd
 
-        rows = [
-            (name, e.start, e.end, e.type, e.confidence, e.evidence)
-            for name, events in self.events.items()
-            for e in events
-        ]
-        numbers = dict.fromkeys(("start", "end", "confidence"), float)
-        return pd.DataFrame(rows, columns=[*COLUMNS, "evidence"]).astype(numbers)
+        columns = columns_of(self, "evidence")
+        numbers = {"start", "end", "confidence", "alarm"}.intersection(columns)
+        frame = pd.DataFrame(rows_of(self, columns), columns=columns)
+        return frame.astype(dict.fromkeys(numbers, float))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
-        shown = (*COLUMNS[1:], "evidence")
+        shown = columns_of(self, "evidence")[1:]
         return {
             "schema": 1,
             "version": VERSION,
@@ -116,6 +114,18 @@ class Detections:
             "failures": [asdict(failure) for failure in self.failures],
             "notes": list(self.notes),
         }
+
+
+def columns_of(found: Detections, *more: str) -> list[str]:
+    """Return the header of the events table. It ends in ``alarm`` if any event has one."""
+    has_alarm = any(e.alarm is not None for events in found.events.values() for e in events)
+    return [*COLUMNS, *more, *["alarm"] * has_alarm]
+
+
+def rows_of(found: Detections, columns: Sequence[str]) -> Iterator[list[Any]]:
+    """Yield each event as a row under that header."""
+    for name, events in found.events.items():
+        yield from ([name, *(getattr(e, key) for key in columns[1:])] for e in events)
 
 
 def detect(
