@@ -109,7 +109,8 @@ def test_the_truth_scores_1_on_every_figure_that_is_defined(rule, cases):
 
 
 def meets_none(found):
-    lowest = [{name: 0.0} for name, (kind, *_) in FIGURES.items() if kind.main]
+    metrics = {name: kind.metrics[key] for name, (kind, _, key) in FIGURES.items() if kind.main}
+    lowest = [{name: 0.0} for name, metric in metrics.items() if metric.best == "high"]
     verdicts = [target.met for each in (None, *lowest) for target in found.targets(each)]
     return not any(verdicts) and not any(map(found.meets, (None, *lowest)))
 

@@ -141,7 +141,7 @@ def test_no_target_is_met_while_a_record_is_unreadable(tmp_path, cli):
     assert not result["aasm"].meets({"apnea.f1": 0.5})
     assert result["aasm"].targets()[0].reason == "1 record could not be scored"
     ran = cli("score", "aasm", "--data", tmp_path, "--require", "--jobs", 0)
-    assert (ran.status, "Targets not met by aasm" in ran.out) == (1, True)
+    assert (ran.status, "FAILED: aasm" in ran.out) == (1, True)
 
 
 def table(path, *records):
