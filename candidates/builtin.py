@@ -13,6 +13,7 @@ from apneabench.candidates.settings import changed
 CANDIDATES = {
     "envelope": "A rolling standard deviation against a baseline; the template to copy",
     "flow-ensemble": "Boosted trees on airflow, belts and SpO2, combined with the rules",
+    "realtime": "Apneas as they happen, from past flow alone; the template for a device",
     "rr-model": "Boosted trees and a logistic regression on RR features over several minutes",
     "spo2-model": "Boosted trees on windows of SpO2, which give each minute a probability",
 }
