@@ -5,11 +5,12 @@ from typing import Any
 
 from apneabench.candidates.protocol import Detector, detector
 from apneabench.recordings.arrays import Floats
+from apneabench.recordings.recording import ROLES
 from apneabench.recordings.signals import Breaths
 
 REFERENCES = {
-    "aasm": "Flow by the AASM rules; a hypopnea needs a 3% dip or an arousal",
-    "cms": "Flow by the CMS rules; a hypopnea needs a 4% dip",
+    "aasm": "Flow or belts by the AASM rules; a hypopnea needs a 3% dip or an arousal",
+    "cms": "Flow or belts by the CMS rules; a hypopnea needs a 4% dip",
     "window": "Flow by the AASM rules, with amplitude from a 10 s moving window",
     "resmed": "Flow, after public descriptions of ResMed machines; not the vendor's algorithm",
     "philips": "Flow, after public descriptions of Philips machines; not the vendor's algorithm",
@@ -83,6 +84,8 @@ def make_reference(name: str, settings: Any) -> Detector:
         kind="flow",
         hypopnea_rule=_hypopnea_rule(settings),
         whole_night=True,
+        # Listing the belts lets it run on a recording without flow.
+        channels=[role for role in ROLES if role != "ecg"] if settings.belt_sum else None,
         expected_failures=DEPARTURES.get(name),
     )
     return declare(partial(flow.detect_events, settings=settings))

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 
-from apneabench.candidates.kinds import KINDS, Kind, describe
+from apneabench.candidates.kinds import Kind, describe
 from apneabench.recordings.cases import Case, Cases, Source
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.finding.copies import find_copies, name_people
@@ -213,11 +213,10 @@ def _sources_of(item: _OneData, options: ReadOptions, patterns: Sequence[str]) -
             return ucddb.sources(record or patterns, options)
         if head in DATABASES and not Path(head).is_dir():
             return apnea_ecg.sources(record or patterns or "*", signals=head != "apnea-ecg")
-        from apneabench.fixtures.named import FIXTURES, fixture_sources
+        from apneabench.fixtures.named import FIXTURES, fixture_source
 
         if text in FIXTURES:
-            every = (s for kind in KINDS.values() for s in fixture_sources(kind.fixtures))
-            return [next(source for source in every if source.name == text)]
+            return [fixture_source(text)]
     return apnea_ecg.with_people(find_sources(path, options))
 
 

@@ -52,10 +52,12 @@ def analysed_time(recording: Recording, detector: Identity, events: Sequence[Eve
         from apneabench.reference.beats import beats_of
 
         return subtract_spans(recording.spans, _without_beats(recording, beats_of(recording)))
-    if recording.flow is None or describe(detector.kind) is not FLOW:
+    if describe(detector.kind) is not FLOW:
         return recording.spans
     if detector.settings and detector.sha256 is None:  # Only a built-in one has no checksum.
         return flow.usable_spans(recording, flow.Settings(**detector.settings))
+    if recording.flow is None:
+        return recording.spans
     spans = subtract_spans(recording.spans, _without_breathing(recording))
     # Only an event of a usual length there shows that it reads the sensor that still works.
     usual = [event for event in events if event.duration <= _LONGEST_PAUSE]
@@ -65,11 +67,20 @@ def analysed_time(recording: Recording, detector: Identity, events: Sequence[Eve
 
 
 def lost_flow_notes(case: Case) -> Iterator[str]:
-    """Point out the time in which `flow` is lost while another airflow sensor works."""
-    from apneabench.reference.flow.coverage import has_sensors, working_spans
+    """Point out the time in which `flow` is lost while another sensor works."""
+    from apneabench.reference.flow.coverage import belts_of, has_sensors, on_belts, working_spans
 
     recording = case.recording
-    if recording.flow is None or not has_sensors(recording):
+    if recording.flow is None:
+        return
+    lost = on_belts(recording) if belts_of(recording) else merge_spans([])
+    if seconds := total_seconds(intersect_spans(lost, recording.spans)):
+        yield (
+            f"{case.name}: flow shows no breathing for {seconds / 60:.0f} min in which the belts "
+            "do. By default, aasm scores the belts there. A detector that reads only flow misses "
+            "the true events there."
+        )
+    if not has_sensors(recording):
         return
     advice = (
         "To give every detector the other sensor, name it with --channel flow=LABEL. " + SEE_INSPECT

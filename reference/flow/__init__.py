@@ -1,6 +1,7 @@
-"""The flow reference: apneas, hypopneas and RERAs from airflow.
+"""The flow reference: apneas, hypopneas and RERAs from airflow, or from the effort belts.
 
-Read `engine` first. It states the method, and each step is a pure function in a module beside it.
+`detect_events` scores a recording, and `analyse` also returns the curves behind the events. Each
+step of the method is a public function too. To read the source, start with ``engine.py``.
 """
 
 from apneabench.reference.flow.apneas import classify_apneas

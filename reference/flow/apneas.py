@@ -76,7 +76,37 @@ def describe_apneas(
 def classify_apneas(
     spans: Spans, recording: Recording, breathing: Breathing, settings: Settings = DEFAULTS
 ) -> list[tuple[str, str]]:
-    """Return each apnea's type, and the most trusted evidence that gave one."""
+    """Tell whether each apnea is obstructive, central or mixed.
+
+    The evidence is, in order of trust: the effort belts, a machine's forced oscillation, and the
+    ripple that effort leaves in the flow.
+
+    Parameters
+    ----------
+    spans
+        The apneas, as ``[start, end)`` rows in seconds, in order of time.
+    recording
+        Gives the belts, or the flow and mask pressure as they were recorded.
+    breathing
+        The result of `segment_breaths`.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    list of (str, str)
+        Each apnea's type and its evidence. The type is ``apnea`` if the evidence is unclear.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.reference import flow
+    >>> recording = apneabench.load("central-apneas")[0].recording
+    >>> import numpy as np
+    >>> breathing = flow.segment_breaths(flow.prepare_flow(recording.flow))
+    >>> flow.classify_apneas(np.array([[380.0, 405.0]]), recording, breathing)
+    [('central', 'effort belts')]
+    """
     belts = smooth_belts(recording, breathing.flow, spans, settings)
     types = []
     for start, end in inset_spans(spans, np.minimum(_MARGIN, np.diff(spans) / 4)).tolist():

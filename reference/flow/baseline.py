@@ -38,10 +38,36 @@ def rolling_baseline(
 ) -> Baseline:
     """Return the baseline from the last two minutes of breathing that was not reduced.
 
-    Which breathing is reduced depends on the baseline, so the first pass judges by `first_guess`
-    and each further pass by the one before. Reduced time does not count towards the two
-    minutes, which lets the baseline outlast any run of events. It never exceeds the sustained
-    level, which lets it follow a lasting fall in gain.
+    Which breathing is reduced depends on the baseline. So the first pass judges by a guess, and
+    each later pass by the one before. Reduced time does not count towards the two minutes, so the
+    baseline outlasts any run of events. It never exceeds the level that breathing keeps coming back
+    to, so it follows a lasting fall in gain.
+
+    Parameters
+    ----------
+    amplitude
+        The result of `measure_amplitude`.
+    breathing
+        The result of `segment_breaths`.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    Baseline
+        The size of normal breathing at each sample.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> seconds = np.arange(0, 300, 0.1)
+    >>> wave = 30 * np.sin(2 * np.pi * seconds / 4)  # 15 breaths a minute
+    >>> breathing = flow.segment_breaths(Signal(wave, 10))
+    >>> baseline = flow.rolling_baseline(flow.measure_amplitude(breathing), breathing)
+    >>> round(float(baseline.level[1000]))
+    60
     """
     length, count = len(amplitude.samples), sample_count(BLOCK, amplitude.rate)
     largest = np.maximum.reduceat(amplitude.samples, np.arange(0, length, count))
@@ -95,9 +121,27 @@ def renewal_samples(breathing: Breathing, settings: Settings = DEFAULTS) -> Ints
 
 
 def flow_reduction(amplitude: Signal, baseline: Floats) -> Signal:
-    """Return the drop as a share of the baseline: 1 without flow, negative above the baseline.
+    """Return the drop in amplitude as a share of the baseline.
 
-    Where the baseline is 0 there is no drop.
+    Parameters
+    ----------
+    amplitude
+        The result of `measure_amplitude`.
+    baseline
+        One value for each sample, such as `Baseline.level`.
+
+    Returns
+    -------
+    Signal
+        1 without flow, 0 at the baseline, and negative above it. It is 0 where the baseline is 0.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> flow.flow_reduction(Signal([60.0, 30.0, 6.0], rate=1), np.full(3, 60.0)).samples
+    array([0. , 0.5, 0.9])
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         share = amplitude.samples / baseline

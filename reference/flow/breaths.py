@@ -72,7 +72,31 @@ class Breathing:
 
 
 def segment_breaths(flow: Signal, settings: Settings = DEFAULTS) -> Breathing:
-    """Cut prepared flow into breaths at its zero crossings, ignoring the heartbeat."""
+    """Cut prepared flow into breaths at its zero crossings, ignoring the heartbeat.
+
+    Parameters
+    ----------
+    flow
+        The result of `prepare_flow`.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    Breathing
+        The flow, and the samples at which each breath begins and turns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> seconds = np.arange(0, 300, 0.1)
+    >>> wave = 30 * np.sin(2 * np.pi * seconds / 4)  # 15 breaths a minute
+    >>> breathing = flow.segment_breaths(Signal(wave, 10))
+    >>> breathing.period
+    4.0
+    """
     smooth = remove_cardiac(flow, settings)
     count, length = sample_count(BLOCK, flow.rate), len(flow.samples)
     excursion = np.repeat(sustained_level(block_range(smooth.samples, count), settings), count)
@@ -108,7 +132,34 @@ def sustained_level(
 
 
 def measure_amplitude(breathing: Breathing, settings: Settings = DEFAULTS) -> Signal:
-    """Return the amplitude at each sample, measured as `settings.measure` says."""
+    """Measure how large the breathing is at each sample.
+
+    By default each sample gets the peak-to-peak flow of its breath, and a pause has its own
+    amplitude. ``settings.measure`` can ask for a moving window instead.
+
+    Parameters
+    ----------
+    breathing
+        The result of `segment_breaths`.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    Signal
+        The amplitude, on the clock and in the unit of the flow.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> seconds = np.arange(0, 300, 0.1)
+    >>> wave = 30 * np.sin(2 * np.pi * seconds / 4)  # 15 breaths a minute
+    >>> breathing = flow.segment_breaths(Signal(wave, 10))
+    >>> round(float(flow.measure_amplitude(breathing).samples[1000]))
+    60
+    """
     if settings.measure == "breath":
         return breath_amplitude(breathing, settings)
     return window_amplitude(breathing, settings)

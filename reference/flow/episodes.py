@@ -14,7 +14,31 @@ _ROUNDING = 1e-9
 
 
 def find_episodes(reduction: Signal, least: float, settings: Settings = DEFAULTS) -> Spans:
-    """Return the spans in which flow is reduced by at least `least`, by the rules of duration."""
+    """Return the spans in which flow is reduced deeply enough and for long enough.
+
+    Parameters
+    ----------
+    reduction
+        The result of `flow_reduction`.
+    least
+        The smallest drop that counts, as a share of the baseline.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``[start, end)`` rows in seconds, in order of time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> reduction = Signal(np.repeat([0, 0.95, 0, 0.95, 0], [20, 15, 20, 8, 20]), rate=1)
+    >>> flow.find_episodes(reduction, least=0.9)
+    array([[20., 35.]])
+    """
     runs = true_runs(reduction.samples >= least - _ROUNDING) / reduction.rate + reduction.start
     runs = np.clip(np.add(runs, (-settings.reach, settings.reach)), reduction.start, reduction.end)
     episodes = merge_episodes(apply_duration_rules(runs, settings), settings)
@@ -28,8 +52,27 @@ def apply_duration_rules(runs: Spans, settings: Settings = DEFAULTS) -> Spans:
     """Keep what lasts 10 s and is reduced for 90% of that time.
 
     Runs with brief recoveries between them are judged as one, recoveries included. If the whole
-    fails the 90% rule it is cut at its longest recovery and the parts are judged again, so that a
-    stray short run cannot cost an event that is valid alone.
+    fails the 90% rule, it is cut at its longest recovery and the parts are judged again. So a stray
+    short run cannot cost an event that is valid alone.
+
+    Parameters
+    ----------
+    runs
+        The times of reduced flow, as ``[start, end)`` rows in seconds, in order of time.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The rows that are long enough to be events.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import flow
+    >>> flow.apply_duration_rules(np.array([[0, 8], [9, 17], [40, 48.0]]))
+    array([[ 0., 17.]])
     """
     gaps = runs[1:, 0] - runs[:-1, 1]
     recovered = np.concatenate(([0], np.cumsum(np.maximum(gaps, 0))))
@@ -51,7 +94,27 @@ def apply_duration_rules(runs: Spans, settings: Settings = DEFAULTS) -> Spans:
 
 
 def merge_episodes(episodes: Spans, settings: Settings = DEFAULTS) -> Spans:
-    """Join episodes that are at most 3 s apart, keeping the later end."""
+    """Join episodes that are at most ``settings.merge_gap`` apart, keeping the later end.
+
+    Parameters
+    ----------
+    episodes
+        ``[start, end)`` rows in seconds, in order of time.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows that do not overlap.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import flow
+    >>> flow.merge_episodes(np.array([[0, 12], [14, 30], [40, 55.0]])).tolist()
+    [[0.0, 30.0], [40.0, 55.0]]
+    """
     if settings.merge_gap:
         return merge_spans(episodes, settings.merge_gap + _ROUNDING)
     # Neighbours can both have been credited with the same window.

@@ -186,11 +186,34 @@ def reading_noise(spo2: Signal) -> float:
 
 
 def oxygen_dips(spo2: Signal, spans: Spans, settings: Settings = DEFAULTS) -> Floats:
-    """Return the fall in SpO2 that follows each span; NaN where the oximeter gave too little.
+    """Return the fall in SpO2 that follows each span.
 
-    It is the largest fall from a high to a later low, each taken as the level that the readings
-    hold there. Give all the events of a stretch, in order: the search ends where the next one
-    begins to show, so that none takes another's dip.
+    It is the largest fall from a high to a later low. Each is taken as the level that the readings
+    hold there, so that noise does not deepen the dip.
+
+    Parameters
+    ----------
+    spo2
+        Oxygen saturation in percent.
+    spans
+        All the events of a stretch, as ``[start, end)`` rows in seconds, in order of time. The
+        search ends where the next event begins to show, so that no event takes the dip of another.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Percentage points. NaN where the oximeter gave too few readings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> spo2 = Signal(np.repeat([96.0, 92.0, 96.0], [40, 10, 40]), rate=1)
+    >>> flow.oxygen_dips(spo2, np.array([[10.0, 30.0]]))
+    array([4.])
     """
     next_start = np.append(spans[1:, 0], np.inf)[: len(spans)]
     until = np.minimum(spans[:, 1] + settings.desaturation_lag, next_start + _CIRCULATION)
@@ -205,7 +228,31 @@ def oxygen_dips(spo2: Signal, spans: Spans, settings: Settings = DEFAULTS) -> Fl
 
 
 def flow_arousals(amplitude: Signal, baseline: Baseline, settings: Settings = DEFAULTS) -> Spans:
-    """Return the surges of deep breaths that stand in for arousals where none are scored."""
+    """Return the surges of deep breaths that stand in for arousals where none are scored.
+
+    Parameters
+    ----------
+    amplitude
+        The result of `measure_amplitude`.
+    baseline
+        The result of `rolling_baseline`.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``[start, end)`` rows in seconds, in order of time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> amplitude = Signal(np.repeat([60.0, 90.0, 60.0], [30, 8, 22]), rate=1)
+    >>> flow.flow_arousals(amplitude, flow.Baseline(np.full(60, 60.0), np.full(60, 60.0)))
+    array([[30., 38.]])
+    """
     surging = amplitude.samples > settings.arousal_surge * baseline.level
     return np.asarray(amplitude.start + true_runs(surging) / amplitude.rate)
 

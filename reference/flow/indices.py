@@ -53,7 +53,13 @@ class Indices:
         return (self.apneas + self.hypopneas + self.reras) / self.hours if self.hours else None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the counts and indices as plain JSON values."""
+        """Return the counts and indices as plain JSON values.
+
+        Returns
+        -------
+        dict
+            The attributes, ``ahi`` and ``rdi``. It has ``by_position`` only if positions are known.
+        """
         names = ("hours", "apneas", "hypopneas", "reras", "ahi", "rdi")
         values = {name: getattr(self, name) for name in names}
         if self.by_position:
@@ -68,20 +74,34 @@ def respiratory_indices(
     valid: Spans | None = None,
     sleep: Spans | None = None,
 ) -> Indices:
-    """Count any detector's events, or the truth, for each hour of a recording.
+    """Count any detector's events, or the true events, for each hour of a recording.
 
     Parameters
     ----------
     events
-        One counts if its midpoint is valid and it touches sleep, as in scoring. It belongs to the
-        position in which it began, since a sleeper often turns over as an event ends.
+        An event counts if its midpoint is valid and it touches sleep, as in scoring. It belongs to
+        the position in which it began, because a sleeper often turns over as an event ends.
     recording
-        Gives the body position and the valid time, which leaves out a mask that is off and flow
-        that is lost. Events without any usable flow are taken to come from another channel.
+        Gives the body position and the valid time, as `usable_spans` does. If no time is usable,
+        the events are taken to come from another channel.
     valid
-        ``[start, end)`` rows to use in place of the recording's own spans.
+        ``[start, end)`` rows in seconds, to use in place of the recording's own spans.
     sleep
         The rows of sleep, where stages are given.
+
+    Returns
+    -------
+    Indices
+        The counts, the AHI and the RDI.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.reference import flow
+    >>> recording = apneabench.load("obstructive-apneas")[0].recording
+    >>> indices = flow.respiratory_indices(flow.detect_events(recording), recording)
+    >>> indices.apneas, round(indices.ahi)  # in ten minutes
+    (4, 24)
     """
     listed = list(events)
     spans = np.array([(event.start, event.end) for event in listed]).reshape(-1, 2)

@@ -29,7 +29,30 @@ _LEVEL = 0.1
 
 
 def inspiration_shapes(breathing: Breathing) -> Floats:
-    """Return one row for each breath: its inspiration at even steps, as a share of its peak."""
+    """Describe the shape of each inspiration, whatever its size and its length.
+
+    Parameters
+    ----------
+    breathing
+        The result of `segment_breaths`.
+
+    Returns
+    -------
+    numpy.ndarray
+        One row for each breath: the flow at 18 even steps, as a share of its peak. The row is NaN
+        if the inspiration cannot be measured.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> seconds = np.arange(0, 300, 0.1)
+    >>> wave = 30 * np.sin(2 * np.pi * seconds / 4)  # 15 breaths a minute
+    >>> breathing = flow.segment_breaths(Signal(wave, 10))
+    >>> flow.inspiration_shapes(breathing)[10, [0, 8, 17]].round(1)
+    array([0.3, 1. , 0.3])
+    """
     flow = breathing.flow.samples
     begin, end = inspiration_limits(breathing)
     steps = (np.arange(_POINTS) + 0.5) / _POINTS
@@ -59,19 +82,75 @@ def inspiration_limits(breathing: Breathing) -> tuple[Floats, Floats]:
 
 
 def flattening_index(shapes: Floats) -> Floats:
-    """Return the share of each inspiration that is within 15% of its peak: 0.4 for a half sine."""
+    """Return the share of each inspiration that is within 15% of its peak.
+
+    Parameters
+    ----------
+    shapes
+        One row for each breath, as `inspiration_shapes` returns them.
+
+    Returns
+    -------
+    numpy.ndarray
+        About 0.4 for a round breath, and up to 1 for a flat one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import flow
+    >>> flow.flattening_index(np.array([[0.5, 1, 1, 1, 1, 1, 1, 0.5]]))
+    array([0.75])
+    """
     height = (shapes - _PLATEAU) / _LEVEL + 0.5  # a soft edge, so that the index has no steps
     return np.asarray(np.clip(height, 0, 1).mean(axis=1))
 
 
 def mid_peak_ratio(shapes: Floats) -> Floats:
-    """Return the mean flow in the middle third over the peak: low where the middle is scooped."""
+    """Return the mean flow in the middle third of each inspiration, as a share of its peak.
+
+    Parameters
+    ----------
+    shapes
+        One row for each breath, as `inspiration_shapes` returns them.
+
+    Returns
+    -------
+    numpy.ndarray
+        Near 1 for a round breath, and low where the middle is scooped out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import flow
+    >>> flow.mid_peak_ratio(np.array([[0.5, 1, 0.6, 0.6, 1, 0.5]]))
+    array([0.6])
+    """
     third = shapes.shape[1] // 3
     return np.asarray(shapes[:, third:-third].mean(axis=1))
 
 
 def chair_shaped(shapes: Floats, settings: Settings = DEFAULTS) -> Bools:
-    """Tell which inspirations peak in their first third and then hold a lower, level seat."""
+    """Tell which inspirations peak in their first third and then hold a lower, level seat.
+
+    Parameters
+    ----------
+    shapes
+        One row for each breath, as `inspiration_shapes` returns them.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    numpy.ndarray
+        True for each breath that is shaped like a chair.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.reference import flow
+    >>> flow.chair_shaped(np.array([[0.5, 1, 0.8, 0.7, 0.7, 0.7, 0.7, 0.7, 0.3]]))
+    array([ True])
+    """
     points = shapes.shape[1]
     width = max(2, round(settings.chair_seat * points))
     seated = np.zeros(len(shapes), dtype=bool)
@@ -96,7 +175,31 @@ def steady_shapes(shapes: Floats) -> Floats:
 
 
 def limited_breaths(breathing: Breathing, settings: Settings = DEFAULTS) -> Bools:
-    """Tell which breaths are flow-limited: flattened, scooped or chair-shaped."""
+    """Tell which breaths are flow-limited: flattened, scooped or shaped like a chair.
+
+    Parameters
+    ----------
+    breathing
+        The result of `segment_breaths`.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    numpy.ndarray
+        True for each such breath. A single one between normal breaths does not count.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> seconds = np.arange(0, 300, 0.1)
+    >>> wave = 30 * np.sin(2 * np.pi * seconds / 4)  # 15 breaths a minute
+    >>> flattened = flow.segment_breaths(Signal(wave.clip(-30, 15), 10))
+    >>> bool(flow.limited_breaths(flattened)[10])
+    True
+    """
     shapes = steady_shapes(inspiration_shapes(breathing))
     flattened = flattening_index(shapes) >= settings.flattening
     scooped = mid_peak_ratio(shapes) <= settings.scooping

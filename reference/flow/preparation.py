@@ -43,7 +43,32 @@ def flow_of(recording: Recording) -> Signal:
 
 
 def prepare_flow(flow: Signal, leak: Signal | None = None, settings: Settings = DEFAULTS) -> Signal:
-    """Turn one stretch of recorded flow into the patient's own, at 8 to 16 Hz."""
+    """Turn one stretch of recorded flow into the sleeper's own flow, at 8 to 16 Hz.
+
+    The steps are averaging, `correct_altitude`, `low_pass` and `compensate_leak`.
+
+    Parameters
+    ----------
+    flow
+        One continuous stretch of flow, without NaN.
+    leak
+        The recorded leak in the unit of the flow, if there is one.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    Signal
+        The prepared flow, in the same unit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> flow.prepare_flow(Signal(np.zeros(6000), rate=100)).rate
+    8.33...
+    """
     flow = correct_altitude(downsample(flow), settings.altitude)
     flow = low_pass(flow, settings.low_pass)
     return compensate_leak(flow, leak, settings)
@@ -62,17 +87,58 @@ def correct_altitude(flow: Signal, altitude: float) -> Signal:
     """Correct the reading of a flow sensor that was calibrated at sea level.
 
     The sensor measures the pressure drop across an orifice, so its reading goes with the square
-    root of the air's density. That follows the standard atmosphere's pressure at `altitude`
-    metres, since a bedroom is as warm there as at sea level.
+    root of the air's density. We take the density from the pressure of the standard atmosphere,
+    because a bedroom in the mountains is as warm as one at sea level.
+
+    Parameters
+    ----------
+    flow
+        The flow as the sensor reads it.
+    altitude
+        Metres above sea level.
+
+    Returns
+    -------
+    Signal
+        The true flow.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> flow.correct_altitude(Signal([100.0], rate=25), altitude=2000).samples.round()
+    array([113.])
     """
     density = (1 - 2.25577e-5 * altitude) ** 5.25588
     return replace(flow, samples=flow.samples / np.sqrt(density)) if altitude else flow
 
 
 def low_pass(signal: Signal, cutoff: float) -> Signal:
-    """Halve the amplitude at `cutoff` Hz and remove what lies well above, without delay.
+    """Remove the frequencies that lie well above a cut-off, without delaying the signal.
 
-    The kernel is a sinc in a Hann window, so short that a breath barely rings into a pause.
+    The kernel is a sinc in a Hann window. It is so short that a breath barely rings into a pause.
+
+    Parameters
+    ----------
+    signal
+        Any signal. A NaN spreads to the samples near it.
+    cutoff
+        The frequency in Hz at which the amplitude is halved.
+
+    Returns
+    -------
+    Signal
+        The filtered signal. It is unchanged if the cut-off is half of its rate or more.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> hum = Signal(np.sin(2 * np.pi * 6 * np.arange(500) / 25), rate=25)  # 6 Hz
+    >>> bool(flow.low_pass(hum, cutoff=2.5).samples[50:-50].max() < 0.01)
+    True
     """
     if cutoff >= signal.rate / 2:
         return signal
@@ -90,8 +156,31 @@ def compensate_leak(
     What is breathed in is breathed out, so leak is the flow's mean over a breath or two. A moving
     median of that mean follows a step, and keeps the last breath from bending the pause after it.
 
-    A recorded `leak` is subtracted first, but only if the flow's mean moves with it: most machines
-    store flow that they have compensated already.
+    Parameters
+    ----------
+    flow
+        One continuous stretch of flow, without NaN.
+    leak
+        The recorded leak. It is subtracted first, but only if the flow's mean moves with it. Most
+        machines store flow that they have compensated already.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    Signal
+        The flow around zero.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> seconds = np.arange(0, 300, 0.1)
+    >>> wave = 30 * np.sin(2 * np.pi * seconds / 4)  # 15 breaths a minute
+    >>> compensated = flow.compensate_leak(Signal(wave + 40, 10))
+    >>> round(float(compensated.samples[1000:2000].max()))
+    30
     """
     if settings.leak_window is None:
         return flow
@@ -103,7 +192,29 @@ def compensate_leak(
 
 
 def remove_cardiac(flow: Signal, settings: Settings = DEFAULTS) -> Signal:
-    """Remove the heartbeat, which at 0.8 to 2 Hz passes the first low-pass filter."""
+    """Remove the heartbeat, which at 0.8 to 2 Hz passes the first low-pass filter.
+
+    Parameters
+    ----------
+    flow
+        One continuous stretch of flow, without NaN.
+    settings
+        One of `PROFILES`, or your own `Settings`.
+
+    Returns
+    -------
+    Signal
+        The flow below ``settings.cardiac_cutoff``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Signal
+    >>> from apneabench.reference import flow
+    >>> heartbeat = Signal(np.sin(2 * np.pi * 1.2 * np.arange(600) / 10), rate=10)
+    >>> bool(flow.remove_cardiac(heartbeat).samples[50:-50].max() < 0.05)
+    True
+    """
     return flow if settings.cardiac_cutoff is None else low_pass(flow, settings.cardiac_cutoff)
 
 

@@ -13,16 +13,23 @@ import numpy as np
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
-from apneabench.recordings.spans import Spans, intersect_spans, merge_spans, subtract_spans
+from apneabench.recordings.spans import (
+    Spans,
+    intersect_spans,
+    merge_spans,
+    subtract_spans,
+    true_runs,
+)
 from apneabench.reference.flow.baseline import Baseline, flow_reduction, rolling_baseline
 from apneabench.reference.flow.breaths import Breathing, measure_amplitude, segment_breaths
 from apneabench.reference.flow.coverage import usable_spans, with_only, working_spans
 from apneabench.reference.flow.episodes import find_episodes
 from apneabench.reference.flow.preparation import flow_of, prepare_flow
 from apneabench.reference.flow.settings import DEFAULTS, Settings
-from apneabench.reference.flow.windows import excerpt, indices_at
+from apneabench.reference.flow.windows import excerpt, indices_at, median
 
 AmplitudeStep = Callable[[Breathing, Settings], Signal]
+Measure = Callable[..., Iterable["Stretch"]]
 BaselineStep = Callable[[Signal, Breathing, Settings], Baseline]
 
 
@@ -58,10 +65,13 @@ def measure_stretches(
 
 
 #: A sensor has failed if it pauses while the other shows this many seconds of normal breathing.
-_CONTRADICTED = 45.0
+CONTRADICTED = 45.0
 
-#: A thermal signal that is down by less than this share shows breathing of the usual size.
-_UNCHANGED = 0.1
+#: A signal that is down by less than this share shows breathing of the usual size.
+UNCHANGED = 0.1
+
+#: A thermal signal that is down by this share does not refute a pause in calibrated flow.
+_NEARLY_PAUSED = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +84,13 @@ class Sensor:
 
 
 def assign_sensors(
-    recording: Recording, measure: Callable[..., Iterable[Stretch]], settings: Settings
-) -> tuple[Sensor, list[Sensor]]:
+    recording: Recording, measure: Measure, settings: Settings
+) -> tuple[Sensor, list[Sensor], Sensor]:
     """Return the sensor for apneas, and those for hypopneas with the time that falls to each.
 
-    `flow` stands in for a sensor that was not recorded, and serves where neither works.
+    The third result is the thermal sensor in the time in which no other works. `flow` stands in
+    for a sensor that was not recorded, and serves where neither works. If it is calibrated, it
+    comes before nasal pressure.
     """
     flow = flow_of(recording)
 
@@ -93,11 +105,23 @@ def assign_sensors(
     thermal = measured("thermal")
     nasal = measured("nasal_pressure", root=settings.square_root)
     thermal, nasal = _checked(thermal, nasal, settings), _checked(nasal, thermal, settings)
-    in_turn = [nasal, replace(thermal, spans=subtract_spans(thermal.spans, nasal.spans))]
-    left = subtract_spans(recording.spans, merge_spans([*nasal.spans, *thermal.spans]))
+    best_first = [nasal, thermal]
+    if recording.nasal_pressure and _outranks(flow, [recording.nasal_pressure], settings):
+        best_first.insert(0, _checked(measured("flow"), thermal, settings))
+    in_turn, left = [], recording.spans
+    for sensor in best_first:
+        in_turn.append(replace(sensor, spans=intersect_spans(sensor.spans, left)))
+        left = subtract_spans(left, sensor.spans)
+    alone = in_turn[-1]
     if len(left):
         in_turn.append(Sensor(list(measure(recording)), left, merge_spans([])))
-    return thermal, in_turn
+    return thermal, in_turn, alone
+
+
+def _outranks(flow: Signal, others: Iterable[Signal], settings: Settings) -> bool:
+    """Tell whether the flow is calibrated and the other signals are not."""
+    calibrated = [each.unit == "L/min" for each in (flow, *others)]
+    return settings.calibrated_first and calibrated[0] and not any(calibrated[1:])
 
 
 def settings_for(role: str, settings: Settings, *, root: bool) -> Settings:
@@ -113,16 +137,25 @@ def square_root(pressure: Signal) -> Signal:
     return replace(pressure, samples=np.copysign(np.sqrt(np.abs(centred)), centred), unit="")
 
 
-def thermal_view(thermal: Sensor, reduction: Signal, from_typical: Signal) -> tuple[Signal, Signal]:
+def thermal_view(
+    thermal: Sensor, stretch: Stretch, reduction: Signal, from_typical: Signal, settings: Settings
+) -> tuple[Signal, Signal]:
     """Return the two drops of a stretch by which apneas are found, and their flanks.
 
     Where the thermal sensor works, the first is its own. The second is the stretch's, but for
     breaths that the thermal sensor shows at their usual size: those went by the mouth.
+
+    A thermal sensor is slow and drifts. So a pause in calibrated flow stays a pause,
+    unless the thermal sensor shows that air still moves.
     """
     pausing, usual = _drops(thermal, reduction)
+    if _outranks(stretch.recorded, [each.recorded for each in thermal.stretches], settings):
+        for first, last in true_runs(reduction.samples >= settings.apnea_reduction).tolist():
+            if median(pausing[first:last]) >= _NEARLY_PAUSED:
+                pausing[first:last] = reduction.samples[first:last]
     return (
         replace(reduction, samples=np.where(np.isnan(pausing), reduction.samples, pausing)),
-        replace(from_typical, samples=np.where(usual < _UNCHANGED, usual, from_typical.samples)),
+        replace(from_typical, samples=np.where(usual < UNCHANGED, usual, from_typical.samples)),
     )
 
 
@@ -132,9 +165,9 @@ def _checked(sensor: Sensor, other: Sensor, settings: Settings) -> Sensor:
     for stretch in sensor.stretches:
         reduction = flow_reduction(stretch.amplitude, stretch.baseline.level)
         pauses = find_episodes(reduction, settings.apnea_reduction, settings)
-        normal = _drops(other, reduction)[1] < _UNCHANGED
+        normal = _drops(other, reduction)[1] < UNCHANGED
         seconds = np.append(0, np.cumsum(normal))[indices_at(reduction, pauses)] / reduction.rate
-        failed += pauses[np.diff(seconds)[:, 0] >= _CONTRADICTED].tolist()
+        failed += pauses[np.diff(seconds)[:, 0] >= CONTRADICTED].tolist()
     spans = merge_spans(failed)
     return Sensor(sensor.stretches, subtract_spans(sensor.spans, spans), spans)
 

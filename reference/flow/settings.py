@@ -18,7 +18,8 @@ MIN_RATE = 8.0
 class Settings:
     """Settings of the flow reference; the defaults are the ``aasm`` profile.
 
-    Times are in seconds and frequencies in Hz. ``None`` turns a step off.
+    Times are in seconds and frequencies in Hz. ``None`` turns a step off. The limits of 90%, 30%,
+    10 s and 3 points are the AASM's. Most other values are our own choices.
 
     Attributes
     ----------
@@ -29,6 +30,14 @@ class Settings:
         Whether nasal pressure is then turned into flow by its square root. The AASM allows either.
     squared
         Whether `flow` is nasal pressure as recorded, of which the baseline keeps smaller breaths.
+    calibrated_first
+        Whether `flow` in L/min is trusted over a thermal sensor and nasal pressure beside it.
+    belt_sum
+        Whether the sum of the effort belts is scored where there is no usable airflow. It then
+        also gives hypopneas where the only airflow is thermal. Belts type apneas in either case.
+    paradox_reduction
+        While the two belts move against each other, this drop in their sum is enough for an apnea.
+        Belts are not calibrated, so their sum seldom falls by the whole `apnea_reduction`.
     altitude
         Metres above sea level, for a flow sensor that was calibrated at sea level.
     mask_off_pressure
@@ -104,11 +113,26 @@ class Settings:
         It is chair-shaped if this share of it or more is a level seat after an early peak.
     min_limited
         How many flow-limited breaths a hypopnea must hold.
+
+    Raises
+    ------
+    InputError
+        If a value is out of its range.
+
+    Examples
+    --------
+    >>> from dataclasses import replace
+    >>> from apneabench.reference import flow
+    >>> replace(flow.PROFILES["cms"], belt_sum=False).desaturation
+    4.0
     """
 
     both_sensors: bool = True
     square_root: bool = False
     squared: bool = False
+    calibrated_first: bool = True
+    belt_sum: bool = True
+    paradox_reduction: float | None = 0.7
     altitude: float = 0.0
     mask_off_pressure: float = 1.5
     lost_signal: float = 0.03
@@ -192,12 +216,19 @@ class Settings:
         return 0.0 if self.measure == "breath" else self.window / 2
 
 
-_OPTIONAL = ("leak_window", "cardiac_cutoff", "fall_level", "baseline_ceiling", "desaturation")
+_OPTIONAL = (
+    "paradox_reduction",
+    "leak_window",
+    "cardiac_cutoff",
+    "fall_level",
+    "baseline_ceiling",
+    "desaturation",
+)
 _WHOLE = ("baseline_passes", "recovery_breaths", "min_limited")
 _SHARES = ("lost_signal", "hysteresis", "pause_level", "min_share", "effort_level")
 _LIMITS: dict[str, tuple[float, float]] = {
     **dict.fromkeys((*_SHARES, "flattening", "scooping", "chair_seat"), (0, 1)),
-    **dict.fromkeys(("apnea_reduction", "hypopnea_reduction"), (0.01, 1)),
+    **dict.fromkeys(("apnea_reduction", "hypopnea_reduction", "paradox_reduction"), (0.01, 1)),
     **dict.fromkeys(("low_pass", "cardiac_cutoff"), (0.1, MIN_RATE / 2)),
     **dict.fromkeys(("window", "leak_window"), (0.5, 600)),
     **dict.fromkeys(("baseline_window", "max_duration"), (10, 3600)),
@@ -223,6 +254,7 @@ PROFILES: dict[str, Settings] = {
     "window": Settings(measure="peak-to-peak"),
     "resmed": Settings(
         both_sensors=False,
+        belt_sum=False,
         cardiac_cutoff=0.75,
         fall_level=1.4,
         measure="rms",
@@ -242,6 +274,7 @@ PROFILES: dict[str, Settings] = {
     ),
     "philips": Settings(
         both_sensors=False,
+        belt_sum=False,
         baseline_renewal=0.0,
         apnea_reduction=0.8,
         hypopnea_reduction=0.4,

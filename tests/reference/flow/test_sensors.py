@@ -132,3 +132,12 @@ def test_under_a_mask_the_machines_flow_is_scored():
         pressure=Signal(np.full(SECONDS, 8.0), 1, "cmH2O"),
     )
     assert_events(recording, ("apnea", 400, 420))
+
+
+def test_calibrated_flow_comes_before_both_sensors_unless_air_moves_past_it():
+    flow = replace(sensor((200, 20, 0), (400, 20, 0), (600, 20, 0.8)), unit="L/min")
+    thermal, nasal = sensor((200, 20, 0.2)), sensor((200, 20, 0), (600, 20, 0.5))
+    recording = replace(study(thermal, nasal, 635), flow=flow)
+    assert_events(recording, ("apnea", 200, 220))
+    (event,) = detect_events(recording, replace(PROFILES["aasm"], calibrated_first=False))
+    assert (event.type, round(event.start, -1)) == ("hypopnea", 600)
