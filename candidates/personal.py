@@ -57,7 +57,13 @@ class Fit:
     __repr__ = short_repr
 
     def summary(self) -> str:
-        """Return the figures, and the flags that apply the fit, as text."""
+        """Describe the fit.
+
+        Returns
+        -------
+        str
+            The scores before and after, and the ``--set`` flags that apply the new thresholds.
+        """
         if self.held_out is None:
             lines = ["One night cannot show whether a fit carries over. Give two or more."]
         else:
@@ -69,8 +75,8 @@ class Fit:
 def fit_thresholds(cases: Sequence[Case], settings: Settings = PROFILES["aasm"]) -> Fit:
     """Fit the apnea, hypopnea and open-airway thresholds, and validate them night by night.
 
-    Each is tried over a range while the others stay as they are, and the value with the best F1
-    is taken. A threshold with too few events behind it keeps its value.
+    Each threshold is tried over a range while the others stay as they are. The value with the best
+    F1 is taken. A threshold with too few events behind it keeps its value.
 
     Parameters
     ----------
@@ -78,6 +84,23 @@ def fit_thresholds(cases: Sequence[Case], settings: Settings = PROFILES["aasm"])
         One person's nights, with flow and annotated events. Each is read twice.
     settings
         The profile to start from.
+
+    Returns
+    -------
+    Fit
+        The fitted settings, and how they did on the nights that they were not fitted to.
+
+    Raises
+    ------
+    InputError
+        If no night has flow and annotated events.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.candidates.personal import fit_thresholds
+    >>> fit_thresholds(apneabench.load("obstructive-apneas")).changes  # too few events
+    {}
     """
     trials, before = {}, []
     for index, case in enumerate(cases):

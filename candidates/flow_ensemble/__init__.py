@@ -18,6 +18,32 @@ __all__ = ["Training", "detect", "load", "train"]
 
 
 def load(path: str | Path) -> Detector:
-    """Return the detector with a model that `Training.save` wrote."""
+    """Return the detector with the weights that `Training.save` wrote.
+
+    Weights from an earlier release give the events that they gave then.
+
+    Parameters
+    ----------
+    path
+        The ``.npz`` file.
+
+    Returns
+    -------
+    callable
+        A detector, which takes a recording as `detect` does.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or holds the weights of another model.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from apneabench.candidates import flow_ensemble
+    >>> detector = flow_ensemble.load(Path(flow_ensemble.__file__).with_name("weights.npz"))
+    >>> callable(detector)
+    True
+    """
     is_first = stored_version(Path(path), Model.name) == FirstModel.version
     return (FirstModel if is_first else Model).read(Path(path)).detector

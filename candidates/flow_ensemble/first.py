@@ -13,6 +13,7 @@ import numpy as np
 from apneabench.candidates.flow_ensemble.features import CONTEXT, SHAPES, breath_shapes
 from apneabench.candidates.flow_ensemble.model import Ensemble, without_overlaps
 from apneabench.candidates.flow_ensemble.proposals import LENIENT
+from apneabench.candidates.learning.training import noting_use
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.recording import Recording
@@ -67,6 +68,7 @@ class FirstModel(Ensemble):
     version = 1
     columns = MappingProxyType({"event": _COLUMNS})
 
+    @noting_use
     def detect(self, recording: Recording) -> tuple[Event, ...]:
         """Keep the proposals that win the vote; of those that overlap, the surest."""
         events, table = _propose(recording)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -33,10 +33,14 @@ class Ensemble(training.Model):
 
     trees: Mapping[str, Trees]
     classes: tuple[str, ...]
+    #: Whether most of its nights were a CPAP machine's. A file that does not say is from a release
+    #: that took every such recording for one.
+    machine_flags: bool = True
 
     def save(self, path: Path, *, overwrite: bool = False) -> None:
         """Write the model as plain arrays."""
-        metadata = {"classes": self.classes} | self.trained_on.to_metadata()
+        metadata = {"classes": self.classes, "machine_flags": self.machine_flags}
+        metadata |= self.trained_on.to_metadata()
         save_model(path, self.name, self.trees, metadata, version=self.version, overwrite=overwrite)
 
     @classmethod
@@ -46,7 +50,10 @@ class Ensemble(training.Model):
         classes = metadata.get("classes")
         if not isinstance(classes, list) or not all(name in CLASSES for name in classes):
             raise InputError(f"{path} does not say which classes it has learned. Train it again.")
-        return cls(trees, tuple(classes), trained_on=TrainedOn.from_metadata(metadata, path))
+        seen = TrainedOn.from_metadata(metadata, path)
+        return cls(
+            trees, tuple(classes), bool(metadata.get("machine_flags", True)), trained_on=seen
+        )
 
 
 def without_overlaps(best_first: Iterable[Event]) -> tuple[Event, ...]:
@@ -91,6 +98,8 @@ class Model(Ensemble):
         share, kinds, learned = share[rows], kinds[rows], learned[rows]
         merit = edges * belief[rows] + (masked & leading)[rows]
         ruled = np.where(machine, *map(proposals.column, _RULED_APNEA))[rows]
+        if not proposals.in_laboratory:  # There the trees have seen only a machine's apneas.
+            share = np.where((masked & ~machine)[rows], 1, share)
         is_apnea = (1 - share) * apnea + share * (ruled > 0.5) > 0.5
         if {"apnea", "hypopnea"} <= set(self.classes):
             voted = np.where(is_apnea, "apnea", "hypopnea")
@@ -104,10 +113,17 @@ class Model(Ensemble):
 
         return without_overlaps(map(voted_event, np.argsort(-merit, kind="stable")))
 
-    def detect(self, recording: Recording) -> tuple[Event, ...]:
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments of `detect` that go with these weights."""
+        return {"machine_flags": self.machine_flags}
+
+    @training.noting_use
+    def detect(self, recording: Recording, *, machine_flags: bool = False) -> tuple[Event, ...]:
         """Find the events of a recording."""
         stretches = measure(recording)
-        return _explained(self.decide(propose(recording, stretches)), recording, stretches)
+        proposals = propose(recording, stretches, machine_flags=machine_flags)
+        return _explained(self.decide(proposals), recording, stretches)
 
 
 def _explained(
@@ -127,7 +143,36 @@ def _explained(
 
 
 @Model.ships
-def detect(recording: Recording) -> tuple[Event, ...]:
-    """Find apneas, hypopneas and RERAs with the model that was trained on synthetic nights."""
-    events: tuple[Event, ...] = Model.shipped().detect(recording)
+def detect(recording: Recording, *, machine_flags: bool = False) -> tuple[Event, ...]:
+    """Find apneas, hypopneas and RERAs with the model that was trained on synthetic nights.
+
+    Parameters
+    ----------
+    recording
+        Flow at 8 Hz or more, in any unit. Other airflow sensors, mask pressure, belts, SpO2 and
+        scored arousals are used where they are present.
+    machine_flags
+        Imitate the flags of a CPAP machine, instead of following the AASM rules. A machine flags
+        shallower apneas, and very few hypopneas and RERAs. This applies only to a recording with
+        mask pressure, and with neither belts nor scored arousals.
+
+    Returns
+    -------
+    tuple of Event
+        In order of time, each with its confidence and its evidence.
+
+    Raises
+    ------
+    InputError
+        If the recording has no flow at 8 Hz or more.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> from apneabench.candidates import flow_ensemble
+    >>> recording = apneabench.load("central-apneas")[0].recording
+    >>> [event.type for event in flow_ensemble.detect(recording)]
+    ['central', 'central', 'central', 'central']
+    """
+    events: tuple[Event, ...] = Model.shipped().detect(recording, machine_flags=machine_flags)
     return events

@@ -24,12 +24,14 @@ from apneabench.recordings.events import Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.spans import Spans, merge_spans, true_runs
 from apneabench.reference.flow import PROFILES, detect_events
-from apneabench.reference.flow.coverage import has_sensors
-from apneabench.reference.flow.engine import score_stretch
+from apneabench.reference.flow.coverage import LOWEST_THERAPY, is_only_thermal
+from apneabench.reference.flow.engine import events_of, score_stretch
 from apneabench.reference.flow.sensors import Stretch, measure_stretches
 from apneabench.reference.flow.windows import excerpt, moving_mean
 
-_AASM, _RESMED = PROFILES["aasm"], PROFILES["resmed"]
+# Stored trees have learned the proposals of these settings. They read the belts themselves.
+_AASM = replace(PROFILES["aasm"], belt_sum=False, calibrated_first=False)
+_RESMED = PROFILES["resmed"]
 LENIENT = replace(
     _AASM,
     apnea_reduction=0.82,
@@ -38,9 +40,6 @@ LENIENT = replace(
     arousal_surge=1.05,
     flattening=0.57,
 )
-
-#: No machine treats with less than this many cmH2O.
-_THERAPY = 3.0
 
 #: A trough below this share of the usual size is proposed as an apnea.
 _PAUSE = 0.25
@@ -53,13 +52,14 @@ COLUMNS = ("source", "masked", "machine", "cut_off", *FEATURES)
 class Proposals:
     """Possible events, which may overlap, and a row of `COLUMNS` for each.
 
-    ``masked`` marks flow under mask pressure, which is linear. ``machine`` marks that of a
-    recording without belts or arousals: it comes from a CPAP machine, and not from a laboratory.
+    ``masked`` marks flow under mask pressure, which is linear. ``machine`` marks such flow if a
+    machine's flags are wanted, and the recording has no belts or arousals, as a laboratory's has.
     ``cut_off`` marks a proposal after which the flow ends within a breath.
     """
 
     events: list[Event]
     table: Floats
+    in_laboratory: bool
 
     def column(self, name: str) -> Floats:
         """Return one of `COLUMNS`."""
@@ -82,12 +82,13 @@ def measure(recording: Recording) -> list[Stretch]:
     return list(measure_stretches(recording, _AASM))
 
 
-def propose(recording: Recording, stretches: Sequence[Stretch]) -> Proposals:
+def propose(
+    recording: Recording, stretches: Sequence[Stretch], *, machine_flags: bool
+) -> Proposals:
     """Gather what three sets of rules, the troughs and the dips suggest, and describe it all."""
-    if has_sensors(recording, _AASM):
-        aasm = detect_events(recording, _AASM)
-    else:
-        aasm = tuple(e for each in stretches for e in score_stretch(each, recording, _AASM))
+    if is_only_thermal(recording):  # The trees have learned `thermal` as a second sensor.
+        recording = replace(recording, thermal=None)
+    aasm = events_of(stretches, recording, _AASM)
     resmed = detect_events(recording, _RESMED)
     in_laboratory = any(
         each is not None for each in (recording.thorax, recording.abdomen, recording.arousals)
@@ -97,7 +98,7 @@ def propose(recording: Recording, stretches: Sequence[Stretch]) -> Proposals:
     starts = [-np.inf, *(stretch.start for stretch in stretches[1:]), np.inf]
     for stretch, first, last in zip(stretches, starts, starts[1:], strict=False):
         masked = _is_masked(recording, stretch)
-        machine = masked and not in_laboratory
+        machine = machine_flags and masked and not in_laboratory
         ruled = {
             "aasm": [event for event in aasm if first <= event.start < last],
             "lenient": score_stretch(stretch, recording, LENIENT),
@@ -119,14 +120,14 @@ def propose(recording: Recording, stretches: Sequence[Stretch]) -> Proposals:
         kinds = np.where(rows[:, FEATURES.index("flow_median")] < _PAUSE, "apnea", "hypopnea")
         loose = zip(spans[len(by_rules) :].tolist(), kinds[len(by_rules) :].tolist(), strict=True)
         events += [*by_rules, *(Event(start, end, kind) for (start, end), kind in loose)]
-    return Proposals(events, np.concatenate(tables))
+    return Proposals(events, np.concatenate(tables), in_laboratory)
 
 
 def _is_masked(recording: Recording, stretch: Stretch) -> bool:
     if recording.pressure is None:
         return False
     pressure = excerpt(recording.pressure, stretch.start, stretch.end).samples
-    return bool(2 * np.count_nonzero(pressure >= _THERAPY) > len(pressure))
+    return bool(2 * np.count_nonzero(pressure >= LOWEST_THERAPY) > len(pressure))
 
 
 #: The shares of the usual size under which breathing is in a trough.

@@ -48,15 +48,37 @@ class _Night:
 
 
 def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
-    """Fit the classifier, and cross-validate it so that no person is on both sides.
+    """Fit the model to your nights, and cross-validate it so that no person is on both sides.
+
+    If most nights have mask pressure and neither belts nor arousals, they are taken for those of
+    a CPAP machine. The detector then has ``machine_flags=True``.
 
     Parameters
     ----------
     cases
-        Nights with flow and annotated events; any others are passed over. One is in memory at a
-        time.
+        Nights with flow and annotated events. Any others are passed over. One night is in memory at
+        a time.
     seed
-        Decides the folds and the trees.
+        Decides the folds and all else that is random.
+
+    Returns
+    -------
+    Training
+        The fitted detector, and its score on people that it has not seen.
+
+    Raises
+    ------
+    InputError
+        If the nights hold too few examples.
+
+    Examples
+    --------
+    >>> from apneabench.candidates import flow_ensemble
+    >>> from apneabench.synthetic import SCENARIOS, generate
+    >>> scenario = SCENARIOS["severe"].with_settings({"hours": 1, "channels": "flow"})
+    >>> training = flow_ensemble.train([generate(scenario, 1)])
+    >>> training.nights, training.people
+    (1, 1)
     """
     return train_model(cases, seed, _nights, _fit, _validate)
 
@@ -110,7 +132,9 @@ def _fit(nights: Sequence[_Night], seed: int) -> Model:
         for night in nights
         for event in compress(night.proposals.events, night.judged)
     }
-    return Model(trees, tuple(name for name in CLASSES if name in seen))
+    machines = sum(night.proposals.column("machine").any() for night in nights)
+    classes = tuple(name for name in CLASSES if name in seen)
+    return Model(trees, classes, machine_flags=bool(2 * machines > len(nights)))
 
 
 def _grow(table: Floats, answer: Bools, rounds: int, seed: int) -> Trees:
@@ -139,7 +163,7 @@ def _label(case: Case) -> _Night:
     A proposal that is no event is judged only if its class and its time were scored.
     """
     assert isinstance(case.truth, tuple)
-    proposals = propose(case.recording, measure(case.recording))
+    proposals = propose(case.recording, measure(case.recording), machine_flags=True)
     start, end = np.array([(e.start, e.end) for e in proposals.events]).reshape(-1, 2).T
     kinds = np.array([CLASS_OF[event.type] for event in proposals.events], dtype=np.str_)
     most = np.zeros(len(start))

@@ -7,7 +7,7 @@ from functools import cache, partial, wraps
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -30,6 +30,8 @@ from apneabench.scoring import Counts
 from apneabench.scoring.agreement import score_subjects
 from apneabench.scoring.metrics import EpochCounts
 
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(ABC):
@@ -44,7 +46,7 @@ class Model(ABC):
 
     @abstractmethod
     def detect(self, recording: Recording) -> Any:
-        """Return the events or the probabilities of a recording."""
+        """Return the events or the probabilities of a recording. Mark it with `noting_use`."""
 
     @abstractmethod
     def save(self, path: Path, *, overwrite: bool = False) -> None:
@@ -57,33 +59,37 @@ class Model(ABC):
 
     @classmethod
     @cache
-    def shipped(cls) -> "Model":
+    def shipped(cls) -> Any:
         """Read the weights that come with the package."""
         return cls.read(files(cls.__module__.rpartition(".")[0]) / "weights.npz")
 
     @classmethod
     def ships(cls, detect: Detector) -> Detector:
         """Declare the function that uses the `shipped` weights, and whom those have seen."""
-
-        @wraps(detect)
-        def noted(recording: Recording) -> Any:
-            note_use(cls.shipped().trained_on)
-            return detect(recording)
-
-        declared: Detector = cls.declare(noted)
+        declared: Detector = cls.declare(detect)
         return remembering(declared, lambda: cls.shipped().trained_on)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments of `detect` that go with these weights."""
+        return {}
 
     @property
     def detector(self) -> Detector:
         """The detector that uses this model."""
-        detector: Detector = type(self).declare(partial(detect, self))
+        detector: Detector = type(self).declare(partial(type(self).detect, self, **self.settings))
         return remembering(detector, self.trained_on)
 
 
-def detect(model: Model, recording: Recording) -> Any:
-    """Run a model. A result calls its detector by this function's name."""
-    note_use(model.trained_on)
-    return model.detect(recording)
+def noting_use(detect: _Method) -> _Method:
+    """Make a model's `detect` tell the harness whom it was trained on, each time that it runs."""
+
+    @wraps(detect)
+    def noted(model: Model, recording: Recording, **settings: Any) -> Any:
+        note_use(model.trained_on)
+        return detect(model, recording, **settings)
+
+    return cast(_Method, noted)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +122,30 @@ class Training:
         return self._model.detector
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the model, for `load`."""
+        """Write the weights as plain arrays, for the model's `load`.
+
+        Parameters
+        ----------
+        path
+            The ``.npz`` file to write.
+        overwrite
+            Replace the file if it exists.
+
+        Raises
+        ------
+        InputError
+            If the file exists and `overwrite` is not set.
+        """
         self._model.save(Path(path), overwrite=overwrite)
 
     def summary(self) -> str:
-        """Return the validation as text."""
+        """Describe the training and its validation.
+
+        Returns
+        -------
+        str
+            The text that ``apneabench train`` prints.
+        """
         sizes = f"nights: {self.nights}, people: {self.people}"
         return f"Trained {self._model.name} ({sizes}).\n{self._validation}"
 

@@ -32,7 +32,7 @@ NAME = "rr-model"
 #: Less than this many minutes of usable beats is an error, and not "no apnea".
 _FEWEST_MINUTES = 5
 
-#: A minute with a smaller share of usable beats is never called apnea.
+#: A minute with a smaller share of usable beats is never marked as apnea.
 _LEAST_KNOWN = 0.2
 
 #: Nor is one whose slow swings are below this share of the heart period, as a pacemaker's are.
@@ -116,6 +116,7 @@ class Model(training.Model):
         metadata = {"line": line} | self.trained_on.to_metadata()
         save_model(path, NAME, {"minute": self.trees}, metadata, overwrite=overwrite)
 
+    @training.noting_use
     def detect(self, recording: Recording) -> tuple[Event, ...]:
         """Find the events of a recording."""
         return self.decide(describe(*intervals_of(recording), self.rate), recording.spans)
@@ -144,13 +145,61 @@ class Model(training.Model):
 
 @Model.ships
 def detect(recording: Recording) -> tuple[Event, ...]:
-    """Find episodes of apnea, in whole minutes, with the weights that come with the package."""
+    """Find episodes of apnea from heart beats, with the weights that come with the package.
+
+    Parameters
+    ----------
+    recording
+        Heart beats, or an ECG.
+
+    Returns
+    -------
+    tuple of Event
+        Runs of whole minutes. The confidence of each is its mean probability of apnea.
+
+    Raises
+    ------
+    InputError
+        If there are less than five minutes of usable beats.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench.candidates import rr_model
+    >>> from apneabench.recordings import Beats, Recording
+    >>> len(rr_model.detect(Recording(beats=Beats(np.arange(0, 1200, 0.9)))))  # an even pulse
+    0
+    """
     events: tuple[Event, ...] = Model.shipped().detect(recording)
     return events
 
 
 def load(path: str | Path) -> Detector:
-    """Return the detector with a model that `Training.save` wrote."""
+    """Return the detector with the weights that `Training.save` wrote.
+
+    Parameters
+    ----------
+    path
+        The ``.npz`` file.
+
+    Returns
+    -------
+    callable
+        A detector, which takes a recording as `detect` does.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or holds the weights of another model.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from apneabench.candidates import rr_model
+    >>> detector = rr_model.load(Path(rr_model.__file__).with_name("weights.npz"))
+    >>> callable(detector)
+    True
+    """
     return Model.read(Path(path)).detector
 
 

@@ -63,15 +63,34 @@ class _Night:
 
 
 def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
-    """Fit the model, and cross-validate it so that no person is on both sides.
+    """Fit the model to your nights, and cross-validate it so that no person is on both sides.
 
     Parameters
     ----------
     cases
-        Nights with beats or an ECG, and minute labels or events. Any others are passed over with
-        a warning. One is in memory at a time.
+        Nights with beats or an ECG, and minute labels or events. Any others are passed over with a
+        warning. One night is in memory at a time.
     seed
-        Decides the variants of each night, the folds and the trees.
+        Decides the folds and all else that is random.
+
+    Returns
+    -------
+    Training
+        The fitted detector, and its score on people that it has not seen.
+
+    Raises
+    ------
+    InputError
+        If the nights hold too few examples.
+
+    Examples
+    --------
+    >>> from apneabench.candidates import rr_model
+    >>> from apneabench.synthetic import SCENARIOS, generate
+    >>> scenario = SCENARIOS["moderate"].with_settings({"hours": 2, "channels": "beats"})
+    >>> training = rr_model.train([generate(scenario, 1)])
+    >>> training.nights, training.people
+    (1, 1)
     """
     return train_model(cases, seed, partial(_nights, seed=seed), _fit, _validate)
 

@@ -55,6 +55,7 @@ class Model(training.Model):
 
     trees: Trees
 
+    @training.noting_use
     def detect(self, recording: Recording) -> Probabilities:
         """Give each whole minute its probability."""
         classify = window_detector(lambda x: self.trees.probabilities(describe(x)), _CUT)
@@ -75,13 +76,57 @@ class Model(training.Model):
 
 @Model.ships
 def detect(recording: Recording) -> Probabilities:
-    """Give each minute its probability of apnea, with the weights that come with the package."""
+    """Give each minute its probability of apnea, with the weights that come with the package.
+
+    Parameters
+    ----------
+    recording
+        SpO2 in percent, at any rate.
+
+    Returns
+    -------
+    Probabilities
+        One value for each whole minute. A hypopnea counts as apnea here.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from apneabench import Recording, Signal
+    >>> from apneabench.candidates import spo2_model
+    >>> found = spo2_model.detect(Recording(spo2=Signal(np.full(1200, 96.0), rate=1)))
+    >>> len(found.values), bool(found.values.max() < 0.5)
+    (20, True)
+    """
     found: Probabilities = Model.shipped().detect(recording)
     return found
 
 
 def load(path: str | Path) -> Detector:
-    """Return the detector with a model that `Training.save` wrote."""
+    """Return the detector with the weights that `Training.save` wrote.
+
+    Parameters
+    ----------
+    path
+        The ``.npz`` file.
+
+    Returns
+    -------
+    callable
+        A detector, which takes a recording as `detect` does.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or holds the weights of another model.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from apneabench.candidates import spo2_model
+    >>> detector = spo2_model.load(Path(spo2_model.__file__).with_name("weights.npz"))
+    >>> callable(detector)
+    True
+    """
     return Model.read(Path(path)).detector
 
 
@@ -92,14 +137,34 @@ class _Night(NamedTuple):
 
 
 def train(cases: Iterable[Case], *, seed: int = 0) -> training.Training:
-    """Fit the model, and cross-validate it so that no person is on both sides.
+    """Fit the model to your nights, and cross-validate it so that no person is on both sides.
 
     Parameters
     ----------
     cases
         Nights with SpO2, and minute labels or events. Any others are passed over with a warning.
+        One night is in memory at a time.
     seed
-        Decides the folds and the trees.
+        Decides the folds and all else that is random.
+
+    Returns
+    -------
+    Training
+        The fitted detector, and its score on people that it has not seen.
+
+    Raises
+    ------
+    InputError
+        If the nights hold too few examples.
+
+    Examples
+    --------
+    >>> from apneabench.candidates import spo2_model
+    >>> from apneabench.synthetic import SCENARIOS, generate
+    >>> scenario = SCENARIOS["moderate"].with_settings({"hours": 2, "channels": "spo2"})
+    >>> training = spo2_model.train([generate(scenario, 1)])
+    >>> training.nights, training.people
+    (1, 1)
     """
     return train_model(cases, seed, _nights, _fit, _validate)
 

@@ -1,6 +1,7 @@
 import json
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -158,8 +159,38 @@ def test_an_apnea_that_no_rule_proposed_is_typed_and_every_event_has_evidence():
 
 
 def test_synthetic_nights_have_taught_it_real_ones(data):
-    cards = score("flow-ensemble", data / "cpap", reference=None)["flow-ensemble"]
+    cards = score("flow-ensemble", data / "cpap", reference=None, settings={"machine_flags": True})[
+        "flow-ensemble"
+    ]
     assert pool_counts(cards.event_scores)["apnea"].f1 >= 0.90
     lab = score("flow-ensemble", data / "lab", reference=None)["flow-ensemble"]
     pooled = pool_counts([each.rescore(Rule("overlap", pool=True)) for each in lab.event_scores])
     assert pooled["respiratory"].f1 >= 0.65
+
+
+def test_it_imitates_a_machines_sparse_flags_only_when_asked():
+    case = study(85, channels="flow,pressure")
+    rules, machine = (
+        score_case(case, flow_ensemble.detect(case.recording, machine_flags=wanted)).counts
+        for wanted in (False, True)
+    )
+    assert rules["hypopnea"].sensitivity > 0.9 > machine["hypopnea"].sensitivity
+
+
+def test_weights_of_the_second_release_still_imitate_a_machine():
+    recording = study(85, channels="flow,pressure").recording
+    stored = flow_ensemble.load(Path(flow_ensemble.__file__).with_name("weights.npz"))
+    assert stored(recording) == flow_ensemble.detect(recording, machine_flags=True)
+    assert stored(recording, machine_flags=False) == flow_ensemble.detect(recording)
+
+
+@pytest.mark.parametrize(("channels", "expected"), [("flow", False), ("flow,pressure", True)])
+def test_new_weights_imitate_a_machine_if_they_learned_from_one(channels, expected, tmp_path):
+    flow_ensemble.train([study(1, channels=channels)]).save(tmp_path / "mine.npz")
+    assert flow_ensemble.load(tmp_path / "mine.npz").keywords == {"machine_flags": expected}
+
+
+def test_naming_the_only_airflow_as_thermal_changes_no_event():
+    recording = study(86, channels="flow,spo2,thorax").recording
+    named = replace(recording, thermal=recording.flow)
+    assert flow_ensemble.detect(named) == flow_ensemble.detect(recording)
