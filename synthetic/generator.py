@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from apneabench.recordings.cases import Case
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import Recording, recording_of
 from apneabench.recordings.signals import Beats, Signal
 from apneabench.recordings.spans import Spans, merge_spans, subtract_spans, within
 from apneabench.synthetic import airflow, body
@@ -86,10 +86,9 @@ def _record(night: Night) -> Recording:
         beats = body.annotated_beats(night)
         kept = ~within(gaps, beats.times)
         beats = Beats(beats.times[kept], beats.normal[kept], beats.rate)
-    return Recording(
-        **signals,
+    return recording_of(
+        signals,
         beats=beats,
-        breaths=None,
         arousals=subtract_spans(body.arousals(night), gaps) if "arousals" in channels else None,
         valid=subtract_spans(merge_spans([(0, night.scenario.seconds)]), gaps),
     )
