@@ -227,7 +227,8 @@ def channel_name(name: str) -> str:
     for role in ROLES:
         is_near = text[0] == role[0] and abs(len(text) - len(role)) < 2
         is_near = is_near and SequenceMatcher(None, text, role).ratio() >= _MISTYPED
-        if (is_near or sorted(text) == sorted(role)) and not text.removeprefix(role).isdigit():
+        is_near = is_near or sorted(text) == sorted(role) or (text, role) == ("ekg", "ecg")
+        if is_near and not text.removeprefix(role).isdigit():
             raise mistaken_role(name, role)
     return name
 

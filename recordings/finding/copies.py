@@ -155,7 +155,8 @@ def _in_other_formats(nights: Sequence[_Night]) -> Iterator[list[int]]:
     for k, night in enumerate(nights):
         with suppress(InputError):
             if night.source.files and (sidecar := known.read_sidecar(night.source.files[0])):
-                groups[sidecar.person or night.short_name, *sidecar.grids.items()].append(k)
+                person = sidecar.of_case["person"] or night.short_name
+                groups[person, *sidecar.grids.items()].append(k)
     return (group for group in groups.values() if len({nights[k].format for k in group}) > 1)
 
 

@@ -24,14 +24,12 @@ from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.channels import (
     Channel,
-    choose_channels,
     distinct_labels,
     fault_of,
     no_channel,
+    read_channels,
     role_of,
     to_signal,
-    usable_signals,
-    warn_of_lookalikes,
     warn_unused,
 )
 from apneabench.recordings.formats.common.clock_times import NO_CLOCK
@@ -56,7 +54,7 @@ from apneabench.recordings.formats.common.marks import (
     interpret_marks,
 )
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.read_log import note_channels, unneeded_roles
+from apneabench.recordings.formats.common.read_log import unneeded_roles
 from apneabench.recordings.formats.common.text import decode_label
 from apneabench.recordings.formats.stored import Stamp, find_stamp, warn_if_needed
 from apneabench.recordings.recording import BELTS, recording_of
@@ -427,18 +425,17 @@ def _signals(parts: Parts, options: ReadOptions, *, own: bool) -> dict[str, Sign
             raise InputError(f"{file.path} has a header but no data. Copy or export it again.")
         warn_of_wrong_length(file)
     file = parts[0][0]
-    labels = file.labels if own else _offered(parts, options)
-    chosen = choose_channels(labels, options, file.path, positions=own)
-    note_channels(file.labels, chosen)
-    channels = {role: _channel(parts, role, index, own=own) for role, index in chosen.items()}
-    if own:
-        return {role: channel.signal for role, channel in channels.items()}
-    others = [label for index, label in enumerate(file.labels) if index not in chosen.values()]
-    warn_of_lookalikes(others, chosen, file.path)
-    return usable_signals(channels, file.path)
+    return read_channels(
+        file.labels,
+        lambda indices: {index: _channel(parts, index, own=own) for index in indices},
+        options,
+        file.path,
+        own=own,
+        passed_over=() if own else _unusable(parts, options),
+    )
 
 
-def _channel(parts: Parts, role: str, index: int, *, own: bool = False) -> Channel:
+def _channel(parts: Parts, index: int, *, own: bool = False) -> Channel:
     file = parts[0][0]
     label, rate = file.labels[index], file.rate(index)
     unit = decode_label(file.channels[index].physical_dimension.encode("latin-1"))
@@ -448,7 +445,7 @@ def _channel(parts: Parts, role: str, index: int, *, own: bool = False) -> Chann
     for onset, duration, text in file.marks if own else ():
         if text.startswith(GAP_LABEL) and compact(text.removeprefix(GAP_LABEL)) in names:
             values[round(onset * rate) : round((onset + (duration or 0.0)) * rate)] = np.nan
-    return Channel(to_signal(role, values, rate, unit), label, unit)
+    return Channel(label, values, rate, unit)
 
 
 def warn_of_wrong_length(file: EdfFile) -> None:
@@ -463,8 +460,8 @@ def warn_of_wrong_length(file: EdfFile) -> None:
     warn(f"{file.path} {fault}. The {seconds:g} s in its whole data records are used.")
 
 
-def _offered(parts: Parts, options: ReadOptions) -> list[str]:
-    """Return the labels, without those of unusable channels that the user did not name."""
+def _unusable(parts: Parts, options: ReadOptions) -> list[int]:
+    """Return, with a warning, the channels that should leave their role to another."""
     file = parts[0][0]
     named = {compact(label) for label in options.channels.values()}
     passed = {"position", *map(str.lower, options.channels)}
@@ -480,14 +477,15 @@ def _offered(parts: Parts, options: ReadOptions) -> list[str]:
     for role in set(roles.values()).difference(unneeded_roles() if has_flow else ()):
         rivals = [i for i in roles if roles[i] == role and i not in faults]
         if len(rivals) > 1:
-            found = {i: f for i in rivals if (f := fault_of(role, _channel(parts, role, i).signal))}
+            read = ((i, to_signal(role, *_channel(parts, i)[1:])) for i in rivals)
+            found = {i: fault for i, signal in read if (fault := fault_of(role, signal))}
             faults |= found if len(found) < len(rivals) else {}
     left = {role for i, role in roles.items() if i not in faults} | passed
     if not left & {"flow", "ecg"} and {"flow", "ecg"} & set(roles.values()):
-        return file.labels  # Let the unusable channel be read, so that the error names its fault.
+        return []  # Let the unusable channel be read, so that the error names its fault.
     for index, fault in sorted(faults.items()):
         warn_unused(file.path, roles[index], file.labels[index], fault)
-    return ["" if index in faults else label for index, label in enumerate(file.labels)]
+    return list(faults)
 
 
 def _at_true_times(parts: Parts, index: int) -> Floats:

@@ -36,11 +36,13 @@ from apneabench.recordings.formats.tables.events import read_events_table
 from apneabench.recordings.formats.tables.signals import read_signal_case
 from apneabench.recordings.recording import ROLES, SENSORS, channel_name, recording_of
 from apneabench.recordings.signals import Beats, Breaths, Signal
-from apneabench.recordings.spans import Spans, merge_spans
+from apneabench.recordings.spans import merge_spans
 
 #: Version 2 added the two airflow sensors, and version 3 the user's own channels. A case is written
 #: in the lowest version that holds it.
 FORMAT_VERSION = 3
+_FORMAT = "apneabench-case"
+_TRUTH_ENDINGS = (".events.csv", ".apn")
 
 
 @dataclass(frozen=True)
@@ -78,21 +80,18 @@ def find_stamp(text: str, path: Path) -> Stamp | None:
     match = re.search(r"\bapneabench-(\d+)-(\w+)-(\w+)", text)
     if match is None:
         return None
-    check_version(int(match[1]), path)
+    _check_version(int(match[1]), path)
     classes = tuple(name for name in CLASSES if name[0] in match[2])
     return Stamp(classes, "s" in match[3], "j" in match[3], int(match[1]))
 
 
-def check_version(version: int, path: Path) -> None:
+def _check_version(version: int, path: Path) -> None:
     """Refuse a file in a newer format than this version of the package writes."""
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} is in format {version}, and this apneabench reads up to format "
             f"{FORMAT_VERSION}. Upgrade apneabench."
         )
-
-
-_FORMAT = "apneabench-case"
 
 
 @dataclass(frozen=True)
@@ -115,41 +114,19 @@ class Sidecar:
         The case's other files, the main one first.
     tables
         The table of ``beats`` and of ``breaths``, where there is one.
-    truth
-        Minute labels or a clean curve.
+    of_case, of_recording
+        The fields that it gives to the `Case` and to its `Recording`.
     """
 
     files: tuple[Path, ...]
     tables: dict[str, Path]
     grids: dict[str, Grid]
     beat_rate: float | None
-    valid: Spans | None
-    arousals: Spans | None
-    truth: Minutes | CleanCurve | None
-    classes: tuple[str, ...]
-    annotated: Spans | None
-    sleep: Spans | None
-    person: str | None
-    clock: datetime | None
-    origin: str
-
-    def applied_to(self, case: Case) -> Case:
-        """Return the case with what the sidecar adds to it, but for the signals and tables."""
-        arousals = case.recording.arousals if self.arousals is None else self.arousals
-        return replace(
-            case,
-            recording=replace(case.recording, valid=self.valid, arousals=arousals),
-            truth=case.truth if self.truth is None else self.truth,
-            classes=self.classes,
-            annotated=self.annotated,
-            sleep=self.sleep,
-            person=self.person,
-            clock=self.clock,
-            origin=self.origin or case.origin,
-        )
+    of_case: dict[str, Any]
+    of_recording: dict[str, Any]
 
 
-def sidecar_path(main: Path) -> Path:
+def _sidecar_path(main: Path) -> Path:
     """Return where a file's sidecar would be."""
     return main.with_name(f"{main.name}.json")
 
@@ -183,12 +160,12 @@ def write_sidecar(case: Case, files: Sequence[Path]) -> Path:
         f' "{key}": {json.dumps(value, default=lambda array: array.tolist())}'
         for key, value in content.items()
     )
-    path = sidecar_path(main)
+    path = _sidecar_path(main)
     path.write_bytes(("{\n" + ",\n".join(lines) + "\n}\n").encode())
     return path
 
 
-def is_sidecar(path: Path) -> bool:
+def _is_sidecar(path: Path) -> bool:
     """Tell our sidecar from a JSON file of another program, or none."""
     try:
         with path.open("rb") as file:
@@ -199,13 +176,13 @@ def is_sidecar(path: Path) -> bool:
 
 def read_sidecar(main: Path) -> Sidecar | None:
     """Read the sidecar of a file, if it has one."""
-    path = sidecar_path(main)
-    if not is_sidecar(path):
+    path = _sidecar_path(main)
+    if not _is_sidecar(path):
         return None
     check_size(path, MAX_ANNOTATION_FILE_BYTES)
     try:
         content = json.loads(path.read_bytes())
-        check_version(content["version"], path)
+        _check_version(content["version"], path)
         return _parse(content, main)
     except InputError:
         raise
@@ -215,9 +192,9 @@ def read_sidecar(main: Path) -> Sidecar | None:
 
 def warn_if_needed(stamp: Stamp | None, main: Path) -> None:
     """Warn if a file has been parted from a sidecar that limits what is scored."""
-    if stamp and stamp.needs_sidecar and not sidecar_path(main).is_file():
+    if stamp and stamp.needs_sidecar and not _sidecar_path(main).is_file():
         warn(
-            f"{main} was written with {sidecar_path(main).name}, which says what time to score. "
+            f"{main} was written with {_sidecar_path(main).name}, which says what time to score. "
             "Without it, all of the recording is scored."
         )
 
@@ -231,53 +208,48 @@ def _parse(content: dict[str, Any], main: Path) -> Sidecar:
         check_length(main, abs(grid.start) + abs(grid.length) / grid.rate, grid.rate)
     if not set(content["classes"]) <= set(CLASSES):
         raise ValueError("the classes")
-    tables = {}
+    of_case: dict[str, Any] = {
+        "classes": tuple(content["classes"]),
+        "person": content["person"] and str(content["person"]),
+        "clock": content["clock"] and datetime.fromisoformat(content["clock"]),
+    }
+    for key in ("valid", "annotated", "sleep"):
+        of_case[key] = None if content[key] is None else merge_spans(content[key])
+    of_recording = {"valid": of_case.pop("valid")}
+    if content["arousals"] is not None:
+        of_recording["arousals"] = np.array(content["arousals"], float).reshape(-1, 2)
+    of_case |= {"origin": str(content["origin"])} if content["origin"] else {}
+    if content["minutes"]:
+        of_case["truth"] = Minutes(**content["minutes"])
+    if curve := content["clean_curve"]:
+        of_case["truth"] = CleanCurve(**{key: np.array(row, float) for key, row in curve.items()})
+    beat_rate = content["beats"] and content["beats"]["rate"]
+    return Sidecar(tuple(files), _tables(content, files), grids, beat_rate, of_case, of_recording)
+
+
+def _tables(content: dict[str, Any], files: Sequence[Path]) -> dict[str, Path]:
+    main, tables = files[0], {}
     for kind in ("breaths", "beats"):
         if (beside := main.with_name(f"{main.stem}.{kind}.csv")) in files:
             tables[kind] = beside
         elif content[kind] and main.suffix == ".csv":
             tables[kind] = main
-    truth: Minutes | CleanCurve | None = content["minutes"] and Minutes(**content["minutes"])
-    if curve := content["clean_curve"]:
-        truth = CleanCurve(**{key: np.array(values, float) for key, values in curve.items()})
-    valid, annotated, sleep = (
-        None if content[key] is None else merge_spans(content[key])
-        for key in ("valid", "annotated", "sleep")
-    )
-    arousals = content["arousals"]
-    return Sidecar(
-        files=tuple(files),
-        tables=tables,
-        grids=grids,
-        beat_rate=content["beats"] and content["beats"]["rate"],
-        valid=valid,
-        arousals=None if arousals is None else np.array(arousals, float).reshape(-1, 2),
-        truth=truth,
-        classes=tuple(content["classes"]),
-        annotated=annotated,
-        sleep=sleep,
-        person=content["person"] and str(content["person"]),
-        clock=content["clock"] and datetime.fromisoformat(content["clock"]),
-        origin=str(content["origin"]),
-    )
-
-
-_TRUTH_ENDINGS = (".events.csv", ".apn")
+    return tables
 
 
 def is_stored(probe: Probe) -> bool:
     """Tell a file that has our sidecar."""
-    return probe.path.is_file() and is_sidecar(sidecar_path(probe.path))
+    return probe.path.is_file() and _is_sidecar(_sidecar_path(probe.path))
 
 
 def files_beside(path: Path) -> list[Path]:
     """Return the files that we wrote with this one, if any."""
     try:
         sidecar = read_sidecar(path)
-        return [*filter(Path.is_file, sidecar.files), sidecar_path(path)] if sidecar else []
+        return [*filter(Path.is_file, sidecar.files), _sidecar_path(path)] if sidecar else []
     except InputError:  # Reading the recording reports it. Till then, its tables are not strays.
         beside = (path.with_suffix(f".{each}.csv") for each in ("beats", "breaths", "events"))
-        return [*filter(Path.is_file, beside), sidecar_path(path)]
+        return [*filter(Path.is_file, beside), _sidecar_path(path)]
 
 
 def read_restored(read: ReadCase, path: Path, options: ReadOptions) -> Case:
@@ -290,8 +262,8 @@ def read_restored(read: ReadCase, path: Path, options: ReadOptions) -> Case:
     case = read(path, replace(options, channels={**numbers, **options.channels}))
     if sidecar and _renames_signals(options):  # It describes them in the roles that they had.
         sidecar = replace(sidecar, grids={})
-    if sidecar and sidecar.sleep is not None:
-        note_file("sleep", sidecar_path(path))
+    if sidecar and sidecar.of_case["sleep"] is not None:
+        note_file("sleep", _sidecar_path(path))
     return _restore(case, sidecar) if sidecar else case
 
 
@@ -341,9 +313,9 @@ def _restore(case: Case, sidecar: Sidecar) -> Case:
             breaths = Breaths(rows["time"], rows["ve"])
     except ValueError as error:
         raise _changed(table or main, main) from error
-    signals = signals or recording.signals
-    recording = recording_of(signals, beats=beats, breaths=breaths, arousals=recording.arousals)
-    return sidecar.applied_to(replace(case, recording=recording))
+    others = {"arousals": recording.arousals, **sidecar.of_recording}
+    recording = recording_of(signals or recording.signals, beats=beats, breaths=breaths, **others)
+    return replace(case, recording=recording, **sidecar.of_case)
 
 
 def _read_signals(sidecar: Sidecar) -> Case:
@@ -395,5 +367,5 @@ def _read_table(path: Path, columns: list[tuple[str, str]], convert: Any = None)
 def _changed(path: Path, main: Path) -> InputError:
     return InputError(
         f"{path} is no longer as it was written. Write the case again, or remove "
-        f"{sidecar_path(main).name} to have it read like any other file."
+        f"{_sidecar_path(main).name} to have it read like any other file."
     )

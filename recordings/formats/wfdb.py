@@ -23,13 +23,9 @@ from apneabench.recordings.cases import Annotations, Case, Minutes
 from apneabench.recordings.errors import InputError, reading, warn
 from apneabench.recordings.formats.common.channels import (
     Channel,
-    choose_channels,
     distinct_labels,
     no_channel,
-    to_signal,
-    usable_signals,
-    warn_of_lookalikes,
-    warn_unused,
+    read_channels,
 )
 from apneabench.recordings.formats.common.clock_times import UNDATED
 from apneabench.recordings.formats.common.format import Probe, ReadCase
@@ -40,7 +36,7 @@ from apneabench.recordings.formats.common.limits import (
 )
 from apneabench.recordings.formats.common.marks import Mark, annotated_case, interpret_marks
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.read_log import note_channels, note_file
+from apneabench.recordings.formats.common.read_log import note_file
 from apneabench.recordings.formats.common.text import decode_label
 from apneabench.recordings.formats.stored import find_stamp, warn_if_needed
 from apneabench.recordings.formats.wfdb_annotations import (
@@ -54,7 +50,16 @@ from apneabench.recordings.formats.wfdb_annotations import (
     read_epoch_notes,
 )
 from apneabench.recordings.recording import BELTS, recording_of
-from apneabench.recordings.signals import Beats, Signal
+from apneabench.recordings.signals import Beats
+
+#: Where beats are looked for, in this order.
+BEAT_ANNOTATORS = ("qrs", "atr", "ecg", "gqrs", "wqrs", "sqrs", "xqrs")
+#: Where events are looked for.
+EVENT_ANNOTATORS = ("evt", "events", "event", "resp", "apnea", "arousal", "ann", "atr")
+ANNOTATORS = frozenset({*BEAT_ANNOTATORS, *EVENT_ANNOTATORS, "apn", "st"})
+_OTHER_SUFFIXES = (".dat", ".mat", ".edf", ".bdf", ".rec", ".xls", ".xlsx", ".xlsm")
+#: The bits that a sample takes in each storage format that has a fixed size.
+_BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,54 @@ class Header:
     rates: tuple[float, ...] = ()
     storage: tuple[tuple[str, int], ...] = ()
     segments: tuple[Path, ...] = ()
+
+
+def read_wfdb(
+    record: Path, options: ReadOptions = NO_OPTIONS, annotator: str | None = None
+) -> Case:
+    """Read a record, which needs no signal file if it has beats.
+
+    Parameters
+    ----------
+    annotator
+        The extension of the file of beats; by default the first usual one that holds any.
+    """
+    record = record_path(record)
+    header, path = read_header(record), record_file(record, "hea")
+    stamp = find_stamp(header.comments, path)
+    warn_if_needed(stamp, path)
+    labels, load = _layout_of(header).labels, partial(_read_samples, record, header)
+    signals = read_channels(labels, load, options, path, own=stamp is not None)
+    beats = read_beats(record, annotator) if annotator else _usual_beats(record)
+    if beats is None and not signals.keys() & {"flow", "ecg", *BELTS}:
+        absent = [file.name for file in header.files if not file.is_file()]
+        if (empty := _present(record, BEAT_ANNOTATORS)) and (absent or not header.files):
+            signal = f"its signal file {absent[0]}" if absent else "a signal"
+            raise InputError(
+                f"{empty[0]} has no beats, and the record lacks {signal}. Add the ECG, or detect "
+                "the beats again."
+            )
+        if absent and not signals:
+            raise InputError(
+                f"{record} has neither its signal file {absent[0]} nor beat annotations such as "
+                f"{record.name}.qrs. Put one of them beside its header."
+            )
+        if not (stamp or options.channels):
+            raise no_channel(path, "flow", labels)
+    valid = None
+    if beats is not None and not signals and header.seconds:
+        valid = np.array([[0.0, header.seconds]])
+    minutes, found = _truth(record, options)
+    recording = recording_of(signals, beats=beats, arousals=found.arousals, valid=valid)
+    case = annotated_case(record.name, recording, found, record, origin="wfdb", own=bool(stamp))
+    truth = case.truth if minutes is None else minutes
+    return replace(case, truth=truth, clock=header.clock, person=_person_of(record))
+
+
+def _person_of(record: Path) -> str | None:
+    """In the MIT-BIH Polysomnographic Database, ``slp01a`` and ``slp01b`` are one person's."""
+    name = re.fullmatch(r"(slp\d\d)[abx]?", record.name)
+    return f"slpdb/{name[1]}" if name and record_file(record, "st").is_file() else None
 
 
 def record_file(record: Path, extension: str) -> Path:
@@ -166,9 +219,6 @@ def _for_wfdb(
         yield wfdb, str(record.absolute())
 
 
-_OTHER_SUFFIXES = (".dat", ".mat", ".edf", ".bdf", ".rec", ".xls", ".xlsx", ".xlsm")
-
-
 def is_header(probe: Probe) -> bool:
     """Tell a record's header."""
     return probe.path.suffix == ".hea"
@@ -215,13 +265,6 @@ def missing_channel(path: Path, role: str) -> InputError | None:
     return no_channel(path, role, _layout_of(header).labels)
 
 
-#: Where beats are looked for, in this order.
-BEAT_ANNOTATORS = ("qrs", "atr", "ecg", "gqrs", "wqrs", "sqrs", "xqrs")
-#: Where events are looked for.
-EVENT_ANNOTATORS = ("evt", "events", "event", "resp", "apnea", "arousal", "ann", "atr")
-ANNOTATORS = frozenset({*BEAT_ANNOTATORS, *EVENT_ANNOTATORS, "apn", "st"})
-
-
 def record_files(record: Path) -> tuple[Path, ...]:
     """Return those of a record's header, signal and usual annotation files that exist."""
     usual = (record_file(record_path(record), name) for name in ("hea", *sorted(ANNOTATORS)))
@@ -237,54 +280,7 @@ def _listed_files(path: Path) -> Iterator[Path]:
             yield from read_header(record_path(segment)).files
 
 
-def read_wfdb(
-    record: Path, options: ReadOptions = NO_OPTIONS, annotator: str | None = None
-) -> Case:
-    """Read a record, which needs no signal file if it has beats.
-
-    Parameters
-    ----------
-    annotator
-        The extension of the file of beats; by default the first usual one that holds any.
-    """
-    record = record_path(record)
-    header, path = read_header(record), record_file(record, "hea")
-    stamp = find_stamp(header.comments, path)
-    warn_if_needed(stamp, path)
-    signals = _read_signals(record, header, options, own=stamp is not None)
-    beats = read_beats(record, annotator) if annotator else _usual_beats(record)
-    if beats is None and not signals.keys() & {"flow", "ecg", *BELTS}:
-        absent = [file.name for file in header.files if not file.is_file()]
-        if (empty := _present(record, BEAT_ANNOTATORS)) and (absent or not header.files):
-            signal = f"its signal file {absent[0]}" if absent else "a signal"
-            raise InputError(
-                f"{empty[0]} has no beats, and the record lacks {signal}. Add the ECG, or detect "
-                "the beats again."
-            )
-        if absent and not signals:
-            raise InputError(
-                f"{record} has neither its signal file {absent[0]} nor beat annotations such as "
-                f"{record.name}.qrs. Put one of them beside its header."
-            )
-        if not (stamp or options.channels):
-            raise no_channel(path, "flow", _layout_of(header).labels)
-    valid = None
-    if beats is not None and not signals and header.seconds:
-        valid = np.array([[0.0, header.seconds]])
-    minutes, found = _truth(record, options)
-    recording = recording_of(signals, beats=beats, arousals=found.arousals, valid=valid)
-    case = annotated_case(record.name, recording, found, record, origin="wfdb", own=bool(stamp))
-    truth = case.truth if minutes is None else minutes
-    return replace(case, truth=truth, clock=header.clock, person=_person_of(record))
-
-
-def _person_of(record: Path) -> str | None:
-    """In the MIT-BIH Polysomnographic Database, ``slp01a`` and ``slp01b`` are one person's."""
-    name = re.fullmatch(r"(slp\d\d)[abx]?", record.name)
-    return f"slpdb/{name[1]}" if name and record_file(record, "st").is_file() else None
-
-
-def _decode(path: Path) -> tuple[AnnotationFile, float]:
+def _decode(path: Path, *, may_be_cut: bool = True) -> tuple[AnnotationFile, float]:
     """Return an annotation file and its samples per second."""
     file = decode_annotations(path)
     record = path.with_suffix("")
@@ -294,17 +290,12 @@ def _decode(path: Path) -> tuple[AnnotationFile, float]:
         )
     rate = file.rate or read_header(record).rate
     check_length(path, float(np.abs(file.samples).max(initial=0)) / rate)
-    return file, rate
-
-
-def _warn_if_cut(path: Path, file: AnnotationFile, rate: float) -> None:
-    if not file.whole:
+    if may_be_cut and not file.whole:
         if not len(file.samples):
             raise InputError(f"{path} is empty or is not a WFDB annotation file. Copy it again.")
-        warn(
-            f"{path} is cut off or damaged. Its annotations up to {file.samples[-1] / rate:.0f} s "
-            "are used."
-        )
+        last = file.samples[-1] / rate
+        warn(f"{path} is cut off or damaged. Its annotations up to {last:.0f} s are used.")
+    return file, rate
 
 
 def read_beats(record: Path, annotator: str) -> Beats:
@@ -319,7 +310,6 @@ def read_beats(record: Path, annotator: str) -> Beats:
             f"(found: {', '.join(found) or 'none'})."
         )
     file, rate = _decode(path)
-    _warn_if_cut(path, file, rate)
     beats = np.flatnonzero(np.isin(file.codes, BEAT_CODES))
     beats = beats[np.argsort(file.samples[beats], kind="stable")]
     return Beats(file.samples[beats] / rate, file.codes[beats] == NORMAL, rate)
@@ -337,7 +327,6 @@ def _usual_beats(record: Path) -> Beats | None:
 def read_minutes(path: Path) -> Minutes:
     """Read a file with ``A`` or ``N`` at the start of each minute."""
     file, rate = _decode(path)
-    _warn_if_cut(path, file, rate)
     minutes = file.samples / (60 * rate)
     index = np.rint(minutes).astype(np.int64)
     on_the_minute = (np.abs(minutes - index) < 1 / 60).all() and (np.diff(index) > 0).all()
@@ -353,7 +342,7 @@ def read_wfdb_annotations(path: Path, options: ReadOptions = NO_OPTIONS) -> Anno
     """Read events from the notes. Their `classes` are empty if breathing was not scored."""
     if what := {".apn": "minutes", ".st": "epochs"}.get(path.suffix):
         raise InputError(f"{path} labels {what}, not events. Use `score` on its record.")
-    file, rate = _decode(path)
+    file, rate = _decode(path, may_be_cut=False)
     stamp = find_stamp(file.preamble, path)
     found = interpret_marks(_marks(file, rate), path, options, style="own" if stamp else "notes")
     if not file.whole and (found.classes or path.suffix[1:] not in BEAT_ANNOTATORS):
@@ -395,9 +384,7 @@ def _truth(record: Path, options: ReadOptions) -> tuple[Minutes | None, Annotati
     }
     labels = {path: read_minutes(path) for path in _present(record, ["apn"])}
     for path in _present(record, ["st"]):
-        file, rate = _decode(path)
-        _warn_if_cut(path, file, rate)
-        epochs, read[path] = read_epoch_notes(file, rate, path, options)
+        epochs, read[path] = read_epoch_notes(*_decode(path), path, options)
         labels |= {} if epochs is None else {path: epochs}
     truths = [*labels] + [path for path, found in read.items() if found.classes]
     if len(truths) > 1:
@@ -424,48 +411,28 @@ def _truth(record: Path, options: ReadOptions) -> tuple[Minutes | None, Annotati
     return next(iter(labels.values()), None), merged
 
 
-#: The bits that a sample takes in each storage format that has a fixed size.
-_BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32}
-
-
 def _layout_of(header: Header) -> Header:
     """Return the header that describes the signals: of a segmented record, its first part's."""
     return read_header(record_path(header.segments[0])) if header.segments else header
 
 
-def _read_signals(
-    record: Path, header: Header, options: ReadOptions, *, own: bool = False
-) -> dict[str, Signal]:
-    """Read the signals that play a role and whose file is there; `own` if we wrote them."""
+def _read_samples(record: Path, header: Header, indices: list[int]) -> dict[int, Channel]:
+    """Read those of these signals whose file is there."""
     path, layout = record_file(record, "hea"), _layout_of(header)
-    chosen = choose_channels(layout.labels, options, path, positions=own)
-    note_channels(layout.labels, chosen)
-    absent = {
-        role: index
-        for role, index in chosen.items()
-        if not (header.segments or header.files[index].is_file())
-    }
-    if len(absent) == len(chosen):  # A record is often kept for its beats alone.
+    held = [index for index in indices if header.segments or header.files[index].is_file()]
+    if not held:  # A record is often kept for its beats alone.
         return {}
-    others = [label for index, label in enumerate(layout.labels) if index not in chosen.values()]
-    warn_of_lookalikes(others, chosen, path)
-    for role, index in absent.items():
-        warn_unused(path, role, layout.labels[index], f"lacks its file {header.files[index].name}")
-        del chosen[role]
-    indices = sorted(set(chosen.values()))
-    check_length(path, header.seconds, max(layout.rates[index] for index in indices))
-    frames = None if header.segments else _frames_if_cut(header, {header.files[i] for i in indices})
+    for index in sorted({*indices} - {*held}):
+        label, file = header.labels[index], header.files[index].name
+        warn(f"{path}: the channel {label!r} lacks its file {file}. It is not used.")
+    check_length(path, header.seconds, max(layout.rates[index] for index in held))
+    frames = None if header.segments else _frames_if_cut(header, {header.files[i] for i in held})
     with reading(path), _for_wfdb(record, path.read_bytes(), _listed_files(path)) as (wfdb, name):
-        read = wfdb.rdrecord(name, sampto=frames, channels=indices, smooth_frames=False)
-    channels = {}
-    for role, index in chosen.items():
-        at = indices.index(index)
-        unit = read.units[at] or ""
-        signal = to_signal(role, read.e_p_signal[at], layout.rates[index], unit)
-        channels[role] = Channel(signal, layout.labels[index], unit)
-    if own:
-        return {role: channel.signal for role, channel in channels.items()}
-    return usable_signals(channels, path)
+        read = wfdb.rdrecord(name, sampto=frames, channels=held, smooth_frames=False)
+    return {
+        index: Channel(layout.labels[index], samples, layout.rates[index], unit or "")
+        for index, samples, unit in zip(held, read.e_p_signal, read.units, strict=True)
+    }
 
 
 def _frames_if_cut(header: Header, files: set[Path]) -> int | None:

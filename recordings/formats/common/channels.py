@@ -1,7 +1,8 @@
 """Which channel of a file plays which role, and in which unit.
 
-Every reader of signals takes the same three steps. `choose_channels` gives roles to labels,
-`to_signal` converts the samples, and `usable_signals` leaves out what would mislead a detector.
+`read_channels` takes the three steps that every reader of signals needs. `choose_channels` gives
+roles to labels, `to_signal` converts the samples, and `usable_signals` leaves out what would
+mislead a detector.
 """
 
 import re
@@ -19,7 +20,7 @@ from apneabench.recordings.display import first_few, legible
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.labels import compact
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.common.read_log import unneeded_roles
+from apneabench.recordings.formats.common.read_log import note_channels, unneeded_roles
 from apneabench.recordings.formats.common.split_night import with_pap_flow
 from apneabench.recordings.recording import BELTS, ROLES, SENSORS, channel_name, mistaken_role
 from apneabench.recordings.signals import Signal
@@ -132,6 +133,48 @@ _UNITS: dict[str, tuple[str, dict[str, float]]] = {
 
 #: Oximeters report a lost signal as 0, or as a value far below any that they can measure.
 _LOWEST_SPO2 = 20.0
+
+
+class Channel(NamedTuple):
+    """A channel as its file has it. The first sample is at second `start`."""
+
+    label: str
+    samples: ArrayLike
+    rate: float
+    unit: str
+    start: float = 0.0
+
+
+def read_channels(
+    labels: Sequence[str],
+    load: Callable[[list[int]], Mapping[int, Channel]],
+    options: ReadOptions,
+    path: Path,
+    *,
+    own: bool = False,
+    passed_over: Collection[int] = (),
+) -> dict[str, Signal]:
+    """Return a file's signals by role.
+
+    Parameters
+    ----------
+    load
+        Reads the channels with these indices. It leaves out one whose samples are not there.
+    own
+        True if we wrote the file. Its signals are then kept as they are.
+    passed_over
+        The indices of channels that get no role, since the user was told that they are unusable.
+    """
+    offered = ["" if index in passed_over else label for index, label in enumerate(labels)]
+    chosen = choose_channels(offered, options, path, positions=own)
+    note_channels(labels, chosen)
+    read = load(sorted(set(chosen.values()))) if chosen else {}
+    channels = {role: read[index] for role, index in chosen.items() if index in read}
+    if own or not channels:
+        return {role: to_signal(role, *channel[1:]) for role, channel in channels.items()}
+    unused = [label for index, label in enumerate(labels) if index not in chosen.values()]
+    warn_of_lookalikes(unused, chosen, path)
+    return usable_signals(channels, path)
 
 
 def distinct_labels(labels: Sequence[str], transducers: Sequence[str] = ()) -> list[str]:
@@ -355,14 +398,6 @@ def _saturation(values: Floats) -> Floats:
 _WAVEFORMS = ("flow", *SENSORS, "ecg", "thorax", "abdomen")
 
 
-class Channel(NamedTuple):
-    """A signal that was read, with its label and unit in the file."""
-
-    signal: Signal
-    label: str
-    unit: str
-
-
 def fault_of(role: str, signal: Signal) -> str | None:
     """Say why a signal tells nothing, or return ``None``."""
     known = np.isfinite(signal.samples)
@@ -380,10 +415,12 @@ def warn_unused(source: object, role: str, label: str, fault: str) -> None:
 
 def usable_signals(channels: Mapping[str, Channel], source: object) -> dict[str, Signal]:
     """Leave out, with a warning, what would mislead a detector, as a flat belt means no effort."""
+    signals = {role: to_signal(role, *channel[1:]) for role, channel in channels.items()}
     kept, flow = {}, channels.get("flow")
     # The gaps of a recording are no fault of its oximeter.
-    recorded = np.isfinite(flow.signal.samples).mean() if flow else 1.0
-    for role, (signal, label, unit) in channels.items():
+    recorded = np.isfinite(signals["flow"].samples).mean() if flow else 1.0
+    for role, signal in signals.items():
+        label, unit = channels[role].label, channels[role].unit
         fault = fault_of(role, signal)
         if role == PAP_FLOW or (fault and role == "thermal" and flow and label == flow.label):
             continue
@@ -402,18 +439,11 @@ def usable_signals(channels: Mapping[str, Channel], source: object) -> dict[str,
                 f"to {'cmH2O' if role == 'pressure' else 'L/min'}. Its values are used as they are."
             )
     if flow and PAP_FLOW in channels:
-        return _with_pap(kept, flow.label, channels[PAP_FLOW], source)
+        kept, treated = with_pap_flow(kept, signals[PAP_FLOW])
+        if times := [f"from {on:.0f} to {off:.0f} s" for on, off in treated.tolist()]:
+            warn(
+                f"{source}: a PAP device is on {first_few(times, 3)}. Its channel "
+                f"{channels[PAP_FLOW].label!r} is the flow in that time. To use one channel for "
+                f'the whole night, pass --channel flow="{flow.label}".'
+            )
     return kept
-
-
-def _with_pap(
-    signals: dict[str, Signal], flow: str, pap: Channel, source: object
-) -> dict[str, Signal]:
-    signals, treated = with_pap_flow(signals, pap.signal)
-    if len(treated):
-        times = first_few([f"from {on:.0f} to {off:.0f} s" for on, off in treated.tolist()], 3)
-        warn(
-            f"{source}: a PAP device is on {times}. Its channel {pap.label!r} is the flow in that "
-            f'time. To use one channel for the whole night, pass --channel flow="{flow}".'
-        )
-    return signals

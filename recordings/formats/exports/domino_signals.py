@@ -18,19 +18,15 @@ from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common.channels import (
     Channel,
-    choose_channels,
     distinct_labels,
     no_channel,
+    read_channels,
     role_of,
-    to_signal,
-    usable_signals,
-    warn_of_lookalikes,
 )
 from apneabench.recordings.formats.common.clock_times import DAY, Stamp, read_stamp
 from apneabench.recordings.formats.common.format import Probe, bare_name
 from apneabench.recordings.formats.common.limits import check_length
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
-from apneabench.recordings.formats.common.read_log import note_channels
 from apneabench.recordings.formats.common.text import decode_text
 from apneabench.recordings.formats.exports.domino import settings_in
 from apneabench.recordings.formats.exports.rows import Line, Row, marks_by_clock, stamp
@@ -63,25 +59,22 @@ def signal_files(path: Path) -> list[Path]:
 
 
 def read_signals(path: Path, options: ReadOptions) -> Case:
-    """Read the files that play a role. The recording starts with the earliest of them."""
+    """Read the files that play a role. The recording starts with its earliest file."""
     traces = _recording_of(path)
     labels = distinct_labels([trace.label for trace in traces])
-    chosen = choose_channels(labels, options, path)
-    note_channels(labels, chosen)
-    if not chosen:
+    first = min(traces, key=lambda trace: _lag(trace, traces[0]))
+    clocks = []
+
+    def channel(index: int) -> Channel:
+        trace, lag = traces[index], _lag(traces[index], first)
+        values, rate, start = _samples(trace, options)
+        clocks.append(start - timedelta(seconds=lag))
+        return Channel(labels[index], values, rate, trace.settings.get("unit", ""), lag)
+
+    signals = read_channels(labels, lambda indices: {i: channel(i) for i in indices}, options, path)
+    if not signals:
         raise no_channel(path, "flow", labels)
-    unused = [label for index, label in enumerate(labels) if index not in chosen.values()]
-    warn_of_lookalikes(unused, chosen, path)
-    read = {index: _samples(traces[index], options) for index in sorted(set(chosen.values()))}
-    lags = {i: _lag(traces[i], traces[0]) for i in read}
-    clock = next(read[i][2] for i in read if lags[i] == min(lags.values()))
-    channels = {}
-    for role, index in chosen.items():
-        (values, rate, _), unit = read[index], traces[index].settings.get("unit", "")
-        signal = to_signal(role, values, rate, unit, lags[index] - min(lags.values()))
-        channels[role] = Channel(signal, labels[index], unit)
-    recording = recording_of(usable_signals(channels, path))
-    return Case(bare_name(path), recording, clock=clock, origin="domino")
+    return Case(bare_name(path), recording_of(signals), clock=clocks[0], origin="domino")
 
 
 def _trace(probe: Probe) -> _Trace | None:

@@ -16,7 +16,6 @@ from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common import limits
 from apneabench.recordings.formats.common.channels import (
     Channel,
-    to_signal,
     usable_signals,
     warn_of_lookalikes,
 )
@@ -70,11 +69,7 @@ def read_signal_case(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
     seconds, clock = from_start(times)
     columns = {role: _values(table, role) for role in table.columns if role not in ("time", "date")}
     channels = {
-        role: Channel(
-            to_signal(role, raw.samples, raw.rate, table.unit(role), raw.start),
-            table.headings[role],
-            table.unit(role),
-        )
+        role: Channel(table.headings[role], raw.samples, raw.rate, table.unit(role), raw.start)
         for role, raw in _sample_columns(table, seconds, columns).items()
         if role != "position" or np.isfinite(raw.samples).any()
     }
