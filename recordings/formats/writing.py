@@ -315,11 +315,12 @@ def _write_tables(case: Case, stem: Path) -> list[Path]:
     files += _write_breaths(case, stem, ".breaths.csv" if files else ".csv")
     files += _write_beats(case, stem, ".beats.csv" if files else ".csv")
     if isinstance(case.truth, tuple):
+        width = 4 if any(event.alarm is not None for event in case.truth) else 3
         rows = [
-            (float(event.start), None if event.onset_only else float(event.end), event.type)
-            for event in case.truth
+            (float(e.start), None if e.onset_only else float(e.end), e.type, e.alarm)[:width]
+            for e in case.truth
         ]
-        files.append(_write(stem, ".events.csv", ("start", "end", "type"), rows))
+        files.append(_write(stem, ".events.csv", ("start", "end", "type", "alarm")[:width], rows))
     return files
 
 

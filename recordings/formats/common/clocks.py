@@ -91,7 +91,8 @@ def aligned(
         starts = f"{path} starts at {_shown(found.clock)}, and its recording at {_shown(clock)}."
         if undated and not starts_like_edf(path) and _fits_only_unmoved(times, lag, duration):
             warn(
-                f"{starts} Its times fit only if they count from the recording's start, as is done."
+                f"{starts} Its times fit only if they count from the recording's start, so they "
+                "are read that way."
             )
             return shifted(found, 0.0)
         if lag % DAY:
@@ -297,7 +298,7 @@ def _nights_in(found: Annotations) -> frozenset[date]:
 
 
 def _check_night(found: Annotations, path: Path, clock: datetime | None, duration: float) -> None:
-    """Hold a stated date against the recording's, where it does not place the annotations."""
+    """Compare a stated date with the recording's, where it does not place the annotations."""
     is_placed = found.clock and found.clock.date() != UNDATED and len(_times(found))
     if clock and found.nights and not is_placed:
         _warn_of_other_night(found.nights, path, _nights_of(clock, duration), "its recording")
@@ -306,7 +307,7 @@ def _check_night(found: Annotations, path: Path, clock: datetime | None, duratio
 def _warn_of_other_night(
     nights: frozenset[date], path: Path, others: frozenset[date], whose: object
 ) -> None:
-    """It is no refusal, since anonymising may have moved the date of one file alone."""
+    """Only warn, since anonymising may have changed the date of just one file."""
     if nights and others and nights.isdisjoint(others):
         warn(
             f"{path} is dated to the night of {' or '.join(map(str, sorted(nights)[:4]))}, and "

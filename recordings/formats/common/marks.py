@@ -41,8 +41,6 @@ EPOCH_SECONDS = 30.0
 _LONGEST_EPOCH = 60.0
 #: Stages may leave this share of a night out, as before the lights go off, without a warning.
 _UNSTAGED = 0.05
-#: The codes of movement, artefact and epochs that were not scored.
-_NEITHER = range(6, 10)
 
 Style = Literal["laboratory", "nsrr", "notes", "resmed", "own"]
 
@@ -233,40 +231,22 @@ def _ends(stages: Sequence[tuple[float, float | None, str]]) -> list[float]:
 
 
 def with_epochs(
-    found: Annotations,
-    codes: Sequence[int],
-    path: Path,
-    epoch: float = EPOCH_SECONDS,
-    *,
-    sleep: Sequence[str] = ("N1", "N2", "N3", "N3", "REM"),
+    found: Annotations, labels: Sequence[str], path: Path, epoch: float = EPOCH_SECONDS
 ) -> Annotations:
-    """Add one code an epoch: 0 is wake, 1 to 5 are the stages `sleep`, and 6 to 9 are neither."""
-    names = {
-        0: "wake",
-        **dict(enumerate(sleep, 1)),
-        **dict.fromkeys(_NEITHER, "unscored"),
-    }
-    stages = [
-        (i * epoch, epoch, names.get(code, f"Stage code {code}")) for i, code in enumerate(codes)
-    ]
-    _warn_if_never_awake(codes, path)
+    """Add a stage for each epoch from 0 s, given by its label or its number."""
+    stages = [(i * epoch, epoch, label) for i, label in enumerate(as_stages(labels, path))]
     return _with_stages(found, stages, path)
 
 
 def as_stages(labels: Sequence[str], path: Path) -> list[str]:
     """Name the labels of a list of stages so that each counts as a stage, even an unknown one."""
     labels = [re.sub(r"^(\d+)[.,]0+$", r"\1", label) for label in labels]
-    _warn_if_never_awake([int(label) for label in labels if re.fullmatch("[0-9]", label)], path)
-    return [label if sleep_stage(label) else f"Stage {label}" for label in labels]
-
-
-def _warn_if_never_awake(codes: Sequence[int], path: Path) -> None:
-    """Point out numbered stages that never have a 0, since not every program counts wake as 0."""
-    if len(set(codes) & {1, 2, 3, 4, 5}) > 2 and 0 not in codes:
+    if len({"1", "2", "3", "4", "5"}.intersection(labels)) > 2 and "0" not in labels:
         warn(
-            f"{path} numbers its sleep stages and has no 0, which is read as wake; 1 to 5 are read "
-            "as sleep. If it numbers them otherwise, write them as W, N1, N2, N3 and R."
+            f"{path} numbers its sleep stages and has no 0. Here 0 is wake, and 1 to 5 are sleep. "
+            "If the file numbers them in another way, write them as W, N1, N2, N3 and R."
         )
+    return [label if sleep_stage(label) else f"Stage {label}" for label in labels]
 
 
 def sleep_within(found: Annotations, night: Spans, path: Path) -> Spans | None:

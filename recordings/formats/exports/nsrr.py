@@ -88,4 +88,4 @@ def _with_listed_stages(found: Annotations, root: Element, path: Path) -> Annota
     if epoch is not None and not epoch > 0:
         raise InputError(f"{path} has epochs of {epoch:g} s. Correct its EpochLength.")
     check_length(path, len(texts) * (epoch or EPOCH_SECONDS))
-    return with_epochs(found, list(map(int, texts)), path, epoch or EPOCH_SECONDS)
+    return with_epochs(found, [str(int(text)) for text in texts], path, epoch or EPOCH_SECONDS)

@@ -31,9 +31,7 @@ def read_polyman(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
     lines = lines_of(path)
     top = next((i for i, line in enumerate(lines) if compact(line.text).startswith(_HEADER)), 0)
     # Polyman puts a space after each comma, which tells its delimiter from a decimal comma.
-    delimiter = next(
-        each for each in ("\t", ";", ", ", ",") if each in lines[top].text or each == ","
-    )
+    delimiter = r"\t|;|,(?!\d)" if re.search(r"\t|;|, ", lines[top].text) else ","
     body = [line for line in lines[top:] if not compact(line.text).startswith(_HEADER)]
     rows = [_row(line, delimiter) for line in body]
     if not rows:
@@ -53,12 +51,8 @@ def read_polyman(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
 
 def _row(line: Line, delimiter: str) -> tuple[Mark, str, Line]:
     """Return a row's mark, its date and time, and its line. A note may hold commas."""
-    cells = [cell.strip(' ,"') for cell in line.text.split(delimiter)]
-    label = (
-        ", ".join(filter(None, cells[4 : max(5, len(cells) - 1)]))
-        if delimiter == ", "
-        else "".join(cells[4:5])
-    )
+    cells = [cell.strip(' "') for cell in re.split(delimiter, line.text.rstrip("\t;"))]
+    label = ", ".join(filter(None, cells[4 : max(5, len(cells) - 1)]))
     onset = seconds_in(cells[2].lstrip("+-"), line) if label else None
     if onset is None:
         raise line.fault("is not 'date, time, onset, duration, annotation'")

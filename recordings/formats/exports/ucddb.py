@@ -25,6 +25,8 @@ _ROW = re.compile(
     r"(?:(?:PB|CS)\s+)?(?P<duration>\d+(?:\.\d+)?)(?:\s.*)?",
     re.IGNORECASE,
 )
+#: Unlike elsewhere, 1 is REM. The codes above 5 are neither sleep nor wake.
+_STAGE_OF = dict(zip("012345", ("W", "REM", "N1", "N2", "N3", "N3"), strict=True))
 
 
 def is_events(probe: Probe) -> bool:
@@ -70,8 +72,8 @@ def read_ucddb_stages(path: Path, _: ReadOptions = NO_OPTIONS) -> Annotations:
                 f"{path}, line {number} is not a sleep stage. Give one digit for each 30 s: 0 for "
                 "wake, and 1 to 5 for sleep."
             )
-    codes = [int(line.text) for line in lines]
-    return with_epochs(Annotations(classes=()), codes, path, sleep=("REM", "N1", "N2", "N3", "N3"))
+    labels = [_STAGE_OF.get(code, code) for code in (line.text.strip() for line in lines)]
+    return with_epochs(Annotations(classes=()), labels, path)
 
 
 def with_recording(found: Annotations, path: Path) -> Annotations:

@@ -16,7 +16,7 @@ from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.sheets import open_sheets
 from apneabench.recordings.formats.tables.signals import read_signal_case
 
-_HEADER = re.compile(r'(?im)^"?time"?\s*[,;\t]\s*"?oxygen level')
+_HEADER = re.compile(r"(?im)^(?=.*oxygen level)(?=.*pulse rate).*\btime\b")
 #: In any language: a header, and a row with the time before the date, SpO2, the pulse and motion.
 _ANY_HEADER = re.compile(
     r'(?i)\D.*\n"?\d\d?:\d\d:\d\d ?([ap]m)? [^\n"]*?\d{4}"?(,(\d+|- ?-)){3}(,\d*){0,3}\n'
@@ -29,9 +29,12 @@ def is_wellue(probe: Probe) -> bool:
 
 
 def read_wellue(path: Path, options: ReadOptions = NO_OPTIONS) -> Case:
-    """Read SpO2 as a table of signals whose first two columns are the time and SpO2."""
-    rows = (row for sheet in open_sheets(path, first_bytes=2000) for row in sheet.head)
-    time, spo2, *_ = next((row for row in rows if len(row) > 2), ("Time", "Oxygen Level"))
-    columns = {"time": str(time).strip(), "spo2": str(spo2).strip()}
+    """Read it as a table of signals. Under another header, its first columns are time and SpO2."""
+    sheets = open_sheets(path, first_bytes=1000)
+    rows = (row for sheet in sheets for row in sheet.head)
+    header = [str(cell).strip() for cell in next((row for row in rows if len(row) > 2), ())]
+    columns = dict(zip(("time", "spo2"), header, strict=False))
+    if any(_HEADER.search(sheet.text) for sheet in sheets):
+        columns = {"spo2": "Oxygen Level"}
     columns = {field: name for field, name in columns.items() if field not in options.channels}
     return read_signal_case(path, replace(options, columns={**columns, **options.columns}))

@@ -55,7 +55,7 @@ def read_breaths_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Breaths
 
 
 def _checked_unit(table: Table, times: Times) -> Times:
-    """Hold the unit against the pace of breathing."""
+    """Check the unit of time against the usual rate of breathing."""
     distinct = np.unique(times.seconds[np.isfinite(times.seconds)])
     if "time" in table.options.units or len(distinct) < 2:
         return times
@@ -89,7 +89,7 @@ def _report_restart(table: Table, seconds: Floats) -> None:
         if min(first, overlap.sum()) >= _ENOUGH_ROWS:
             warn(
                 f"{table.cell('time', known[first])}, so the time starts again. The breaths are "
-                "sorted by time; if these are two tests, save them apart."
+                "sorted by time; if these are two tests, save each in its own file."
             )
 
 

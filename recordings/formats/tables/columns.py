@@ -178,6 +178,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "eventtype event events eventname eventconcept label annotation class classification kind "
         "category description name code trialtype apneatype typ ereignis evenement tipo evento",
     ),
+    "alarm": ("alarm", "alarmtime alarmat alarmedat"),
     "confidence": ("confidence", "conf probability prob", "score"),
     "record": ("record", "recordname recordid recording recordingid", "subject patient night file"),
     "rr": (
@@ -203,7 +204,7 @@ _TELLING_WORDS = {
 }
 
 FIELDS: dict[Kind, tuple[str, ...]] = {
-    "events": ("start", "end", "duration", "type", "confidence", "record", "date"),
+    "events": ("start", "end", "duration", "type", "confidence", "alarm", "record", "date"),
     "signal": ("time", *ROLES, "date"),
     "breaths": ("ve", "time", "date"),
     "rr": ("rr", "beat", "time", "label", "date"),
@@ -346,7 +347,7 @@ def warn_of_unused_columns(
         if what:
             field = (fields or {}).get(what)
             advice = (
-                f'To use it, pass --column {field}="{text}".'
+                f'If it gives the {what} of each row, pass --column {field}="{text}".'
                 if field
                 else "Check that no result depends on it."
             )

@@ -37,7 +37,7 @@ from apneabench.recordings.formats.tables.columns import (
     SECONDS_PER,
     fold,
 )
-from apneabench.recordings.formats.tables.sheets import listed
+from apneabench.recordings.formats.tables.sheets import is_missing, is_value, listed
 from apneabench.recordings.formats.tables.table import Table, read_numbers, read_table
 from apneabench.recordings.formats.tables.times import (
     BEYOND_LIMIT,
@@ -67,10 +67,11 @@ _ENOUGH_EVENTS = 5
 
 @dataclass(frozen=True)
 class EventTimes:
-    """Seconds for each row, with NaN for no end, and for each record what is known of its clock."""
+    """Seconds for each row, NaN for no end or alarm, and what is known of each record's clock."""
 
     starts: Floats
     ends: Floats
+    alarms: Floats
     timings: Mapping[str, Annotations]
 
 
@@ -137,7 +138,7 @@ def _check_unused(table: Table) -> None:
 
 def is_hypnogram(table: Table) -> bool:
     """Tell whether the labels stand in a column of sleep stages."""
-    return bool(re.search("stage|hypno", fold(table.headings.get("type", ""))))
+    return bool(re.search("^(?!.*event).*(stage|hypno)", fold(table.headings.get("type", ""))))
 
 
 def _labels(table: Table) -> list[str]:
@@ -191,16 +192,17 @@ def _annotations(
     events, others = [], []
     counts: Counter[tuple[str, str]] = Counter()
     for row in rows.tolist():
-        start, end, sure = (float(values[row]) for values in (times.starts, times.ends, confidence))
-        open_ended = bool(np.isnan(end))
+        start = float(times.starts[row])
+        end, sure, alarm = (
+            None if np.isnan(values[row]) else float(values[row])
+            for values in (times.ends, confidence, times.alarms)
+        )
         if kind := types[row]:
             counts[labels[row], kind] += 1
-            end = start if open_ended else end
-            events.append(
-                Event(start, end, kind, None if np.isnan(sure) else sure, onset_only=open_ended)
-            )
+            stop = start if end is None else end
+            events.append(Event(start, stop, kind, sure, onset_only=end is None, alarm=alarm))
         else:
-            others.append(Mark(start, None if open_ended else end - start, labels[row]))
+            others.append(Mark(start, None if end is None else end - start, labels[row]))
     timing = replace(times.timings[name], nights=titled_nights(table.header.titles, table.options))
     if timing.clock is None and not timing.may_be_of_day:
         clock, rough_start = stated_start(table)
@@ -228,16 +230,19 @@ def read_event_times(
     table.warn_of_unused(has_dates=times.form == "date")
     starts, ends, durations = (read[f].seconds if f in read else nothing for f in _TIMING)
     if "start" in read and "end" in read and np.isfinite(ends).any():
-        ends = _on_clock_of_start(table, read["start"], read["end"])
+        ends = _on_clock_of_start(table, "end", read["start"], read["end"])
     anchors, ends = np.where(np.isnan(starts), ends, starts), ends.copy()
     table.refuse(anchor, np.isnan(anchors), "but every event needs a time. Fill it in.")
+    delays = _alarms(table, times) - anchors
     timings = {
         name: _place(table, anchor, times, anchors, ends, rows, types)
         for name, rows in records.items()
     }
+    if any(each.clock_changes for each in timings.values()):
+        delays = (delays + HOUR / 2) % HOUR - HOUR / 2
     is_event = np.array([bool(kind) for kind in types], dtype=bool)
     kept = np.flatnonzero(is_event | (not times.has_seconds))
-    if times.form != "number" and not times.short and len(kept):
+    if len(kept) and (not times.has_seconds or any(each.clock for each in timings.values())):
         lengths, cell = (
             np.where(np.isnan(durations), ends - anchors, durations)[kept],
             table.cell(anchor, kept[0]),
@@ -245,7 +250,7 @@ def read_event_times(
         check_seconds(anchors[kept], lengths, table.options, cell, written=times.has_seconds)
     starts, ends = _combined(table, read, np.where(np.isnan(starts), np.nan, anchors), ends)
     table.refuse(anchor, np.isnan(starts), "but every event needs a time. Fill it in.")
-    if set(table.headings.values()) != _OWN_HEADER:
+    if set(table.headings.values()) - {"alarm"} != _OWN_HEADER:
         # An ECG detector's episodes of unclassified apnea can last for hours.
         episodes = set(types) <= {"apnea", None} and not (ends > DAY).any()
         _check_lengths(table, read, (ends - starts)[is_event], episodes=episodes)
@@ -255,9 +260,22 @@ def read_event_times(
             events = rows[is_event[rows]]
             _check_spacing(table, anchor, times, starts[events], ends[events])
         _refuse_strays(table, anchor, starts, rows)
-    if times.form == "number":
-        return EventTimes(starts, ends, timings)
-    return EventTimes(starts.round(9), ends.round(9), timings)
+    if times.form != "number":
+        starts, ends = starts.round(9), ends.round(9)
+    return EventTimes(starts, ends, (anchors + delays).round(9), timings)
+
+
+def _alarms(table: Table, start: Times) -> Floats:
+    """Read when a detector reported each event. A column of yes and no gives no such times."""
+    texts = {text for text in table.texts("alarm") if not is_missing(text)}
+    if any(map(is_value, texts - {"0", "1"})):
+        return _on_clock_of_start(table, "alarm", start, read_times(table, "alarm"))
+    if texts:
+        warn(
+            f"{table.sheet} has the column {table.headings['alarm']!r}, which holds no times and "
+            "is not used. An alarm is the time at which the detector reported the event."
+        )
+    return np.full(len(table.rows), np.nan)
 
 
 def _combined(
@@ -289,17 +307,19 @@ def _combined(
     return np.where(np.isnan(starts), (ends - durations).round(9), starts), ends
 
 
-def _on_clock_of_start(table: Table, start: Times, end: Times) -> Floats:
-    """Count the ends from where the starts are counted, carrying them over midnight."""
+def _on_clock_of_start(table: Table, field: str, start: Times, end: Times) -> Floats:
+    """Count the ends or alarms from where the starts are counted, carrying them over midnight."""
     ends = end.seconds
     if start.midnight and end.midnight:
         if (start.midnight.tzinfo is None) != (end.midnight.tzinfo is None):
-            table.refuse("end", np.isfinite(ends), "but only one of start and end has a time zone.")
+            table.refuse(
+                field, np.isfinite(ends), f"but only one of start and {field} has a time zone."
+            )
         ends = ends + (end.midnight - start.midnight).total_seconds()
     elif start.form == "date" and end.form == "clock":
         ends = ends + start.seconds // DAY * DAY
     elif "date" in (start.form, end.form):
-        table.refuse("end", np.isfinite(ends), "but only one of start and end has a date.")
+        table.refuse(field, np.isfinite(ends), f"but only one of start and {field} has a date.")
     if end.form == "number":
         return ends
     return np.where(ends - start.seconds < -DAY / 2, ends + DAY, ends)
@@ -308,7 +328,7 @@ def _on_clock_of_start(table: Table, start: Times, end: Times) -> Floats:
 def _check_lengths(
     table: Table, read: Mapping[str, Times], lengths: Floats, *, episodes: bool
 ) -> None:
-    """Where no unit is given, hold seconds against the length of respiratory events."""
+    """Check that numbers without a unit give events of a usual length, if they are seconds."""
     (first, *_), (*_, last), lengths = read, read, lengths[lengths > 0]
     if not len(lengths) or not read[last].is_bare:
         return
@@ -324,7 +344,7 @@ def _check_lengths(
 
 
 def _check_spacing(table: Table, field: str, times: Times, starts: Floats, ends: Floats) -> None:
-    """Where no unit is given, hold seconds against the room that events need."""
+    """Check that times without a unit leave room for the events between them."""
     starts, firsts = np.unique(starts, return_index=True)
     if len(starts) < 2:
         return

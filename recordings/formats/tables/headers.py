@@ -92,7 +92,7 @@ def find_header(
     if sheets and sheets[0].name and "sheet" in options.columns:
         name, names = options.columns["sheet"], [sheet.name for sheet in sheets]
         if name not in names:
-            raise unknown_name(f"sheet in {sheets[0].path} called", name, names)
+            raise unknown_name(f"sheet in {sheets[0].path} with the name", name, names)
         sheets = [sheets[names.index(name)]]
     for spaced in (False, True):
         found = [

@@ -14,7 +14,7 @@ from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats.common import limits
 from apneabench.recordings.formats.common.format import bare_name
-from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.tables.columns import fold, named_columns, parse_heading
 from apneabench.recordings.formats.tables.headers import Header, mentions_annotations
 from apneabench.recordings.formats.tables.sheets import Sheet, is_value
@@ -57,7 +57,10 @@ _BARE_LAYOUTS = {
 
 
 def read_rr_case(path: Path, options: ReadOptions) -> Case:
-    """Read beats as a case without truth, with a clock if the table has dates or times of day."""
+    """Read RR intervals in seconds or milliseconds, or beat times, as a case without truth.
+
+    Without a time column, the first interval starts at 0 s. Dates and times of day give a clock.
+    """
     beats, clock = _beats(read_table(path, "rr", options, _bare_header))
     recording = Recording(beats=beats, valid=_runs_of(beats.times))
     return Case(bare_name(path), recording, clock=clock, origin="table")
@@ -68,14 +71,6 @@ def _runs_of(times: Floats) -> Spans | None:
     edges = np.append(0.0, times) if 0 < times[0] <= _LONGEST_PAUSE else times
     runs = merge_spans(np.column_stack((edges, np.nextafter(edges, np.inf))), _LONGEST_PAUSE)
     return None if len(runs) == 1 and runs[0, 0] <= 0 else runs
-
-
-def read_rr_table(path: Path, options: ReadOptions = NO_OPTIONS) -> Beats:
-    """Read RR intervals in seconds or milliseconds, or beat times.
-
-    Without a time column the first interval starts at 0 s.
-    """
-    return _beats(read_table(path, "rr", options, _bare_header))[0]
 
 
 def looks_like_bare_intervals(sheets: Sequence[Sheet], options: ReadOptions) -> bool:
@@ -168,8 +163,8 @@ def _normal(table: Table) -> Bools:
     normal = np.array([text.lower() in _NORMAL for text in table.texts("label")])
     if normal.mean() < 0.05:
         raise InputError(
-            f"{table.cell('label', 0)}, and hardly a beat is labelled N for normal. "
-            "Relabel the beats, or delete that column."
+            f"{table.cell('label', 0)}, and almost no beat has the label N (normal). "
+            "Label the normal beats N, or delete that column."
         )
     return normal
 

@@ -54,7 +54,7 @@ def fault_of(path: Path, options: ReadOptions) -> InputError | None:
             return no_header(path, sheets, "events", options)
         rows = [row for sheet in sheets for row in sheet.head if any(row)]
         if not any(sum(map(is_value, row)) > 1 for row in rows):
-            fault = "is no table of RR intervals, signals or breaths" if rows else "is empty"
+            fault = "is not a table of RR intervals, signals or breaths" if rows else "is empty"
             return InputError(
                 f"{path} {fault}. Give RR intervals as one number a line, in seconds or "
                 "milliseconds, and anything else under a header with a time column."

@@ -93,6 +93,12 @@ class Column:
         number = self.numbers[row]
         return str(self.texts[row]) if np.isnan(number) else f"{number:.15g}"
 
+    def number(self, row: int) -> float:
+        """Return a cell as a number, with either decimal mark, or NaN."""
+        with suppress(ValueError):
+            return float(self.shown(row).replace(",", "."))
+        return np.nan
+
 
 @dataclass(frozen=True)
 class Body:

@@ -145,7 +145,7 @@ def _placed(table: Table, seconds: Floats, values: Floats, rows: Ints, grid: Gri
 
 
 def _resampled(table: Table, seconds: Floats, role: str, values: Floats, rows: Ints) -> Signal:
-    """Interpolate where the clock wanders, so that each value stays at its time."""
+    """Interpolate where the rate varies, so that each value stays at its time."""
     times = seconds[rows]
     steps, tick = np.diff(times), _usual_step(times)
     gaps = steps > _LONGEST_STEP * tick
@@ -163,7 +163,7 @@ def _resampled(table: Table, seconds: Floats, role: str, values: Floats, rows: I
     samples = values[rows][before] if role == "position" else np.interp(even, times, values[rows])
     samples[np.append(gaps, False)[before] & (even > times[before])] = np.nan
     warn(
-        f"{table.sheet}: {table.headings[role]} keeps to no one rate, so it is resampled at "
+        f"{table.sheet}: {table.headings[role]} has no constant rate, so it is resampled at "
         f"{rate:g} Hz."
     )
     return Signal(samples, rate, start=float(times[0]))

@@ -15,7 +15,7 @@ import numpy as np
 from apneabench.recordings.arrays import Bools, Floats, Ints
 from apneabench.recordings.errors import InputError, unknown_name, warn
 from apneabench.recordings.events import CLASS_OF
-from apneabench.recordings.formats.common.labels import event_type
+from apneabench.recordings.formats.common.labels import denies_event, event_type
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import note_channels
 from apneabench.recordings.formats.tables.columns import (
@@ -188,15 +188,15 @@ def _table_below(header: Header, options: ReadOptions) -> Table:
 
 
 def _with_shared_unit(table: Table) -> Table:
-    """Let ``--unit time=`` stand for all times of events, and start and end share one unit."""
+    """Let ``--unit time=`` stand for all times of events, and start, end and alarm share one."""
     given, stated = dict(table.options.units), dict(table.units)
     days = SECONDS_PER["days"]
-    for field in ("start", "end", "duration"):
+    for field in ("start", "end", "duration", "alarm"):
         # Beside Excel's days or a clock, a duration is seldom in the same form.
         own_form = stated.get(field) or SECONDS_PER.get(fold(given.get("time", "")), days) == days
         if "time" in given and not (field == "duration" and own_form):
             given.setdefault(field, given["time"])
-    for field, other in (("start", "end"), ("end", "start")):
+    for field, other in (("start", "end"), ("end", "start"), ("alarm", "start"), ("alarm", "end")):
         if field in stated and other in stated and not stated[field] and field not in given:
             stated[field] = given.get(other, stated[other])
     return replace(table, units=stated, options=replace(table.options, units=given))
@@ -237,7 +237,7 @@ def _data_rows(header: Header, columns: Mapping[str, Column]) -> Ints:
     valid = {
         field: _valid(field, column)
         for field, column in columns.items()
-        if field not in ("record", "date", "label", "subtype")
+        if field not in ("record", "date", "label", "subtype", "alarm")
     }
     key = next(field for field in ("start", "time", "rr", "beat", "end") if field in valid)
     texts, count = columns[key].texts, np.sum(list(valid.values()), axis=0)
@@ -331,6 +331,7 @@ def _report_notes(header: Header, columns: Mapping[str, Column], body: Body, dat
         return bool(texts) and (
             (all(cells(row)) and names.issuperset(texts))
             or any(text.startswith("#") or _SUMMARY.fullmatch(fold(text)) for text in texts)
+            or denies_event(texts[0])
             or all(is_unit(unit_in(text) or "s") for text in texts)
         )
 
@@ -376,10 +377,10 @@ def _sums_up(columns: Mapping[str, Column], body: Ints, tail: Ints, *, set_off: 
     The rows are set off, they alone have no length, or their numbers are counts.
     """
     first, *others = (columns[field] for field in ("start", "end", "duration") if field in columns)
-    labels, numbers = columns["type"].texts, np.array([_number(first, row) for row in tail])
+    labels, numbers = columns["type"].texts, np.array([first.number(row) for row in tail])
     if len(set(labels[tail])) < len(tail) or np.isnan(numbers).any():
         return False
-    if (numbers >= _number(first, body[-1])).any():
+    if (numbers >= first.number(body[-1])).any():
         return False
     if "record" in columns and all(map(columns["record"].shown, tail)):
         return False
@@ -398,12 +399,6 @@ def _sums_up(columns: Mapping[str, Column], body: Ints, tail: Ints, *, set_off: 
         for number, label in zip(numbers, labels[tail], strict=True)
         for kind in [event_type(label) or ""]
     )
-
-
-def _number(column: Column, row: int) -> float:
-    with suppress(ValueError):
-        return float(column.shown(row).replace(",", "."))
-    return np.nan
 
 
 def read_numbers(table: Table, field: str, *, lenient: bool = False) -> Floats:

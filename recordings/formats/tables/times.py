@@ -122,7 +122,8 @@ def read_times(table: Table, field: str, *, lenient: bool = False, relative: boo
         True if only the differences matter, so that ``01/02`` need not be known to be in January.
     """
     column, unit = table.columns[field], table.unit(field)
-    sample = column.texts[column.text_rows[:: max(1, len(column.text_rows) // 200)]]
+    some = column.texts[column.text_rows[:: max(1, len(column.text_rows) // 200)]]
+    sample = [text for text in some if not is_missing(text)]
     clocks = sum(_CLOCK.fullmatch(text) is not None for text in sample)
     dates = sum(bool(stamp and stamp.day) for stamp in map(read_stamp, sample))
     filled = len(column.text_rows) + np.isfinite(column.numbers).sum()
@@ -149,8 +150,6 @@ def _from_dates(table: Table, field: str, texts: Iterable[str], *, relative: boo
     def where(index: int) -> str:
         return table.cell(field, int(np.argmax(which == index)))
 
-    if not any(stamp and stamp.day for stamp in stamps):
-        raise InputError(f"{where(0)}, which is no date. Write dates as 2024-01-31.")
     whole, midnight = dated_seconds(
         stamps, table.sheet.path, table.options, where, one_study="record" not in table.columns
     )
@@ -166,15 +165,18 @@ def _from_dates(table: Table, field: str, texts: Iterable[str], *, relative: boo
 
 def _on_dates(table: Table, field: str, times: Times, *, relative: bool) -> Times:
     """Add the column of dates to times of day. An empty date repeats the one above."""
-    texts = table.columns["date"].texts
-    given = np.array([not is_missing(text) for text in texts])
+    # With a time after it, 16.03.24 is a date, and not itself a time.
+    dates = {text: re.match(DATE, text) for text in set(table.columns["date"].texts)}
+    midnights = {text: f"{found[0]} 00:00" if found else text for text, found in dates.items()}
+    texts = np.array([midnights[text] for text in table.columns["date"].texts], dtype=object)
+    given = texts.astype(bool)
     is_elapsed = times.elapsed or (times.short and not times.assumed) or (times.seconds > DAY).any()
-    if is_elapsed or not given.any():
+    if is_elapsed or not any(dates.values()):
         return times
     texts = texts[np.maximum.accumulate(np.where(given, np.arange(len(texts)), given.argmax()))]
     days = _from_dates(table, "date", texts, relative=relative)
     table.refuse("date", np.isnan(days.seconds), "which is no date. Write dates as 2024-01-31.")
-    seconds = days.seconds // DAY * DAY + times.seconds * (60 if times.short else 1)
+    seconds = days.seconds + times.seconds * (60 if times.short else 1)
     return replace(days, seconds=seconds, has_seconds=times.has_seconds and not times.short)
 
 

@@ -28,16 +28,8 @@ from apneabench.recordings.probabilities import (
     rival_among,
 )
 
-_YES_OR_NO = {
-    "0": 0.0,
-    "0.0": 0.0,
-    "0,0": 0.0,
-    "false": 0.0,
-    "1": 1.0,
-    "1.0": 1.0,
-    "1,0": 1.0,
-    "true": 1.0,
-}
+_YES_OR_NO = dict.fromkeys(("0", "0.0", "0,0", "false"), 0.0)
+_YES_OR_NO |= dict.fromkeys(("1", "1.0", "1,0", "true"), 1.0)
 
 
 def read_windows_by_record(
@@ -112,17 +104,13 @@ def _other_numbers(table: Table) -> dict[str, Floats]:
     columns = table.sheet.body(first, others, numeric=False).columns
     return {
         headings[index].text: np.array(
-            [_number(column.shown(row)) for row in table.rows - first - 1]
+            [
+                _YES_OR_NO.get(column.shown(row).casefold(), column.number(row))
+                for row in table.rows - first - 1
+            ]
         )
         for index, column in zip(others, columns, strict=True)
     }
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return _YES_OR_NO.get(text.casefold(), np.nan)
 
 
 def _probabilities(table: Table) -> Floats:

@@ -28,7 +28,7 @@ every_export = pytest.mark.parametrize("write", writers.BY_CLOCK, ids=lambda wri
 
 
 def record(folder, start, name, text):
-    signal = steady("Flow", records=HOURS * 60, width=240)
+    signal = steady("Flow", records=HOURS * 60, width=60)
     write_edf(folder / "n.edf", [signal], start=start, seconds=60)
     put(folder / f"n{name}", text)
     return folder

@@ -108,7 +108,7 @@ def test_stages_that_stop_early_are_pointed_out(tmp_path):
 
 
 def test_numbered_stages_without_a_zero_are_doubted(tmp_path):
-    with pytest.warns(InputWarning, match="has no 0, which is read as wake"):
+    with pytest.warns(InputWarning, match="has no 0"):
         staged(tmp_path, [(0, 5), (100, 3), (200, 2), (300, 4)])
 
 

@@ -14,6 +14,7 @@ from apneabench.recordings.formats.common.clock_times import NO_CLOCK
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.tables.events import read_events_by_record, read_events_table
 from apneabench.recordings.formats.tables.writing import write_csv
+from apneabench.recordings.formats.writing import write_case
 from tests.recordings.builders import put, rows_of, write_night
 from tests.recordings.formats.writers import THREE
 
@@ -349,3 +350,32 @@ def test_the_flag_for_an_unused_column_of_people_tells_their_rows_apart(saved):
 def test_an_event_above_the_header_is_reported(saved):
     with pytest.warns(InputWarning, match="first is row 1"):
         read_events_table(saved("40,55,Hypopnea\nstart,end,type\n100,120,OA\n"))
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        ("start,end,type,alarm\n90,105,OA,101.5\n600,630,H,\n", {}),
+        ("end,duration,type,Alarm time\n105,15,OA,101.5\n630,30,H,NA\n", {}),
+        ("start (ms),end,type,alarm\n90000,105000,OA,101500\n600000,630000,H,\n", {}),
+        ("start,end,type,alarm\n90000,105000,OA,101500\n600000,630000,H,\n", {"time": "ms"}),
+        ("start,duration,type,alarm\n23:59:55,15,OA,00:00:06.5\n00:10:00,30,H,\n", {}),
+        ("start,type,alarm\n2024-03-04 23:59:55,OA,00:00:06.5\n2024-03-05 00:10:00,H,-\n", {}),
+    ],
+)
+def test_an_alarm_has_the_forms_of_an_onset_and_may_be_missing(saved, text, units):
+    first, second = read_events_table(saved(text), ReadOptions(units=units)).events
+    assert (first.alarm - first.start, second.alarm) == (11.5, None)
+
+
+def test_a_column_of_yes_and_no_holds_no_alarm_times(saved):
+    with pytest.warns(InputWarning, match="holds no times"):
+        assert (
+            read_events_table(saved("start,end,type,alarm\n90,105,OA,1\n")).events[0].alarm is None
+        )
+
+
+def test_alarms_move_with_their_events_and_are_written_back(beside, tmp_path):
+    case = beside({"p1.csv": "start,duration,type,alarm\n23:58:40,20,OA,23:58:51\n"})
+    write_case(case, tmp_path / "out", "csv")
+    assert read_annotations(tmp_path / "out/p1.events.csv").events[0].alarm == 111

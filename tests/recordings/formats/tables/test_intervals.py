@@ -2,9 +2,13 @@ import numpy as np
 import pytest
 
 from apneabench.recordings.errors import InputError, InputWarning
-from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.tables.intervals import read_rr_table
+from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
+from apneabench.recordings.formats.tables.intervals import read_rr_case
 from apneabench.recordings.formats.tables.recognising import table_kind
+
+
+def beats_in(path, options=NO_OPTIONS):
+    return read_rr_case(path, options).recording.beats
 
 
 @pytest.mark.parametrize(
@@ -28,28 +32,28 @@ from apneabench.recordings.formats.tables.recognising import table_kind
 )
 def test_intervals_in_any_form_give_the_same_beats(saved, text):
     assert table_kind(saved(text)) == "rr"
-    assert read_rr_table(saved(text)).times.tolist() == [0, 0.75, 2, 2.5]
+    assert beats_in(saved(text)).times.tolist() == [0, 0.75, 2, 2.5]
 
 
 def test_a_bare_column_that_only_rises_holds_beat_times(saved):
     times = [0.5 + 0.75 * beat for beat in range(20)]
-    assert read_rr_table(saved("\n".join(map(str, times)))).times.tolist() == times
+    assert beats_in(saved("\n".join(map(str, times)))).times.tolist() == times
 
 
 def test_labels_mark_the_beats_that_are_not_normal(saved):
-    beats = read_rr_table(saved("rr,label\n0.8,N\n0.5,V\n1.1,N\n0.8,/\n"))
+    beats = beats_in(saved("rr,label\n0.8,N\n0.5,V\n1.1,N\n0.8,/\n"))
     assert beats.normal.tolist() == [True, True, False, True, False]
 
 
 def test_a_gap_in_the_time_column_stays_a_gap(saved):
-    beats = read_rr_table(saved("time,rr\n1,1\n2,1\n3,1\n4,1\n5,1\n61,1\n62,1\n"))
+    beats = beats_in(saved("time,rr\n1,1\n2,1\n3,1\n4,1\n5,1\n61,1\n62,1\n"))
     assert beats.times.tolist() == [0, 1, 2, 3, 4, 5, 60, 61, 62]
 
 
 def test_stamps_in_whole_seconds_do_not_blur_the_intervals(saved):
     rr = np.random.default_rng(0).integers(700, 1100, 200)
     rows = "".join(f"{end // 1000},{ms}\n" for end, ms in zip(np.cumsum(rr), rr, strict=True))
-    assert np.diff(read_rr_table(saved(f"time,rr\n{rows}")).times) == pytest.approx(rr / 1000)
+    assert np.diff(beats_in(saved(f"time,rr\n{rows}")).times) == pytest.approx(rr / 1000)
 
 
 @pytest.mark.parametrize(
@@ -69,7 +73,7 @@ def test_stamps_in_whole_seconds_do_not_blur_the_intervals(saved):
 )
 def test_intervals_that_would_misplace_beats_are_refused(saved, text, cause):
     with pytest.raises(InputError, match=cause):
-        read_rr_table(saved(text))
+        beats_in(saved(text))
 
 
 RR = np.random.default_rng(1).integers(750, 950, 400)
@@ -85,7 +89,7 @@ def logged(header, stamps, rr=RR):
 def test_a_dropout_does_not_close_up(saved, header, unit):
     ends = np.datetime64("2024-03-02T22:00:00.000") + ENDS + 200_000 * (np.arange(400) >= 150)
     stamps = {"iso": ends, "ms": ends.astype(int), "s": ends.astype(int) / 1000}[unit]
-    times = read_rr_table(saved(logged(f"{header};RR-interval [ms]", stamps))).times
+    times = beats_in(saved(logged(f"{header};RR-interval [ms]", stamps))).times
     assert np.ptp(times) == pytest.approx(ENDS[-1] / 1000 + 200, abs=0.01)
     assert np.diff(times).max() == pytest.approx(200, abs=0.01)
 
@@ -93,8 +97,8 @@ def test_a_dropout_does_not_close_up(saved, header, unit):
 def test_a_time_column_of_another_name_is_pointed_out_with_a_flag_that_works(saved):
     path = saved(logged("Logger clock;rr", ENDS + 60_000 * (np.arange(400) >= 150)))
     with pytest.warns(InputWarning, match='--column time="Logger clock"'):
-        read_rr_table(path)
-    beats = read_rr_table(path, ReadOptions(columns={"time": "Logger clock"}))
+        beats_in(path)
+    beats = beats_in(path, ReadOptions(columns={"time": "Logger clock"}))
     assert beats.times[-1] == pytest.approx(ENDS[-1] / 1000 + 60)
 
 
@@ -103,13 +107,13 @@ def test_a_time_column_of_another_name_is_pointed_out_with_a_flag_that_works(sav
 def test_packets_that_come_late_in_a_burst_do_not_move_their_beats(saved, packet, lost):
     stamps = -(-(ENDS + lost * (np.arange(400) >= 300)) // packet) * packet
     stamps[110:118] = stamps[118]
-    times = read_rr_table(saved(logged("timestamp;rr", stamps + 1_709_416_800_000))).times
+    times = beats_in(saved(logged("timestamp;rr", stamps + 1_709_416_800_000))).times
     assert np.diff(times[:301]) == pytest.approx(RR[:300] / 1000)
     assert times[-1] == pytest.approx((ENDS[-1] + lost) / 1000, abs=packet / 1000)
 
 
 def test_an_interval_that_no_heart_has_is_named_by_its_row(saved):
     with pytest.raises(InputError, match=r"row 201.*over an hour"):
-        read_rr_table(saved("850\n" * 200 + "15000000\n" + "850\n" * 200))
+        beats_in(saved("850\n" * 200 + "15000000\n" + "850\n" * 200))
     with pytest.warns(InputWarning, match=r"row 201.*70 s without a beat"):
-        read_rr_table(saved("850\n" * 200 + "70000\n" + "850\n" * 200))
+        beats_in(saved("850\n" * 200 + "70000\n" + "850\n" * 200))

@@ -13,7 +13,7 @@ from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.text import decode_text
 from apneabench.recordings.formats.tables.breaths import read_breaths_table
 from apneabench.recordings.formats.tables.events import read_events_table
-from apneabench.recordings.formats.tables.intervals import read_rr_table
+from apneabench.recordings.formats.tables.intervals import read_rr_case
 from apneabench.recordings.formats.tables.recognising import table_kind
 from apneabench.recordings.formats.tables.sheets import read_rows
 from apneabench.recordings.formats.tables.signals import read_signal_case
@@ -34,7 +34,7 @@ def breaths(path):
 
 
 def rr(path):
-    return read_rr_table(path).times.tolist()
+    return read_rr_case(path, ReadOptions()).recording.beats.times.tolist()
 
 
 LONG = [(index % 50 - 20) / 4 for index in range(1200)]
