@@ -55,6 +55,7 @@ def _root(
 for _verb in (
     "inspect",
     "score",
+    "rescore",
     "view",
     "match",
     "detect",

@@ -34,6 +34,7 @@ def command(
     report: scoring_flags.Report = None,
     table: scoring_flags.Table = None,
     junit: flags.Junit = None,
+    name: scoring_flags.Name = None,
     overwrite: flags.Overwrite = False,
     require: scoring_flags.Require = False,
     target: scoring_flags.Target = None,
@@ -74,6 +75,7 @@ def command(
         epoch=epoch,
         epoch_rule=epoch_rule,
         seed=seed,
+        name=name,
         **reading,
         **scoring_flags.gates(target, limit, require),
     )

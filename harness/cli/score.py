@@ -43,9 +43,7 @@ def command(
     flag_window: scoring_flags.FlagWindow = 10.0,
     pool: scoring_flags.Pool = None,
     lag: scoring_flags.Lag = None,
-    episode_gap: Annotated[
-        float, typer.Option(metavar="S", help="For minute labels, join true events this close.")
-    ] = 0.0,
+    episode_gap: scoring_flags.EpisodeGap = 0.0,
     smooth: scoring_flags.Smooth = 0.0,
     threshold: scoring_flags.Threshold = 0.5,
     merge_gap: scoring_flags.MergeGap = 0.0,
@@ -59,6 +57,7 @@ def command(
     report: scoring_flags.Report = None,
     table: scoring_flags.Table = None,
     junit: flags.Junit = None,
+    name: scoring_flags.Name = None,
     overwrite: flags.Overwrite = False,
     require: scoring_flags.Require = False,
     target: scoring_flags.Target = None,
@@ -116,6 +115,7 @@ def command(
         baseline=baseline,
         reference=report is not None or not as_json,
         seed=seed,
+        name=name,
         episode_gap=episode_gap,
         smooth=smooth,
         threshold=threshold,

@@ -66,6 +66,13 @@ EpochRule = Annotated[
         "half or a number of its seconds in events.",
     ),
 ]
+EpisodeGap = Annotated[
+    float, typer.Option(metavar="S", help="For minute labels, join true events this close.")
+]
+Name = Annotated[
+    list[str] | None,
+    typer.Option(metavar="TEXT", help="The name to show for each detector, in order. Repeatable."),
+]
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed of the 95% intervals and folds.")]
 Details = Annotated[
     bool,

@@ -122,7 +122,7 @@ class _BaselineCollector(Collector):
         stored, joined = self._stored, self._joined
         after = [each for each in score.records if each.record.name in joined]
         names = [joined[each.record.name] for each in after]
-        before = self._before.score_of(stored.partners[score.name], names)
+        before = self._before.score_of(stored.partners[score.identity.as_typed], names)
         # Where the stored detector failed, it found nothing that could be lost.
         pairs = list(zip(before.records, after, strict=True))
         failed = [new.record.name for old, new in pairs if old.failure is not None]

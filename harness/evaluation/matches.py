@@ -58,6 +58,7 @@ def match(
     targets: Bounds = None,
     limits: Bounds = None,
     require: bool = False,
+    name: str | Iterable[str] | None = None,
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
@@ -75,7 +76,7 @@ def match(
         Kappa and the AHI need that, or sleep stages.
     smooth, threshold, merge_gap, min_duration
         The post-processing of `detected`, as for `score`.
-    rule, pool, lag, epoch, epoch_rule, seed, columns, units, labels
+    rule, pool, lag, epoch, epoch_rule, seed, name, columns, units, labels
         As for `score`.
     targets, limits, require
         The gates, as for `score`.
@@ -110,7 +111,7 @@ def match(
         options=options,
         reading={"duration": duration and float(duration), **asdict(reading)},
     )
-    return with_gates(score_nights(setup, nights), gates)
+    return with_gates(score_nights(setup.with_names(name), nights), gates)
 
 
 def _read_nights(true: Side, found: Side, duration: float | None, threshold: float) -> list[Night]:

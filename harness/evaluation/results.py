@@ -12,6 +12,7 @@ from apneabench.candidates.kinds import describe
 from apneabench.data import patterns_of
 from apneabench.recordings.atomic import staged_file
 from apneabench.recordings.cases import Source
+from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.results import tables
@@ -143,6 +144,21 @@ class Setup:
     has_open_rule: bool = False
     #: The classes that the user says the detectors report, over what they declare themselves.
     classes: tuple[str, ...] | None = None
+    #: What the outputs call the first detectors. Until then, they go by what the user typed.
+    names: tuple[str, ...] = ()
+
+    def with_names(self, names: str | Iterable[str] | None) -> "Setup":
+        """Take the user's names for the detectors, if there are any."""
+        given = (names,) if isinstance(names, str) else tuple(names or ())
+        if len(given) > len(self.detectors):
+            raise InputError(
+                f"There are {len(given)} names for {counted(len(self.detectors), 'detector')}. "
+                "Give --name once for each detector, in their order."
+            )
+        shown = [*given, *(each.name for each in self.detectors[len(given) :])]
+        if len(set(shown)) < len(shown) or not all(name.strip() for name in shown):
+            raise InputError(f"Each detector needs a name of its own, unlike {shown}.")
+        return replace(self, names=given or self.names)
 
     def with_detectors(self, detectors: Iterable[Identity]) -> "Setup":
         """Name the detectors, and suit an open rule to them.
@@ -161,7 +177,8 @@ class Setup:
         """Return the form in which a run's folder keeps it."""
         values = asdict(self)
         settings = values["options"] | {"reading": values["reading"]}
-        return {k: values[k] for k in ("version", "detectors", "truth")} | {"settings": settings}
+        kept = {key: values[key] for key in ("version", "detectors", "truth", "names")}
+        return kept | {"settings": settings}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Setup":
@@ -178,6 +195,7 @@ class Setup:
             detectors=tuple(map(identity, stored["detectors"])),
             truth=stored["truth"] and identity(stored["truth"]),
             version=stored["version"],
+            names=tuple(stored.get("names", ())),
             reading=settings.pop("reading"),
             options=ScoringOptions(**settings),
         )
@@ -263,8 +281,14 @@ class Collector:
         for score in detectors.values():
             if all(each.track.lacks_input for each in score.records):
                 raise InputError(first_of([failure.message for failure in score.failures]))
+        shown = dict(zip(detectors, setup.names, strict=False))
+        for typed, name in shown.items():
+            identity = replace(
+                detectors[typed].identity, name=name, typed=detectors[typed].identity.as_typed
+            )
+            detectors[typed] = replace(detectors[typed], identity=identity)
         return ScoreResult(
-            detectors=detectors,
+            detectors={score.name: score for score in detectors.values()},
             reference=self._reference(names, unscored) if reference else None,
             records=tuple(score.record for score in detectors[setup.detectors[0].name].records),
             unscored=tuple(unscored),
@@ -274,7 +298,7 @@ class Collector:
             | setup.reading
             | {name: "grid" for names in self._selection.steps.values() for name in names},
             version=setup.version,
-            selection=self._selection,
+            selection=self._selection.renamed(shown),
         )
 
     def _steps_for(self, detector: str, record: str) -> PostProcessing:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
@@ -14,6 +14,7 @@ from apneabench.data import Data, read_options
 from apneabench.evaluation.baseline import collector_for
 from apneabench.evaluation.grids import Grid, checked_grid, first_row
 from apneabench.evaluation.preparing import prepare
+from apneabench.evaluation.rescoring import score_stored
 from apneabench.evaluation.results import (
     Collector,
     ScoreResult,
@@ -24,7 +25,6 @@ from apneabench.evaluation.results import (
 )
 from apneabench.evaluation.searching import Search, Workers
 from apneabench.progress import tracked
-from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common.unknown_labels import unused_labels, warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
@@ -59,6 +59,7 @@ def score(
     targets: Bounds = None,
     limits: Bounds = None,
     require: bool = False,
+    name: str | Iterable[str] | None = None,
     seed: int = 0,
     episode_gap: float = 0.0,
     smooth: float = 0.0,
@@ -121,6 +122,8 @@ def score(
         `ScoreResult.passed` tells the outcome.
     require
         Ask for the default targets, unless `targets` is given.
+    name
+        The names that the outputs show for the detectors, in their order.
     seed
         Seeds the resampling behind the 95% intervals.
     episode_gap
@@ -204,6 +207,7 @@ def score(
         classes=None if types is None else Declaration.of(None, types, None, None).classes,
     ).with_detectors(entry.identity for entry in entries)
     check_workers(jobs, timeout)
+    setup = setup.with_names(name)
     collect = collector_for(baseline, setup.detectors)
     workers = Workers(jobs, scheduler, progress)
     if cv is None:
@@ -213,8 +217,11 @@ def score(
     request = (search.request if search else setup).to_dict()
     store = None if out is None else Store.begin(Path(out), request, sources, resume=resume)
     if store and store.setup["version"] != setup.version:
-        return with_gates(_result_of(store, sources, collect, reference=reference), gates)
+        stored, selection = stored_setup(store)
+        collector = collect(stored.with_names(name), store.names, sources, selection)
+        return with_gates(score_stored(store, collector, reference=reference), gates)
     setup, selection = settled_setup(store) or (search.select() if search else (setup, Selection()))
+    setup = setup.with_names(name)
     if store and search:
         store.keep_selection({"setup": setup.to_dict(), **asdict(selection)})
     collector = collect(setup, [source.name for source in sources], sources, selection)
@@ -254,21 +261,3 @@ def _warn_of_unused_labels(labels: Mapping[str, str], seen: set[str], plan: Plan
         if isinstance(entry.given, ReadyMade) and unused_labels(labels, seen):
             seen = seen | entry.given.label_texts()
     warn_of_unused(labels, seen)
-
-
-def load_result(folder: str | os.PathLike[str]) -> ScoreResult:
-    """Open the folder that `score` wrote with `out`. Neither the data nor the detectors are needed.
-
-    Records that had not finished are listed in `ScoreResult.unscored`.
-    """
-    return _result_of(Store(Path(folder)), (), Collector, reference=True)
-
-
-def _result_of(
-    store: Store, sources: Sequence[Source], collect: Callable[..., Collector], *, reference: bool
-) -> ScoreResult:
-    setup, selection = stored_setup(store)
-    collector = collect(setup, store.names, sources, selection)
-    for run in store.runs():
-        collector.add(run)
-    return collector.result(reference=reference)

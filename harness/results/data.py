@@ -32,7 +32,8 @@ class ResultData:
     selection: Selection = field(default_factory=Selection)
 
     def __getitem__(self, name: str) -> DetectorScore:
-        by_name = {score.name: score for score in self.shown}
+        by_name = {score.identity.as_typed: score for score in self.shown}
+        by_name |= {score.name: score for score in self.shown}
         if (found := by_name.get(name) or by_name.get(name.removesuffix(" (incomplete)"))) is None:
             raise KeyError(f"{name!r} is none of the detectors: {', '.join(by_name)}")
         return found

@@ -1,6 +1,6 @@
 """How the detectors of a result were trained and tuned: its folds, and its ranked settings."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -92,6 +92,38 @@ class Selection:
         grid |= {"failures": list(self.failures)} if self.failures else {}
         return ({"cross_validation": validation} if folds else {}) | (
             {"grid": grid} if self.grid else {}
+        )
+
+    def renamed(self, names: Mapping[str, str]) -> Self:
+        """Give detectors the names that the outputs show."""
+
+        def keyed(by_detector: Mapping[str, Any]) -> dict[str, Any]:
+            return {names.get(name, name): value for name, value in by_detector.items()}
+
+        return replace(
+            self,
+            folds=tuple(replace(fold, chosen=keyed(fold.chosen)) for fold in self.folds),
+            grid=tuple(replace(r, detector=names.get(r.detector, r.detector)) for r in self.grid),
+            trained=tuple(names.get(name, name) for name in self.trained),
+            steps=keyed(self.steps),
+        )
+
+    def without(self, steps: Collection[str]) -> Self:
+        """Drop some steps of post-processing from what the grid chose, and from its rows."""
+
+        def rest(detector: str, settings: Settings) -> Settings:
+            own = self.steps.get(detector, ())
+            return {k: value for k, value in settings.items() if k not in steps or k not in own}
+
+        folds = (
+            replace(f, chosen={d: rest(d, s) for d, s in f.chosen.items()}) for f in self.folds
+        )
+        rows = (replace(row, settings=rest(row.detector, row.settings)) for row in self.grid)
+        return replace(
+            self,
+            folds=tuple(folds),
+            grid=tuple(row for row in rows if row.settings),
+            steps={name: [k for k in own if k not in steps] for name, own in self.steps.items()},
         )
 
     def chosen(self, detector: str, record: str) -> Settings:

@@ -22,7 +22,8 @@ from apneabench.running.codec import Json, decode_run, encode_run
 from apneabench.running.nights import Night
 from apneabench.scoring.postprocessing import PostProcessing
 
-FORMAT = 1
+#: Format 2 added post-processing, names, alarms, clocks and scorers. Format 1 reads as it is.
+FORMAT = 2
 _T = TypeVar("_T")
 
 #: What the first release did, for the settings that it did not have.
@@ -203,7 +204,7 @@ def _intact(file: Path) -> Iterator[None]:
 
 def _as_now(detector: Json, *, is_truth: bool = False) -> Json:
     """Give a stored built-in detector the settings and the declaration that it has gained."""
-    name = detector["name"]
+    name, detector = detector["name"], {"typed": None} | detector
     if detector["sha256"] is None and name in REFERENCES:
         usual = json.loads(json.dumps(asdict(default_settings(name))))
         return detector | {"settings": usual | detector["settings"]}

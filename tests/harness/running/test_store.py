@@ -132,8 +132,8 @@ def test_runs_in_format_1_open():
 
 def test_a_run_in_a_later_format_is_refused(tmp_path):
     shutil.copytree(STORED / "events-v1", tmp_path, dirs_exist_ok=True)
-    (tmp_path / "run.json").write_text('{"format": 2}')
-    with pytest.raises(InputError, match=r"format 2. Upgrade"):
+    (tmp_path / "run.json").write_text('{"format": 3}')
+    with pytest.raises(InputError, match=r"format 3. Upgrade"):
         load_result(tmp_path)
 
 
