@@ -58,7 +58,7 @@ _NO_EFFECT: list[tuple[str, str, Callable[[Typed], object], str]] = [
     (
         "view",
         "--set --kind --rule --tolerance --iou --flag-window --pool --lag --timeout --smooth "
-        "--threshold --merge-gap --min-duration",
+        "--threshold --merge-gap --min-duration --baseline",
         lambda typed: not typed.get("detectors"),
         "without a detector",
     ),

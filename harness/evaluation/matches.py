@@ -11,7 +11,7 @@ import numpy as np
 from apneabench.candidates.plugging.output import DetectorError
 from apneabench.candidates.plugging.ready_made import Policy
 from apneabench.data import read_options
-from apneabench.evaluation.results import ScoreResult, Setup, score_nights, with_gates
+from apneabench.evaluation.results import ScoreResult, Setup, score_nights
 from apneabench.evaluation.sides import Side, one_sided, pair_records, read_side, unscorable
 from apneabench.recordings.cases import Annotations
 from apneabench.recordings.errors import InputError
@@ -25,6 +25,7 @@ from apneabench.recordings.formats.common.clocks import (
 from apneabench.recordings.formats.common.unknown_labels import warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
 from apneabench.recordings.spans import Spans
+from apneabench.results.data import with_gates
 from apneabench.results.records import ScoringOptions
 from apneabench.results.targets import Bounds, Gates
 from apneabench.running.checksums import files_checksum

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from apneabench.evaluation.baseline import collector_for
-from apneabench.evaluation.results import Collector, ScoreResult, stored_setup, with_gates
+from apneabench.evaluation.results import Collector, ScoreResult, stored_setup
 from apneabench.recordings.errors import InputError, warn
+from apneabench.results.data import with_gates
 from apneabench.results.selection import Selection
 from apneabench.results.targets import Bounds, Gates
 from apneabench.running.store import Store

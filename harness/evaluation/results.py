@@ -27,7 +27,6 @@ from apneabench.results.records import Record, RecordScore, ScoringOptions
 from apneabench.results.rows import Comparison
 from apneabench.results.selection import Selection
 from apneabench.results.summary import summary
-from apneabench.results.targets import Gates
 from apneabench.results.verdicts import junit, verdicts
 from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Identity, code_entry
@@ -114,15 +113,6 @@ class ScoreResult(ResultData):
     def json_text(self) -> str:
         """The text that ``--json`` prints and ``--out`` keeps."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
-
-
-def with_gates(result: ScoreResult, gates: Gates) -> ScoreResult:
-    """Return the result, with each detector held to the gates."""
-    if not gates:
-        return result
-    scores = {name: replace(score, gates=gates) for name, score in result.detectors.items()}
-    reference = result.reference and replace(result.reference, gates=gates)
-    return replace(result, detectors=scores, reference=reference)
 
 
 class NothingScoredError(InputError):

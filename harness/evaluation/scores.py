@@ -15,19 +15,13 @@ from apneabench.evaluation.baseline import collector_for
 from apneabench.evaluation.grids import Grid, checked_grid, first_row
 from apneabench.evaluation.preparing import prepare
 from apneabench.evaluation.rescoring import score_stored
-from apneabench.evaluation.results import (
-    Collector,
-    ScoreResult,
-    Setup,
-    settled_setup,
-    stored_setup,
-    with_gates,
-)
+from apneabench.evaluation.results import Collector, ScoreResult, Setup, settled_setup, stored_setup
 from apneabench.evaluation.searching import Search, Workers
 from apneabench.progress import tracked
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.formats.common.unknown_labels import unused_labels, warn_of_unused
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
+from apneabench.results.data import with_gates
 from apneabench.results.records import ScoringOptions
 from apneabench.results.selection import Selection
 from apneabench.results.targets import Bounds, Gates

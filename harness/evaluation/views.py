@@ -37,6 +37,7 @@ from apneabench.viewing.page import (
     truth_lanes,
     with_outcome,
     worst_first,
+    worst_in_words,
 )
 
 
@@ -109,7 +110,7 @@ def view(
             ranked = worst_first(result, [record.name for record in result.records])
             nights = [scored_night(result, name) for name in ranked[:room]]
             if not unscored or len(nights) == room:
-                notes = choice_note(room, len(ranked) + len(unscored), "with the most mistakes")
+                notes = choice_note(room, len(ranked) + len(unscored), worst_in_words(result))
                 return render(nights, notes + _not_scored(unscored))
         shared = {name: scoring.get(name) for name in ("settings", "kind")}
         entries, _, found = prepare(detectors, data, options, records=patterns, **shared)

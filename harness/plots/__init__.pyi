@@ -8,6 +8,7 @@ from .scores import (
     plot_agreement as plot_agreement,
     plot_comparison as plot_comparison,
     plot_confusion as plot_confusion,
+    plot_latency as plot_latency,
     plot_precision_recall as plot_precision_recall,
     plot_roc as plot_roc,
     plot_timing as plot_timing,

@@ -54,7 +54,8 @@ def plot_comparison(
     result
         What `score`, `match` or `load_result` returned.
     targets
-        The targets to mark, such as ``{"apnea.f1": 0.9}``. The default is those of ``--require``.
+        The targets to mark, such as ``{"apnea.f1": 0.9}``. The default is those that `score`
+        was given, or else those of ``--require``.
     skip_empty
         Leave out each class that has no true event, or that none of your detectors reports.
 
@@ -76,7 +77,8 @@ def plot_comparison(
     >>> result = apneabench.score("envelope", records="obstructive-apneas")
     >>> plot_comparison(result).savefig("comparison.png")
     """
-    rows = measures(result, skip_empty)
+    rows, gates = measures(result, skip_empty), result.shown[0].gates
+    targets = targets or (TARGETS if gates.has_defaults else gates.targets)
     if not rows:
         lack = "only empty classes" if measures(result) else "neither events nor minutes"
         raise InputError(f"The result has {lack} to compare detectors on.")
@@ -91,7 +93,7 @@ def plot_comparison(
             for row, score in enumerate(scores):
                 interval = score.statistics.intervals[measure][name]
                 key |= _mark(axes, row, interval, colour_of(result, score))
-            if (above := (targets or TARGETS).get(f"{measure}.{name}")) is not None:
+            if (above := targets.get(f"{measure}.{name}")) is not None:
                 key["target"] = axes.axvline(above, color=INK, linestyle=(0, (3, 2)), linewidth=1)
             names = [literal(score.name) for score in scores]
             axes.set(xlim=(-0.03, 1.03), ylim=(len(scores) - 0.4, -0.6))
@@ -161,6 +163,58 @@ def plot_tolerance(result: ResultData, *, skip_empty: bool = False) -> Figure:
         lag = f", beside a lag of {curve.rule.lag:g} s" if curve.rule.lag else ""
         label(axes, titled(name), f"Tolerance of the {curve.rule.name} rule (s){lag}", "F1")
         axes.set(ylim=_SHARES)
+    legend(figure, key)
+    return figure
+
+
+def plot_latency(result: ResultData) -> Figure:
+    """Draw the share of the true events that were reported within each delay.
+
+    The delay counts from the true onset to the detection's `alarm`. A missed event is never
+    reported, and neither is one whose detection has no alarm. So a curve may end below 100%.
+
+    Parameters
+    ----------
+    result
+        What `score`, `match` or `load_result` returned.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        One panel for each class. The delay is in seconds.
+
+    Raises
+    ------
+    InputError
+        If no true event was reported with an alarm time.
+
+    Examples
+    --------
+    >>> from apneabench import Event, match
+    >>> from apneabench.plots import plot_latency
+    >>> result = match([(100, 120), (300, 315)], [Event(102, 121, alarm=112)])
+    >>> plot_latency(result).savefig("latency.png")
+    """
+    timed = [(score, *pair) for score in result.shown for pair in score.latency.items()]
+    classes = list(dict.fromkeys(name for _, name, each in timed if len(each.delays)))
+    if not classes:
+        raise InputError("This plot needs true events that were found with an alarm time.")
+    figure, grid = _side_by_side(len(classes))
+    key: dict[str, Artist] = {}
+    for axes, name in zip(grid, classes, strict=True):
+        curves = {score: each for score, own, each in timed if own == name}
+        delays = np.concatenate([each.delays for each in curves.values()])
+        ends = min(0, delays.min() - 1), max(1.1 * delays.max(), 1)
+        for score, each in curves.items():
+            times, colour = np.unique([*ends, *each.delays]), colour_of(result, score)
+            (key[score.name],) = axes.step(
+                times, each.share_within(times), color=colour, where="post"
+            )
+        total = next(iter(curves.values())).true_events
+        title = f"{titled(name)}: {counted(total, 'true event')}"
+        label(axes, title, "Delay from the true onset (s)", "Reported within the delay")
+        axes.set(xlim=ends, ylim=_SHARES)
+        axes.yaxis.set_major_formatter("{x:.0%}")
     legend(figure, key)
     return figure
 

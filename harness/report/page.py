@@ -22,6 +22,7 @@ from apneabench.plots.scores import (
     plot_agreement,
     plot_comparison,
     plot_confusion,
+    plot_latency,
     plot_precision_recall,
     plot_roc,
     plot_timing,
@@ -35,7 +36,7 @@ from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.report import images, tables
 from apneabench.report.gallery import build_gallery
-from apneabench.results.data import ResultData
+from apneabench.results.data import ResultData, with_gates
 from apneabench.results.detector import DetectorScore
 from apneabench.results.explanation import evidence, findings, main_error
 from apneabench.results.failures import Failure, by_message
@@ -43,6 +44,8 @@ from apneabench.results.measures import MEASURES
 from apneabench.results.methods import methods
 from apneabench.results.records import Record, ScoringOptions
 from apneabench.results.summary import answers, heading, is_listed, unreported_lines
+from apneabench.results.targets import Bounds, Gates
+from apneabench.results.verdicts import verdicts
 from apneabench.results.warnings import notes_of, warnings_of
 from apneabench.running.checksums import files_checksum
 from apneabench.running.plan import Identity
@@ -58,7 +61,8 @@ def write_report(
     result: ResultData,
     path: str | os.PathLike[str],
     *,
-    targets: Mapping[str, float] | None = None,
+    targets: Bounds = None,
+    limits: Bounds = None,
     overwrite: bool = False,
     command: str | None = None,
 ) -> None:
@@ -75,9 +79,9 @@ def write_report(
         draw mistakes over their signals.
     path
         The file to write. End its name in ``.html``. For a PDF, print that file from a browser.
-    targets
-        What the figures must exceed, such as ``{"apnea.f1": 0.9}``. The default is the targets of
-        ``--require``.
+    targets, limits
+        What figures must exceed and must not exceed, such as ``{"apnea.f1": 0.9}``. The default is
+        the gates that `score` was given, or else the targets of ``--require``.
     overwrite
         Whether an existing file may be replaced.
     command
@@ -103,7 +107,7 @@ def write_report(
         advice = f"{file} will hold HTML. End its name in .html, so that a browser shows it."
         warnings.warn(advice, InputWarning, stacklevel=2)
     with images.report_style():
-        page = _render(result, targets, command)
+        page = _render(with_gates(result, Gates.of(targets, limits)), command)
     with staged_file(file, overwrite=overwrite) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="backslashreplace", newline="\n")
 
@@ -118,7 +122,7 @@ def check_report_path(path: Path, *, overwrite: bool) -> None:
     refuse_existing([path], overwrite=overwrite)
 
 
-def _render(result: ResultData, targets: Mapping[str, float] | None, command: str | None) -> str:
+def _render(result: ResultData, command: str | None) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -155,7 +159,7 @@ def _render(result: ResultData, targets: Mapping[str, float] | None, command: st
     by_events = [score for score in result.shown if selection.by_events(score)]
     return environment.get_template("report.html").render(
         result=result,
-        targets=targets,
+        verdicts=verdicts(result).splitlines(),
         facts=[line.partition(": ")[::2] for line in heading(result).splitlines()],
         main_rows=[row for row in result.rows() if row.measure.main and is_listed(result, row)],
         answers=[*answers(result), *unreported_lines(result)],
@@ -183,13 +187,11 @@ def _render(result: ResultData, targets: Mapping[str, float] | None, command: st
         command=command,
         flags=shlex.join(_flags(result)),
         methods=methods(result),
-        **_pictures(result, targets, is_ventilation),
+        **_pictures(result, is_ventilation),
     )
 
 
-def _pictures(
-    result: ResultData, targets: Mapping[str, float] | None, is_ventilation: bool
-) -> dict[str, dict[Any, images.Picture]]:
+def _pictures(result: ResultData, is_ventilation: bool) -> dict[str, dict[Any, images.Picture]]:
     """Draw each plot that the result allows, by the names under which the templates find it."""
 
     def allowed(plots: Mapping[Any, Callable[[], Figure]]) -> dict[Any, images.Picture]:
@@ -200,7 +202,8 @@ def _pictures(
         return drawn
 
     plots: dict[str, Callable[[], Figure]] = {
-        "comparison": partial(plot_comparison, result, targets=targets),
+        "comparison": partial(plot_comparison, result),
+        "latency": partial(plot_latency, result),
         "timing": partial(plot_timing, result),
         "tolerance": partial(plot_tolerance, result),
         "roc": partial(plot_roc, result),

@@ -9,13 +9,15 @@ from itertools import combinations
 
 from apneabench.layout import UNDEFINED, figure
 from apneabench.plots.selection import titled
+from apneabench.recordings.events import EVENT_TYPES
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.measures.ahi import AhiMeasure
+from apneabench.results.measures.baseline import CHANGES, BaselineMeasure
 from apneabench.results.measures.epochs import EpochMeasure, MinuteMeasure
 from apneabench.results.records import RecordScore
 from apneabench.results.rows import Measure, Row, sheets, span_of
-from apneabench.results.targets import Target, find_row
+from apneabench.results.targets import FIGURES, Target, find_row
 from apneabench.scoring import Counts, Interval
 from apneabench.scoring.agreement import judge_subject
 
@@ -106,29 +108,58 @@ def _main_first(kind: type[Measure]) -> list[str]:
     return sorted(kind.metrics, key=lambda key: key != kind.main)
 
 
-def target_table(result: ResultData, targets: Mapping[str, float] | None) -> Table | None:
-    """Set all detectors against the same targets. There is no table if none can be judged."""
+def target_table(result: ResultData) -> Table | None:
+    """Set all detectors against the same gates. There is no table if none can be judged."""
     lines, notes = [], []
-    for same in zip(*(score.targets(targets) for score in result.shown), strict=True):
+    for same in zip(*(score.targets() for score in result.shown), strict=True):
         if all(target.met is None for target in same):
             continue
         pairs = list(zip(result.shown, same, strict=True))
-        notes += [f"Not judged for {s.name}: {t.reason}." for s, t in pairs if t.reason]
-        name = Cell(same[0].name, f"above {same[0].above:g}")
-        lines.append([name, *(_target_cell(*pair) for pair in pairs)])
+        named = pairs[: len(result.detectors)]
+        notes += [f"Not judged for {s.name}: {t.reason}." for s, t in named if t.reason]
+        cells = (_target_cell(s, t, is_reference=s is result.reference) for s, t in pairs)
+        lines.append([Cell(same[0].name, same[0].goal), *cells])
     header = ["target", *(score.name for score in result.shown)]
     return Table(header, {"": lines}, notes=list(dict.fromkeys(notes))) if lines else None
 
 
-def _target_cell(score: DetectorScore, target: Target) -> Cell:
-    if target.met is None:
-        return Cell(figure(target.value), "not judged")
-    span = find_row(score.measures.values(), target.name).interval
-    is_close = span and span.low is not None and span.low <= target.above <= (span.high or 0)
-    word = "met" if target.met else "missed"
-    return Cell(
-        f"{figure(target.value)} {'✓' if target.met else '✗'}", word + "*" * bool(is_close), word
+def _target_cell(score: DetectorScore, target: Target, *, is_reference: bool) -> Cell:
+    text = UNDEFINED if target.value is None else target.shown
+    if target.met is None or (is_reference and target.reason):
+        return Cell(text, "not judged")
+    span = (
+        find_row(score.measures.values(), target.name).interval if target.name in FIGURES else None
     )
+    is_close = span and span.low is not None and span.low <= target.bound <= (span.high or 0)
+    word = "met" if target.met else "missed"
+    return Cell(f"{text} {'✓' if target.met else '✗'}", word + "*" * bool(is_close), word)
+
+
+def since_baseline_table(score: DetectorScore) -> Table:
+    """Give each figure that differs from that of the baseline."""
+    lines = []
+    for name, change in score.differences.items():
+        before, after, difference, _ = change.cells()
+        digits, interval = change.after.metric.digits, change.interval
+        cell = _difference_cell(interval, digits) if interval else Cell(difference)
+        lines += [[Cell(name), cell, Cell(before), Cell(after)]] * bool(change.value)
+    return Table(["figure", "change", "baseline", "now"], {"": lines})
+
+
+def changed_events_table(score: DetectorScore, most: int) -> Table:
+    """List the first events of each kind of change."""
+    groups = {}
+    for key, change in CHANGES.items():
+        found = score.measure(BaselineMeasure).events.items()
+        lines = [
+            [Cell(name), *map(Cell, (EVENT_TYPES[kind], f"{start:.1f}", f"{end:.1f}"))]
+            for name, each in found
+            for kind, start, end in zip(each[key].type, each[key].start, each[key].end, strict=True)
+        ]
+        if lines:
+            shown = f", of which the first {most} are listed" * (len(lines) > most)
+            groups[f"{titled(change)}: {len(lines)}{shown}"] = lines[:most]
+    return Table(["record", "type", "start (s)", "end (s)"], groups)
 
 
 def people_table(scores: Iterable[DetectorScore]) -> Table:

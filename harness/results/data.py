@@ -1,8 +1,8 @@
 """A result without its outputs, which is what texts, plots and the report are made from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 from apneabench.results.detector import DetectorScore, Difference
 from apneabench.results.failures import Failure
@@ -12,6 +12,7 @@ from apneabench.results.measures.events import EventMeasure
 from apneabench.results.records import Record, ScoringOptions
 from apneabench.results.rows import Measure, Row
 from apneabench.results.selection import Fold, GridRow, Selection
+from apneabench.results.targets import Gates
 from apneabench.running.plan import Identity
 from apneabench.scoring import Rule
 from apneabench.scoring.columns import POOLED
@@ -127,3 +128,15 @@ class ResultData:
         pairs = ((first.measures[kind], second.measures[kind]) for kind in MEASURES if kind.main)
         found = {group: each for own, other in pairs for group, each in own.minus(other).items()}
         return Difference(first.name, second.name, found)
+
+
+_Result = TypeVar("_Result", bound=ResultData)
+
+
+def with_gates(result: _Result, gates: Gates) -> _Result:
+    """Return the result, with each detector held to the gates."""
+    if not gates:
+        return result
+    scores = {name: replace(score, gates=gates) for name, score in result.detectors.items()}
+    reference = result.reference and replace(result.reference, gates=gates)
+    return replace(result, detectors=scores, reference=reference)

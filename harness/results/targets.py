@@ -73,20 +73,24 @@ class Target(ToDict):
     at_most: float | None = None
 
     @property
+    def bound(self) -> float:
+        """The target or the limit."""
+        return self.above or self.at_most or 0.0
+
+    @property
     def goal(self) -> str:
         """The bound in words, such as ``above 0.8`` or ``at most 15``."""
-        if self.above is None:
-            return f"at most {self.at_most:.10g}"
-        return f"{'at least' if _may_equal(self.name, self.above) else 'above'} {self.above:.10g}"
+        relation = "at least" if _may_equal(self.name, self.bound) else "above"
+        return f"{'at most' if self.above is None else relation} {self.bound:.10g}"
 
     @property
     def shown(self) -> str:
         """The value as text, with enough digits to show on which side of the bound it lies."""
         if self.value is None:
             return "undefined"
-        bound = self.at_most if self.above is None else self.above
-        is_close = abs(self.value - (bound or 0)) < 1e-3
-        return f"{round(self.value, 9 if is_close else 3):z.10g}"
+        text = f"{self.value:z.{_metric(self.name).digits}f}"
+        is_close = (float(text) - self.bound) * (self.value - self.bound) <= 0
+        return f"{round(self.value, 9):z.10g}" if is_close else text
 
     def __str__(self) -> str:
         if self.reason:

@@ -9,6 +9,7 @@ in `FILTERS`.
 
 import html
 import os
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC
@@ -39,6 +40,7 @@ from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.diagnosis import Examined, Side
 from apneabench.results.explanation import reason
+from apneabench.results.measures.baseline import CHANGES, BaselineMeasure
 from apneabench.results.records import RecordScore
 from apneabench.running.checksums import read_again
 from apneabench.scoring.causes import CAUSES
@@ -48,6 +50,7 @@ from apneabench.version import VERSION
 from apneabench.viewing.packing import Json, pack_channels, pack_ventilation, pack_windows
 
 _COLOURS = COLOURS | {"not scored": "#c3cad1", "arousal": "#e8b84d"}
+_COLOURS |= dict(zip(CHANGES.values(), ("#b3261e", "#1b7f5c", "#a8467c", "#0b6cb5"), strict=True))
 _FRAME_HEIGHT = 720
 #: Without signals, a night reaches this many seconds beyond its first and last event.
 _MARGIN = 60.0
@@ -65,6 +68,7 @@ FILTERS = {
         },
     ),
     "class": ("All classes", {name: titled(name) for name in CLASSES}),
+    "change": ("Changed or not", {word: titled(word) for word in CHANGES.values()}),
 }
 
 
@@ -203,7 +207,7 @@ def view_result(result: ResultData, patterns: Sequence[str]) -> View:
     names = pick_names([record.name for record in result.records], patterns)
     shown = worst_first(result, names)[: MOST if patterns else FEW]
     nights = [scored_night(result, name) for name in shown]
-    return render(nights, choice_note(len(shown), len(names), "with the most mistakes"))
+    return render(nights, choice_note(len(shown), len(names), worst_in_words(result)))
 
 
 def choice_note(shown: int, total: int, which: str) -> list[str]:
@@ -213,10 +217,19 @@ def choice_note(shown: int, total: int, which: str) -> list[str]:
 
 
 def worst_first(result: ResultData, names: Sequence[str]) -> list[str]:
-    """Order records by the mistakes of the detectors that were named."""
+    """Order records by their changes since a baseline, and then by the detectors' mistakes."""
     totals = map(sum, zip(*map(count_mistakes, result.detectors.values()), strict=True))
     mistakes = dict(zip((record.name for record in result.records), totals, strict=True))
-    return sorted(names, key=lambda name: -mistakes[name])
+    changes: Counter[str] = Counter()
+    for score in result.detectors.values():
+        for name, changed in score.measure(BaselineMeasure).events.items():
+            changes[name] += sum(map(len, changed.values()))
+    return sorted(names, key=lambda name: (-changes[name], -mistakes[name]))
+
+
+def worst_in_words(result: ResultData) -> str:
+    """Say what `worst_first` goes by."""
+    return f"with the most {'changes' if result.shown[0].baseline else 'mistakes'}"
 
 
 def scored_night(result: ResultData, name: str) -> Json:
@@ -246,6 +259,8 @@ def scored_night(result: ResultData, name: str) -> Json:
         lane, fact = _judged(score, each)
         rows.append(with_outcome(lane, each.failure, each.windows, result.options.threshold))
         facts.append(f"{score.name}: {rows[-1].get('failure', fact)}")
+        if changed := score.measure(BaselineMeasure).events.get(name):
+            rows.append(_change_lane(f"{score.name} since the baseline", changed, case))
     return pack_night(case, rows, " · ".join(facts), record.spans, curves)
 
 
@@ -265,6 +280,18 @@ def _judged(score: DetectorScore, each: RecordScore) -> tuple[Json, str]:
         words = f"{epochs.counts.right} of {epochs.counts.total} epochs right"
     seconds = labels.seconds if labels is not None else epochs.counts.seconds if epochs else 60
     return run_lane(score.name, spans, seconds), words
+
+
+def _change_lane(name: str, changed: Mapping[str, EventColumns], case: Case) -> Json:
+    """Show the true events that were lost or gained, and the false alarms that are new or fixed."""
+    marks = [
+        mark
+        | dict.fromkeys(("outcome", "change", "cause"), CHANGES[key])
+        | {"why": f"Since the baseline: {CHANGES[key]}."}
+        for key, events in changed.items()
+        for mark in _marks(events, measure_traits(events, case.recording, hypnogram(case)))
+    ]
+    return {"name": name, "marks": marks, "holds": counted(len(marks), "change")}
 
 
 def event_lane(name: str, events: EventColumns, traits: Floats) -> Json:

@@ -28,6 +28,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+#: The word for one event of each kind of change.
+CHANGES = {
+    "lost": "lost",
+    "gained": "gained",
+    "new_false_alarms": "new false alarm",
+    "fixed_false_alarms": "fixed false alarm",
+}
+
+
 def changed_events(before: EventScore, after: EventScore) -> dict[str, EventColumns]:
     """Compare two matchings with the same truth. The keys are the fields of `ChangeCounts`."""
     new, fixed = after.is_false_alarm.copy(), before.is_false_alarm.copy()
@@ -214,9 +223,7 @@ class BaselineMeasure(Measure):
 
         nothing = score_events((), ())
         frames = [
-            events_frame(events, self.score.options.rule).assign(
-                record=name, change=key.removesuffix("s").replace("_", " ")
-            )
+            events_frame(events, self.score.options.rule).assign(record=name, change=CHANGES[key])
             for name, changed in (self.events or {"": changed_events(nothing, nothing)}).items()
             for key, events in changed.items()
         ]
