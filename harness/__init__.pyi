@@ -7,6 +7,7 @@ from . import (
     scoring as scoring,
     synthetic as synthetic,
 )
+from .aligning import Alignment as Alignment, align as align
 from .candidates.learning.windowing import Windows as Windows
 from .candidates.plugging.loading import load_detector as load_detector
 from .candidates.protocol import detector as detector

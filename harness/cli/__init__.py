@@ -58,6 +58,7 @@ for _verb in (
     "rescore",
     "view",
     "match",
+    "align",
     "detect",
     "synth",
     "check",

@@ -83,7 +83,7 @@ def aligned(
             f"{path} has clock times, and its recording has no start time. Give the times in "
             "seconds from the recording's start."
         )
-    lag = _seconds_between(clock, found.clock)
+    lag = seconds_between(clock, found.clock)
     undated = UNDATED in (found.clock.date(), clock.date())
     if counts_seconds(found, path):
         if undated and not lag % DAY:
@@ -124,7 +124,7 @@ def aligned_with(
     if not (len(times) and len(others)):
         return replace(found, clock=None)
     if found.clock and other.clock:
-        lag = _seconds_between(other.clock, found.clock)
+        lag = seconds_between(other.clock, found.clock)
         _warn_of_one_zone(found.clock, path, other.clock, other_path)
         if lag % DAY and counts_seconds(found, path) and counts_seconds(other, other_path):
             warn(
@@ -247,7 +247,7 @@ def _check_rough_start(
         f"{path} gives its start as {found.rough_start:%H:%M}, without seconds, and {whose} starts "
         f"at {clock:%H:%M:%S}."
     )
-    lag = (_seconds_between(found.rough_start, clock) + 60) % DAY - 60
+    lag = (seconds_between(found.rough_start, clock) + 60) % DAY - 60
     if abs(lag) >= 60:
         raise InputError(
             f"{stated} Its rows could be up to a minute off. Add the seconds to its start. If its "
@@ -347,7 +347,8 @@ def counts_seconds(found: Annotations, path: Path) -> bool:
     return found.clock is None or found.clock.time() != time() or starts_like_edf(path)
 
 
-def _seconds_between(first: datetime, second: datetime) -> float:
+def seconds_between(first: datetime, second: datetime) -> float:
+    """Return how much later the second time is. If one has no time zone, both are local."""
     if first.tzinfo is None or second.tzinfo is None:
         first, second = first.replace(tzinfo=None), second.replace(tzinfo=None)
     return (second - first).total_seconds()
