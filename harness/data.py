@@ -3,13 +3,15 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from functools import partial
 from pathlib import Path
 
 from apneabench.candidates.kinds import Kind, describe
 from apneabench.recordings.cases import Case, Cases, Source
+from apneabench.recordings.correction import corrected
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.finding.copies import find_copies, name_people
 from apneabench.recordings.finding.discovery import find_sources
@@ -41,6 +43,8 @@ def load(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
+    offset: float | None = None,
+    drift: float | None = None,
 ) -> Cases:
     """Find recordings and their annotations. Each case is read when it is asked for.
 
@@ -61,6 +65,10 @@ def load(
     labels
         What an annotation's text means, as in ``{"Pause": "apnea"}``. The meaning is an event
         type, ``arousal`` or ``ignore``.
+    offset, drift
+        For a truth on another clock: second ``t`` of the recording is second
+        ``offset + t * (1 + drift / 1e6)`` of the truth. They are in seconds and in parts per
+        million, as `align` gives them. A manifest can give them for each recording instead.
 
     Returns
     -------
@@ -81,7 +89,7 @@ def load(
     (('mild-000', 'mild-001'), 360.0)
     """
     patterns = patterns_of(records)
-    options = read_options(channels, columns, units, labels)
+    options = read_options(channels, columns, units, labels, offset, drift)
     sources = pick_records(gather_sources(path, options, patterns), patterns)
     warn_of_idle_options(options, [file for source in sources for file in source.files])
     return _LabelledCases(sources, options.labels) if options.labels else Cases(sources)
@@ -107,6 +115,8 @@ def read_options(
     columns: Mapping[str, str] | None,
     units: Mapping[str, str] | None,
     labels: Mapping[str, str] | None = None,
+    offset: float | None = None,
+    drift: float | None = None,
 ) -> ReadOptions:
     """Gather the arguments that tell the readers about a file."""
     return ReadOptions(
@@ -114,6 +124,8 @@ def read_options(
         columns=dict(columns or {}),
         units=dict(units or {}),
         labels=labels or {},
+        offset=offset,
+        drift=drift,
     )
 
 
@@ -152,7 +164,18 @@ def gather_sources(data: Data, options: ReadOptions, patterns: Sequence[str] = (
         free = (f"{name} ({n})" if n > 1 else name for n in range(1, len(found) + 2))
         name = next(candidate for candidate in free if candidate not in sources)
         sources[name] = source.as_known(name)
-    return list(sources.values())
+    return with_correction(list(sources.values()), options)
+
+
+def with_correction(sources: list[Source], options: ReadOptions) -> list[Source]:
+    """Apply the offset and drift to fixtures and to cases in memory. Files have them already."""
+    if options.offset is None and options.drift is None:
+        return sources
+    return [replace(each, read=partial(_read_corrected, each.read, options)) for each in sources]
+
+
+def _read_corrected(read: Callable[[], Case], options: ReadOptions) -> Case:
+    return corrected(read(), options.offset, options.drift)
 
 
 def default_sources(kinds: Sequence[Kind | None]) -> list[Source]:

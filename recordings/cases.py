@@ -142,6 +142,19 @@ class Annotations:
     rough_start: datetime | None = field(default=None, repr=False)
 
 
+@dataclass(frozen=True)
+class Correction:
+    """Second ``t`` of a recording is second ``offset + t * (1 + drift / 1e6)`` of its truth.
+
+    The `source` of the numbers is an ``argument``, a ``manifest``, or the ``start times`` that the
+    files state.
+    """
+
+    offset: float = 0.0
+    drift: float = 0.0
+    source: str = "argument"
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """A recording with its truth.
@@ -173,6 +186,10 @@ class Case:
         How often each annotation label that was not understood occurs.
     label_counts
         How often each label occurs, by its text and what it became. Internal.
+    correction
+        The offset and drift by which the truth has been moved to the recording's clock, if any.
+    scorers
+        The events of each scorer, if the truth is their consensus.
 
     Examples
     --------
@@ -197,6 +214,8 @@ class Case:
     stages: Stages = field(default=(), repr=False)
     unrecognised: Mapping[str, int] = field(default_factory=dict)
     label_counts: LabelCounts = field(default_factory=dict, repr=False)
+    correction: Correction | None = None
+    scorers: Mapping[str, tuple[Event, ...]] = field(default_factory=dict, repr=False)
 
     __repr__ = short_repr
 
@@ -229,6 +248,8 @@ class Listing:
     person: str | None
     truth: Path | None
     stages: Path | None
+    offset: float | None = None
+    drift: float | None = None
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ TOPICS = (
     "learned",
     "outside",
     "ventilation",
+    "clocks",
     "realism",
     "conformance",
     "intervals",

@@ -5,7 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
@@ -13,14 +13,16 @@ from pathlib import Path
 from apneabench.candidates.plugging.output import DetectorError, Found, check_range, check_windows
 from apneabench.candidates.plugging.tables import Tables, read_detections
 from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.correction import asked_for, moved_windows
 from apneabench.recordings.errors import InputError, InputWarning, warn
 from apneabench.recordings.events import Event
 from apneabench.recordings.finding.annotations import read_annotations
-from apneabench.recordings.finding.truth import on_clock_of
+from apneabench.recordings.finding.truth import on_clock_of, with_annotations
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.unknown_labels import flags_for, label_fault
 from apneabench.recordings.formats.tables.recognising import TABLE_SUFFIXES
 from apneabench.recordings.probabilities import RatedWindows
+from apneabench.recordings.spans import Spans
 
 #: A recording's start and end, and how far outside them a detection may reach.
 Limits = tuple[float, float, float]
@@ -113,6 +115,22 @@ class ReadyMade:
             raise DetectorError(str(error)) from None
         return events_of(annotations, file, _limits(case) if len(case.recording.spans) else None)
 
+    def as_truth(self, case: Case) -> tuple[Found, Spans | None]:
+        """Return the record's events or windows with its clock correction, and the time covered."""
+        if (correction := asked_for(case.correction)) is None:
+            return self.events_for(case), None
+        file = self._path if self._is_single else self._file_for(case.name)
+        try:
+            found = self._read(file, case.name)
+            if isinstance(found, RatedWindows):
+                return moved_windows(found, correction), None
+            events_of(found, file, None)
+            moved = with_annotations(case, found, file, self._options)
+        except InputError as error:
+            raise DetectorError(str(error)) from None
+        assert isinstance(moved.truth, tuple)
+        return moved.truth, moved.annotated
+
     def label_texts(self) -> set[str]:
         """Return every label in the tables that can be read."""
         read = [self._given or {}]
@@ -134,10 +152,7 @@ class ReadyMade:
         return next(found, Annotations())
 
     def _names(self, record: str) -> list[str]:
-        """What a record may be called: card/night, card_night, or night if no other is."""
-        last = record.rpartition("/")[2]
-        names = [record, record.replace("/", "_"), record.replace("/", "-")]
-        return list(dict.fromkeys(names + [last] * (self._last_parts[last] == 1)))
+        return names_for(record, self._last_parts)
 
     @cached_property
     def _by_stem(self) -> dict[str, list[Path]]:
@@ -192,6 +207,13 @@ class ReadyMade:
                 f"{self._path} has rows for records that are not in the data, such as "
                 f"{listed(strangers)}. They are not scored."
             )
+
+
+def names_for(record: str, last_parts: Mapping[str, int]) -> list[str]:
+    """Return what a record may be named: card/night, card_night, or night if that is unique."""
+    last = record.rpartition("/")[2]
+    names = [record, record.replace("/", "_"), record.replace("/", "-")]
+    return list(dict.fromkeys(names + [last] * (last_parts[last] == 1)))
 
 
 def _limits(case: Case) -> Limits:

@@ -38,6 +38,22 @@ Label = Annotated[
         help="Say what an annotation means: an event type, arousal or ignore. Repeatable.",
     ),
 ]
+Offset = Annotated[
+    float | None,
+    typer.Option(
+        metavar="S", help="The truth's second at which the recording starts. See 'align'."
+    ),
+]
+Drift = Annotated[
+    float | None,
+    typer.Option(metavar="PPM", help="How much faster the truth's clock runs. See 'align'."),
+]
+Scorer = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--scorer", metavar="PATH", help="One scorer's annotations. Repeat it for a consensus."
+    ),
+]
 Kind = Annotated[
     str | None,
     typer.Option(

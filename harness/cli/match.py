@@ -11,6 +11,9 @@ from apneabench.cli import flags, scoring_flags
 def command(
     truth: Annotated[Path, typer.Argument(show_default=False)],
     detected: Annotated[Path, typer.Argument(show_default=False)],
+    more: Annotated[
+        list[Path] | None, typer.Argument(metavar="[SCORER]...", show_default=False)
+    ] = None,
     rule: scoring_flags.RuleName = "onset",
     tolerance: scoring_flags.Tolerance = 5.0,
     iou: scoring_flags.Iou = None,
@@ -42,11 +45,14 @@ def command(
     column: flags.Column = None,
     unit: flags.Unit = None,
     label: flags.Label = None,
+    offset: flags.Offset = None,
+    drift: flags.Drift = None,
 ) -> None:
     """Score one annotation file or folder against another.
 
     Each is an events table (start, end or duration, type), or an EDF+, WFDB, NSRR, Profusion,
-    UCDDB or OSCAR file.
+    UCDDB or OSCAR file. Three or more are taken as scorers: each pair is compared, and each scorer
+    is scored against the consensus of the others.
 
     \b
     Examples:
@@ -54,6 +60,7 @@ def command(
       apneabench match night-nsrr.xml detected.csv --rule overlap --json
       apneabench match first.csv second.csv --duration 28800
       apneabench match first-scorer/ second-scorer/ --pool
+      apneabench match ann.csv bob.csv cy.csv
     """
     from apneabench.evaluation.matches import match
     from apneabench.results.details import between_scorers
@@ -64,6 +71,9 @@ def command(
     result = match(
         truth,
         detected,
+        *more or (),
+        offset=offset,
+        drift=drift,
         rule=matching,
         pool=pool,
         lag=lag,

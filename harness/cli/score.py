@@ -18,6 +18,7 @@ def command(
         str | None, typer.Option(metavar="DETECTOR", help="Take this one's output as the truth.")
     ] = None,
     records: scoring_flags.Records = None,
+    scorer: flags.Scorer = None,
     settings: scoring_flags.Set = None,
     grid: Annotated[
         list[str] | None,
@@ -76,6 +77,8 @@ def command(
     column: flags.Column = None,
     unit: flags.Unit = None,
     label: flags.Label = None,
+    offset: flags.Offset = None,
+    drift: flags.Drift = None,
 ) -> None:
     """Score detectors against annotations, beside the matching reference.
 
@@ -102,6 +105,9 @@ def command(
         detectors,
         data or None,
         truth=truth,
+        scorers=scorer or None,
+        offset=offset,
+        drift=drift,
         rule=scoring_flags.rule_of(rule, tolerance, iou, flag_window),
         pool=pool,
         lag=lag,

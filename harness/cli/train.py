@@ -29,6 +29,8 @@ def command(
     column: flags.Column = None,
     unit: flags.Unit = None,
     label: flags.Label = None,
+    offset: flags.Offset = None,
+    drift: flags.Drift = None,
 ) -> None:
     """Refit a learned candidate, or fit a flow profile to one person.
 
@@ -55,7 +57,13 @@ def command(
     if model in PROFILES and output is not None:
         raise InputError(f"{model} has no weights to write: its thresholds are printed. Drop -o.")
     refuse_existing([output] if output else [], overwrite=overwrite)
-    cases = load(data, records=records or None, **flags.reading(channel, column, unit, label))
+    cases = load(
+        data,
+        records=records or None,
+        offset=offset,
+        drift=drift,
+        **flags.reading(channel, column, unit, label),
+    )
     if output is None:
         print(fit_thresholds(cases, PROFILES[model]).summary())
         return

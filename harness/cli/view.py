@@ -30,6 +30,7 @@ def command(
     truth: Annotated[
         str | None, typer.Option(metavar="DETECTOR", help="Take this one's output as the truth.")
     ] = None,
+    scorer: flags.Scorer = None,
     settings: scoring_flags.Set = None,
     kind: flags.Kind = None,
     baseline: scoring_flags.Baseline = None,
@@ -49,6 +50,8 @@ def command(
     column: flags.Column = None,
     unit: flags.Unit = None,
     label: flags.Label = None,
+    offset: flags.Offset = None,
+    drift: flags.Drift = None,
 ) -> None:
     """Browse whole nights, with their truth and each detector's mistakes.
 
@@ -73,6 +76,9 @@ def command(
         data or None,
         records=records or None,
         truth=truth,
+        scorers=scorer or None,
+        offset=offset,
+        drift=drift,
         rule=scoring_flags.rule_of(rule, tolerance, iou, flag_window),
         pool=pool,
         lag=lag,

@@ -14,7 +14,9 @@ from apneabench.data import (
     patterns_of,
     pick_records,
     warn_of_idle_options,
+    with_correction,
 )
+from apneabench.evaluation.scorers import GivenScorers, read_scorers, with_scorers
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.options import ReadOptions
@@ -36,6 +38,7 @@ def prepare(
     options: ReadOptions,
     *,
     truth: OneDetector | None = None,
+    scorers: GivenScorers | None = None,
     records: str | Iterable[str] | None = None,
     settings: Mapping[str, object] | None = None,
     kind: Kind | None = None,
@@ -67,7 +70,14 @@ def prepare(
             f"recordings, write --data {path}."
         )
     patterns = patterns_of(records)
-    found = default_sources(kinds) if data is None else gather_sources(data, options, patterns)
+    if data is None:
+        found = with_correction(default_sources(kinds), options)
+    else:
+        found = gather_sources(data, options, patterns)
+    if scorers is not None:
+        if truth is not None or data is None:
+            raise InputError("--scorer needs --data, and takes the place of --truth.")
+        found = with_scorers(found, read_scorers(scorers, options), options)
     names = [source.name for source in found]
     entries = [
         replace(entry, labels=options.labels)

@@ -2,9 +2,11 @@
 
 import json
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +27,7 @@ from apneabench.results.measures.events import with_episodes_marked
 from apneabench.results.methods import methods
 from apneabench.results.records import Record, RecordScore, ScoringOptions
 from apneabench.results.rows import Comparison
+from apneabench.results.scorers import Scorers
 from apneabench.results.selection import Selection
 from apneabench.results.summary import summary
 from apneabench.results.verdicts import junit, verdicts
@@ -32,6 +35,7 @@ from apneabench.running.nights import Night, Track
 from apneabench.running.plan import Identity, code_entry
 from apneabench.running.store import Store
 from apneabench.scoring import Rule
+from apneabench.scoring.consensus import consensus
 from apneabench.scoring.postprocessing import PostProcessing
 from apneabench.version import VERSION
 
@@ -39,6 +43,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from apneabench.viewing.page import View
+
+_SHARED_WITH_SCORERS = "rule", "seed", "episode_gap", "epoch", "epoch_rule"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,6 +63,9 @@ class ScoreResult(ResultData):
         The records that could not be read, or have no truth.
     truth
         The detector whose output was the truth; ``None`` for annotations.
+    scorers
+        With several scorers: their `names`, their `pairs`, each one `against_others`, and the
+        `detectors` against those same others. Otherwise ``None``.
     settings
         The settings, beside the `rule`, on which the figures depend.
     version
@@ -223,6 +232,7 @@ class Collector:
         self._silent: dict[str, Night] = {}
         #: The reference never is, so it then differs from a detector of the same name.
         self._is_post_processed = bool(self._options.steps.reshapes_events or self._selection.steps)
+        self._with_scorers: dict[str, Night] = {}
 
     def __contains__(self, name: str) -> bool:
         return name in self._scores
@@ -236,6 +246,8 @@ class Collector:
             self._unscored[name] = " ".join([unusable, *night.notes])
             return
         record = Record.of(night, self._options, self._sources.get(name))
+        if night.scorers:
+            self._with_scorers[name] = night
         self._scores[name] = scores = {
             detector: self._score(night, record, track, detector)
             for detector, track in night.tracks.items()
@@ -277,6 +289,7 @@ class Collector:
                 detectors[typed].identity, name=name, typed=detectors[typed].identity.as_typed
             )
             detectors[typed] = replace(detectors[typed], identity=identity)
+        voted = [self._with_scorers[name] for name in names if name in self._with_scorers]
         return ScoreResult(
             detectors={score.name: score for score in detectors.values()},
             reference=self._reference(names, unscored) if reference else None,
@@ -289,6 +302,7 @@ class Collector:
             | {name: "grid" for names in self._selection.steps.values() for name in names},
             version=setup.version,
             selection=self._selection.renamed(shown),
+            scorers=_compare_scorers(setup, voted, self._selection) if voted else None,
         )
 
     def _steps_for(self, detector: str, record: str) -> PostProcessing:
@@ -344,9 +358,65 @@ class Collector:
         return self._pooled(named, scores, unscored)
 
 
-def score_nights(setup: Setup, nights: Sequence[Night]) -> ScoreResult:
+def _compare_scorers(setup: Setup, nights: Sequence[Night], selection: Selection) -> Scorers:
+    """Score the scorers against each other, and the detectors beside them."""
+    names = list(nights[0].scorers)
+    # Nothing that changes a detector's output may touch a scorer's.
+    options = ScoringOptions(**{key: getattr(setup.options, key) for key in _SHARED_WITH_SCORERS})
+
+    def against(voters: Sequence[str]) -> list[Night]:
+        return [_with_consensus(night, voters) for night in nights]
+
+    def score_scorer(name: str, judged: Sequence[Night]) -> DetectorScore:
+        setup = Setup(detectors=(Identity(name),), truth=None, options=options, reading={})
+        tracks = ({name: night.scorers[name]} for night in nights)
+        judged = [replace(night, tracks=own) for night, own in zip(judged, tracks, strict=True)]
+        return score_nights(setup, judged)[name]
+
+    against_others, detectors = {}, defaultdict[str, dict[str, DetectorScore]](dict)
+    for name in names:
+        judged = against([other for other in names if other != name])
+        against_others[name] = score_scorer(name, judged)
+        if setup.detectors:
+            for detector, score in score_nights(setup, judged, selection).detectors.items():
+                detectors[detector][name] = score
+    pairs = {(a, b): score_scorer(b, against([a])) for a, b in combinations(names, 2)}
+    return Scorers(pairs, against_others, dict(detectors))
+
+
+def _with_consensus(night: Night, voters: Sequence[str]) -> Night:
+    """Make the consensus of these scorers the truth. That of one scorer is their own events."""
+    events = [night.scorers[name].events for name in voters]
+    truth = consensus(events) if len(events) > 1 else events[0]
+    return replace(
+        night,
+        # With its person named, a night stays one unit when the scorers' counts are added up.
+        person=night.person or night.name,
+        truth=Track(truth, classes=(night.truth or Track()).classes),
+        has_derived_truth=True,
+        scorers={},
+        reference=None,
+    )
+
+
+def score_scorers(setup: Setup, nights: Sequence[Night]) -> ScoreResult:
+    """Score nights that have only scorers. Each takes the place of a detector."""
+    # This gives the records and the failures. Its one silent detector is then replaced.
+    bare = [replace(night, scorers={}, tracks={"": Track()}) for night in nights]
+    result = score_nights(replace(setup, detectors=(Identity(""),)), bare)
+    scorers = _compare_scorers(setup, [night for night in nights if night.scorers], Selection())
+    scores = {
+        name: replace(score, unscored=result.unscored, has_own_truth=True)
+        for name, score in scorers.against_others.items()
+    }
+    return replace(result, detectors=scores, scorers=replace(scorers, against_others=scores))
+
+
+def score_nights(
+    setup: Setup, nights: Sequence[Night], selection: Selection | None = None
+) -> ScoreResult:
     """Score nights that are all at hand."""
-    collector = Collector(setup, [night.name for night in nights])
+    collector = Collector(setup, [night.name for night in nights], (), selection)
     for night in nights:
         collector.add(night)
     return collector.result(reference=False)

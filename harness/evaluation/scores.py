@@ -16,6 +16,7 @@ from apneabench.evaluation.grids import Grid, checked_grid, first_row
 from apneabench.evaluation.preparing import prepare
 from apneabench.evaluation.rescoring import score_stored
 from apneabench.evaluation.results import Collector, ScoreResult, Setup, settled_setup, stored_setup
+from apneabench.evaluation.scorers import GivenScorers
 from apneabench.evaluation.searching import Search, Workers
 from apneabench.progress import tracked
 from apneabench.recordings.errors import InputError
@@ -38,6 +39,7 @@ def score(
     data: Data | None = None,
     *,
     truth: OneDetector | None = None,
+    scorers: GivenScorers | None = None,
     rule: Rule | RuleName = DEFAULT_RULE,
     pool: bool | None = None,
     lag: float | None = None,
@@ -66,6 +68,8 @@ def score(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
+    offset: float | None = None,
+    drift: float | None = None,
     jobs: int = 0,
     timeout: float | None = None,
     scheduler: str | None = None,
@@ -84,6 +88,10 @@ def score(
         What `load` takes, or cases. By default, the built-in fixtures.
     truth
         A detector whose output replaces the annotations.
+    scorers
+        The annotations of two or more scorers, each as `match` takes them. A dict gives them
+        names. Their consensus is the truth, and `ScoreResult.scorers` compares each detector with
+        them.
     rule
         When a detection matches a true event: a `Rule`, or just its name.
     pool
@@ -137,7 +145,7 @@ def score(
     epoch_rule
         What an event must do to make an epoch positive: overlap it (``any``), be in progress at
         its ``start`` or ``middle``, fill ``half`` of it, or fill this number of seconds.
-    records, channels, columns, units, labels
+    records, channels, columns, units, labels, offset, drift
         As for `load`.
     jobs
         The number of worker processes. With 0 and no `timeout`, detectors run in this process,
@@ -173,7 +181,7 @@ def score(
         min_duration,
     )
     gates = Gates.of(targets, limits, require)
-    options = read_options(channels, columns, units, labels)
+    options = read_options(channels, columns, units, labels, offset, drift)
     values = checked_grid(grid, settings or {})
     if rank_by is not None and not values:
         raise InputError(
@@ -182,7 +190,14 @@ def score(
     detectors = name_detectors(detectors)
     settings = {**(settings or {}), **first_row(values, detectors)}
     entries, truth_entry, sources = prepare(
-        detectors, data, options, truth=truth, records=records, settings=settings, kind=kind
+        detectors,
+        data,
+        options,
+        truth=truth,
+        scorers=scorers,
+        records=records,
+        settings=settings,
+        kind=kind,
     )
     # A stored run always has the reference, so that any later output can show it.
     plan = Plan(

@@ -308,7 +308,7 @@ class Search:
                 setup = replace(self._setup, detectors=(each.identity,), options=own_options)
                 collector = Collector(setup, list(self._sources))
                 for night in each.nights:
-                    collector.add(night)
+                    collector.add(replace(night, scorers={}))  # Only their consensus ranks.
                 scores.append(collector.result(reference=False)[name])
         return scores
 

@@ -50,6 +50,8 @@ def view(
     columns: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     labels: Mapping[str, str] | None = None,
+    offset: float | None = None,
+    drift: float | None = None,
     **scoring: Any,
 ) -> View:
     """Make a page in which to browse whole nights, with each detector's mistakes.
@@ -87,7 +89,7 @@ def view(
     >>> apneabench.view("envelope", records="hypopneas").save("hypopneas.html")
     """
     reading: dict[str, Any] = {"channels": channels, "columns": columns, "units": units}
-    reading["labels"] = labels
+    reading |= {"labels": labels, "offset": offset, "drift": drift}
     options, patterns = read_options(**reading), patterns_of(records)
     room = MOST if patterns else FEW
     nights: list[Json] = []

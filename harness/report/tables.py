@@ -16,7 +16,7 @@ from apneabench.results.measures.ahi import AhiMeasure
 from apneabench.results.measures.baseline import CHANGES, BaselineMeasure
 from apneabench.results.measures.epochs import EpochMeasure, MinuteMeasure
 from apneabench.results.records import RecordScore
-from apneabench.results.rows import Measure, Row, sheets, span_of
+from apneabench.results.rows import Measure, Row, Sheet, sheets, span_of
 from apneabench.results.targets import FIGURES, Target, find_row
 from apneabench.scoring import Counts, Interval
 from apneabench.scoring.agreement import judge_subject
@@ -74,6 +74,15 @@ def figure_tables(rows: Iterable[Row]) -> Iterator[Table]:
                 heading = titled(str(line[0])) if sheet.labels > 1 else ""
                 groups.setdefault(heading, []).append([cells[k] for k in order])
         yield Table([sheet.header[k] for k in order], groups, notes=list(dict.fromkeys(reasons)))
+
+
+def plain_table(sheet: Sheet) -> Table:
+    """Write a sheet as it is, with its first column as the headings of groups."""
+    groups: dict[str, list[list[Cell]]] = {}
+    for heading, *cells in sheet.body:
+        line = [figure_cell(cell) if isinstance(cell, Row) else Cell(cell) for cell in cells]
+        groups.setdefault(str(heading), []).append(line)
+    return Table(sheet.header[1:], groups)
 
 
 def difference_tables(rows: Iterable[Row]) -> Iterator[Table]:

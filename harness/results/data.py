@@ -10,7 +10,8 @@ from apneabench.results.measures import MEASURES
 from apneabench.results.measures.epochs import MinuteMeasure
 from apneabench.results.measures.events import EventMeasure
 from apneabench.results.records import Record, ScoringOptions
-from apneabench.results.rows import Measure, Row
+from apneabench.results.rows import Measure, Row, Sheet
+from apneabench.results.scorers import Scorers
 from apneabench.results.selection import Fold, GridRow, Selection
 from apneabench.results.targets import Gates
 from apneabench.running.plan import Identity
@@ -31,6 +32,7 @@ class ResultData:
     settings: Mapping[str, Any] = field(default_factory=dict)
     version: str
     selection: Selection = field(default_factory=Selection)
+    scorers: Scorers | None = None
 
     def __getitem__(self, name: str) -> DetectorScore:
         by_name = {score.identity.as_typed: score for score in self.shown}
@@ -109,6 +111,11 @@ class ResultData:
             for row in measure.rows
             if with_empty or row.group in used or not measure.by_class
         ]
+
+    @property
+    def scorer_sheets(self) -> list[Sheet]:
+        """The tables about several scorers, if there are any."""
+        return list(self.scorers.sheets()) if self.scorers else []
 
     def compare(self, a: str, b: str) -> Difference:
         """Compare two detectors on the same people.

@@ -27,6 +27,7 @@ def result_to_dict(result: ResultData) -> dict[str, Any]:
         "detectors": {name: _detector(score) for name, score in result.detectors.items()},
         "differences": [result.compare(a, b).to_dict() for a, b in pairs],
         **result.selection.to_dict(),
+        **({"scorers": result.scorers.to_dict()} if result.scorers else {}),
         "records": {record.name: _record(record) for record in result.records},
         "unscored": [asdict(failure) for failure in result.unscored],
     }
@@ -64,4 +65,5 @@ def _record(record: Record) -> dict[str, Any]:
     return {name: getattr(record, name) for name in plain} | {
         "unrecognised": dict(record.unrecognised),
         "notes": list(record.notes),
+        "correction": record.correction and asdict(record.correction),
     }

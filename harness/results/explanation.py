@@ -14,7 +14,7 @@ from apneabench.scoring.causes import CAUSES, Causes, in_classes
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.events import EventScore
 from apneabench.scoring.separation import Separation, separating_trait
-from apneabench.scoring.shifts import SPREAD, Shift, common_shift
+from apneabench.scoring.shifts import SCATTER, Shift, common_shift
 
 _CLAIMS = {
     ("timing", "false_alarms"): "{detections} {lie} on a true event, but too far off to match it",
@@ -95,13 +95,13 @@ def _claim(diagnosis: Diagnosis, cause: str) -> str:
 
 def _shift(diagnosis: Diagnosis, cause: str) -> Shift | None:
     """Return the shift behind most misses. A shifted detection may also lie on the next event."""
-    shift = common_shift([each.score for each in diagnosis.records], diagnosis.classes)
+    shift = common_shift([each.score for each in diagnosis.records])
     if shift and cause == "timing":
         errors = np.concatenate(
             [p.detected.start - p.truth.start for p in _pairs(diagnosis, cause)]
         )
-        explained = np.abs(errors - shift.seconds) <= SPREAD
-        return shift if abs(shift.seconds) > SPREAD and not explained.all() else None
+        explained = np.abs(errors - shift.seconds) <= SCATTER
+        return shift if abs(shift.seconds) > SCATTER and not explained.all() else None
     return shift
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from apneabench.layout import printable
 from apneabench.recordings.display import counted
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
+from apneabench.results.clocks import correction_in_words
 from apneabench.results.data import ResultData
 from apneabench.results.detector import changed_settings, trained_on
 from apneabench.results.measures.epochs import EpochMeasure
@@ -70,7 +71,7 @@ def _data(result: ResultData) -> Iterator[str]:
     time = f", with {sum(hours):.1f} h of scored time" if sum(hours) >= 0.05 else ""
     time += f" in the {len(hours)} of known length" if time and len(hours) < len(records) else ""
     # `match` is given detections, and knows nothing of what made them.
-    scored = "a set of detections" if "duration" in result.settings else None
+    scored = "a set of detections" if "duration" in result.settings and not result.scorers else None
     scored = scored or _listed(_named(score.identity) for score in result.shown)
     yield (
         f"We scored {scored} with apneabench {VERSION} on {counted(len(records), 'record')}{whose} "
@@ -95,10 +96,18 @@ def _truth(result: ResultData) -> Iterator[str]:
         yield f"The truth was the output of {_named(truth)}."
         if result.options.threshold != DEFAULT_THRESHOLD:
             yield f"Any probabilities in it counted as positive from {result.options.threshold:g}."
+    elif result.scorers:
+        yield f"The truth was {result.scorers.truth_in_words}."
+        yield from result.scorers.methods()
     else:
         kinds = Counter(map(_truth_of, result.records))
         each = (f"{k} in {counted(n, 'record')}" if len(kinds) > 1 else k for k, n in kinds.items())
         yield f"The truth was {_listed(each)}."
+    if correction := correction_in_words(result.records):
+        yield (
+            f"The truth was moved to the recording's clock, with {correction}. Only the time that "
+            "both covered was scored."
+        )
     if labels := result.settings.get("labels"):
         yield f"We read the label {_listed(f'{text!r} as {to}' for text, to in labels.items())}."
     if result.records[0].breaths:

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 from apneabench.candidates.kinds import Description, describe
 from apneabench.recordings.arrays import Floats
-from apneabench.recordings.cases import CleanCurve, Minutes, Source
+from apneabench.recordings.cases import CleanCurve, Correction, Minutes, Source
 from apneabench.recordings.display import short_repr
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD, SAME_TIME, RatedWindows
@@ -73,7 +73,7 @@ class Record:
 
     Attributes
     ----------
-    name, person, origin, unrecognised
+    name, person, origin, unrecognised, correction
         As on `Case`.
     sha256
         The checksum of its files, or of its content if it has none.
@@ -94,6 +94,8 @@ class Record:
     hours: float | None = None
     notes: tuple[str, ...] = ()
     unrecognised: Mapping[str, int] = field(default_factory=dict)
+    correction: Correction | None = None
+    has_derived_truth: bool = field(default=False, repr=False)
     cautions: tuple[str, ...] = field(default=(), repr=False)
     unconfirmed_hypopneas: tuple[int, int] = field(default=(0, 0), repr=False)
     has_flow: bool = field(default=False, repr=False)
@@ -133,6 +135,8 @@ class Record:
             hours=None if spans is None or night.spans is None else total_seconds(spans) / 3600,
             notes=night.notes,
             unrecognised=truth.unrecognised,
+            correction=night.correction,
+            has_derived_truth=night.has_derived_truth,
             cautions=night.cautions,
             unconfirmed_hypopneas=night.unconfirmed_hypopneas,
             has_flow=night.has_flow,
@@ -236,6 +240,8 @@ class ScoredRecords:
     #: Its post-processing. A grid overrules `options`, and may differ by fold.
     steps: tuple[PostProcessing, ...] = ()
     baseline: "Baseline | None" = None
+    #: In a match of several scorers, each has another truth, so no two give a paired difference.
+    has_own_truth: bool = False
 
     @property
     def thresholds(self) -> tuple[float, ...]:

@@ -125,7 +125,7 @@ class Measure:
     def minus(self, other: Self) -> Intervals:
         """Return the paired differences from another detector on the same records."""
         if other not in self._differences:
-            both = self.pooled and other.pooled
+            both = self.pooled and other.pooled and not self.score.has_own_truth
             self._differences[other] = self.resample(self, other) if both else {}
         return self._differences[other]
 

@@ -6,6 +6,7 @@ from itertools import groupby
 from apneabench.candidates.references import REFERENCES
 from apneabench.layout import printable, table
 from apneabench.recordings.display import counted
+from apneabench.results.clocks import correction_in_words
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore, changed_settings
 from apneabench.results.explanation import main_error
@@ -39,6 +40,7 @@ def summary(result: ResultData, *, of_readers: bool = True, with_notes: bool = F
         heading(result),
         result.selection.grid_table(),
         *tables_of(rows, brief=True),
+        *(table(each.header, each.texts(), labels=each.labels) for each in result.scorer_sheets),
         "\n".join([*answers(result), *unreported_lines(result)]),
         "\n".join(remarks),
     )
@@ -68,6 +70,10 @@ def heading(result: ResultData) -> str:
     if (hours := sum(record.hours or 0 for record in records)) >= 0.05:
         facts.append(f"{hours:.1f} h{' of sleep' * all(record.is_staged for record in records)}")
     lines = [f"Truth: {_truth(result)} ({', '.join(facts)})"]
+    if result.scorers and result.scorers.detectors:
+        lines.append("Scorers: To compare a detector with a scorer, both are held to the others.")
+    if correction := correction_in_words(records):
+        lines.append(f"Clock: The truth is corrected for {correction}.")
     if any(score.measure(EventMeasure).is_shown for score in result.shown):
         lines.append(f"Rule: {rule_in_use(result)}")
     if any(score.by_minutes for score in result.shown):
@@ -123,6 +129,8 @@ def _truth(result: ResultData) -> str:
     records = result.records
     if result.truth is not None:
         return result.truth.name
+    if result.scorers:
+        return result.scorers.truth_in_words
     if all(record.origin == "resmed" for record in records):
         return "the machines' own flags"
     if all(record.breaths for record in records):
@@ -134,6 +142,10 @@ def _truth(result: ResultData) -> str:
 
 def answers(result: ResultData) -> Iterator[str]:
     """Say how each detector compares with the reference, and then what its main error is."""
+    if result.scorers:
+        yield from result.scorers.answers()
+        if not result.scorers.detectors:
+            return
     for score in result.detectors.values():
         yield from score.measure(BaselineMeasure).answers(score.measures.values())
         yield from comparisons(result, score)

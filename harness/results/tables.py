@@ -86,12 +86,19 @@ def to_frame(result: ResultData) -> "pd.DataFrame":
         )
     columns["complete"] = [result[name].is_complete for name, _ in lines]
     columns["cautions"] = [cautions[name] for name, _ in lines]
-    return pd.DataFrame(columns)
+    if result.scorers is None:
+        return pd.DataFrame(columns)
+    parts = pd.DataFrame(columns), pd.DataFrame(result.scorers.lines())
+    parts[0].insert(
+        1, "truth", "the consensus" if result.scorers.detectors else "the other scorers"
+    )
+    return pd.concat(parts, ignore_index=True)
 
 
 def to_html(result: ResultData) -> str:
     """Return the tables for a notebook, between the heading and the cautions."""
-    tables = [html_table(each.header, each.texts(), each.labels) for each in sheets(result.rows())]
+    shown = *sheets(result.rows()), *result.scorer_sheets
+    tables = [html_table(each.header, each.texts(), each.labels) for each in shown]
     if result.grid:
         tables.insert(0, html_table(*result.selection.grid_cells(), labels=3))
     notes = html_lines([*answers(result), *warnings_of(result)])
@@ -117,6 +124,7 @@ def _paper_sheets(result: ResultData) -> Iterator[Sheet]:
     """Yield the tables of the measures that judge the detectors, and then the clinical ones."""
     yield from sheets(row for row in result.rows() if not isinstance(row.measure, AhiMeasure))
     yield from clinical_sheets(result)
+    yield from result.scorer_sheets
 
 
 def _notes(result: ResultData) -> Iterator[str]:

@@ -13,6 +13,7 @@ from apneabench.recordings.display import counted, cut_label, first_few
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore, detector_warnings, truth_warnings
 from apneabench.results.failures import failure_messages, names_of
+from apneabench.results.measures.events import EventMeasure
 from apneabench.results.measures.ventilation import VentilationMeasure
 from apneabench.results.records import total_of
 from apneabench.results.rows import Row
@@ -52,6 +53,9 @@ def warnings_of(
             yield f"Where the truth cannot express {name}s, the class {pool} holds no {name}s."
     yield from _minute_labels(result)
     yield from _by_detector(scores, detector_warnings)
+    if result.scorers and result.scorers.detectors:
+        humans = list(result.scorers.against_others.values())
+        yield from _by_detector(humans, lambda score: score.measure(EventMeasure).shift_warnings)
     yield from _by_detector([s for s in scores if s is not result.reference], _unconfirmed)
     yield from reader_warnings(result) if of_readers else ()
 

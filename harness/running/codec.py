@@ -8,7 +8,7 @@ import numpy as np
 
 from apneabench.fixtures import apnea_ecg
 from apneabench.recordings.arrays import Floats
-from apneabench.recordings.cases import CleanCurve, Minutes, Truth
+from apneabench.recordings.cases import CleanCurve, Correction, Minutes, Truth
 from apneabench.recordings.events import Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.signals import Breaths
@@ -37,6 +37,9 @@ def encode_run(run: Night) -> Json:
         "seen_by": {name: each.likeness for name, each in run.tracks.items() if each.likeness},
         "notes": list(run.notes),
         "outcomes": {name: _encode_track(track) for name, track in run.tracks.items()},
+        "scorers": {name: _encode_track(track) for name, track in run.scorers.items()},
+        "correction": run.correction and asdict(run.correction),
+        "has_derived_truth": run.has_derived_truth,
         "reference": run.reference and _encode_track(run.reference),
     }
 
@@ -63,6 +66,9 @@ def decode_run(stored: Json) -> Night:
             name: _decode_track(item, seen_by.get(name))
             for name, item in stored["outcomes"].items()
         },
+        scorers={name: _decode_track(item) for name, item in stored.get("scorers", {}).items()},
+        correction=Correction(**stored["correction"]) if stored.get("correction") else None,
+        has_derived_truth=stored.get("has_derived_truth", False),
         reference=stored["reference"] and _decode_track(stored["reference"]),
     )
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from apneabench.recordings.arrays import Floats
-from apneabench.recordings.cases import CleanCurve, Minutes, Truth
+from apneabench.recordings.cases import CleanCurve, Correction, Minutes, Truth
 from apneabench.recordings.events import CLASSES, Event
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.signals import Breaths
@@ -112,6 +112,12 @@ class Night:
         The annotations, or the output of the detector that stands in for them.
     tracks
         The output of each detector, by its name.
+    scorers
+        The events of each scorer, by name, if the truth is their consensus.
+    correction
+        The offset and drift by which the truth was moved to the recording's clock, if any.
+    has_derived_truth
+        Whether the truth is computed from the signals or from other tracks, so no offset moves it.
     reference_name, reference
         The reference that suits the record, and its output.
     has_flow
@@ -138,6 +144,9 @@ class Night:
     sleep: Spans | None = None
     truth: Track | None = None
     tracks: Mapping[str, Track] = field(default_factory=dict)
+    scorers: Mapping[str, Track] = field(default_factory=dict)
+    correction: Correction | None = None
+    has_derived_truth: bool = False
     reference_name: str | None = None
     reference: Track | None = None
     has_flow: bool = False

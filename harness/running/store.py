@@ -28,6 +28,8 @@ _T = TypeVar("_T")
 
 #: What the first release did, for the settings that it did not have.
 _AT_FIRST: Json = {
+    "offset": None,
+    "drift": None,
     "labels": {},
     "lag": 0.0,
     "pool": False,
@@ -164,11 +166,15 @@ class Store:
 
 
 def _listing(source: Source) -> Json:
-    """Return a record's person, and which of its files were named as its truth and its stages."""
+    """Return a record's person, its clock correction, and which files are its truth and stages."""
     row = source.listing
     named = {"truth": row and row.truth, "stages": row and row.stages}
-    places = {role: file and source.files.index(file) for role, file in named.items()}
-    return {"person": source.person, **places}
+    places = {
+        role: source.files.index(file) if file in source.files else None
+        for role, file in named.items()
+    }
+    clock = {"offset": row and row.offset, "drift": row and row.drift}
+    return {"person": source.person, **places, **clock}
 
 
 def _checksum_on_disk(source: Source) -> str | None:

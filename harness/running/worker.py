@@ -49,6 +49,7 @@ class Worker:
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
         self._detectors = [entry.load() for entry in plan.everyone]
+        self._truth = self._detectors[0] if plan.truth else None
         self._unneeded = _unneeded_by(plan, self._detectors)
         self._open: tuple[Source, Case] | None = None
 
@@ -92,6 +93,9 @@ class Worker:
             truth=_truth_of(case) if own_truth else None,
             unconfirmed_hypopneas=unconfirmed_hypopneas(case) if own_truth else (0, 0),
             has_flow=shows_breathing(recording),
+            scorers={name: Track(marks) for name, marks in case.scorers.items()},
+            correction=case.correction,
+            has_derived_truth=not isinstance(self._truth, ReadyMade | None),
             breaths=recording.breaths,
             label_texts=tuple(text for text, _ in case.label_counts),
             notes=tuple(dict.fromkeys(notes)),
@@ -112,7 +116,7 @@ class Worker:
         if self._plan.needs_truth and (index or self._plan.truth is None):
             return track
         if isinstance(detector, ReadyMade):
-            spans = annotated_time(replace(case, truth=track.events, annotated=None))
+            spans = annotated_time(replace(case, truth=track.events, annotated=track.spans))
         else:
             spans = analysed_time(case.recording, entry.identity, track.events)
         if self._plan.needs_truth:
@@ -159,6 +163,9 @@ class Worker:
         if (lacking := self._want_of_input(kind, listed or ())) is not None:
             return Track(failure=lacking, lacks_input=True)
         try:
+            if isinstance(detector, ReadyMade) and detector is self._truth:
+                found, spans = detector.as_truth(self._case)
+                return replace(self._as_track(found), spans=spans)
             if isinstance(detector, ReadyMade):
                 return self._as_track(detector.events_for(self._case))
             if recording.breaths is not None and describe(kind).is_filter:

@@ -250,6 +250,11 @@ def scored_night(result: ResultData, name: str) -> Json:
     elif epochs := first.epochs:
         runs = {"apnea": truth_lane(first, as_events=False)["apnea"]}
         rows.append(run_lane(truth, runs, epochs.counts.seconds))
+    if result.scorers and result.scorers.detectors:
+        for scorer, score in result.scorers.against_others.items():
+            marks = score.event_scores[index].detected
+            traits = measure_traits(marks, case.recording, hypnogram(case))
+            rows.append(event_lane(scorer, marks, traits))
     curves = {}
     for score in result.shown:
         each = score.records[index]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from apneabench.recordings.cases import Annotations, Source
+from apneabench.recordings.cases import Annotations, Correction, Source
 from apneabench.recordings.display import first_few
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.finding.copies import name_people
@@ -84,7 +84,8 @@ def _truth_of_recording(path: Path, options: ReadOptions) -> Annotations:
 class Scoring:
     """One record's annotations, from `files` of which the first has the events.
 
-    `spans` is the annotated time of its recording, and `duration` what a manifest says.
+    `spans` is the annotated time of its recording, and `correction` has been made in reading it.
+    `duration`, `offset` and `drift` are what a manifest among annotation files says.
     """
 
     annotations: Annotations
@@ -92,6 +93,9 @@ class Scoring:
     person: str | None = None
     spans: Spans | None = None
     duration: float | None = None
+    offset: float | None = None
+    drift: float | None = None
+    correction: Correction | None = None
 
 
 @dataclass
@@ -164,7 +168,7 @@ def _of_recordings(sources: Sequence[Source]) -> Scorings:
         if isinstance(case.truth, tuple):
             person = people.get(k, case.person)
             scoring = Scoring(own_annotations(case), source.files, person, case.scored_spans)
-            scorings.records[source.name] = scoring
+            scorings.records[source.name] = replace(scoring, correction=case.correction)
         else:
             scorings.faults[source.name] = f"{source.files[0]} has no annotated events."
     return scorings

@@ -108,8 +108,13 @@ def _main_file(files: tuple[Path, ...]) -> Path:
     return next((flow.path for flow in cards.flow_files(files)), files[0])
 
 
-def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[Source]:
-    """Find the recordings in a file, WFDB record, ResMed card or night, manifest or folder."""
+def find_sources(
+    path: str | Path, options: ReadOptions = NO_OPTIONS, *, paired: bool = True
+) -> list[Source]:
+    """Find the recordings in a file, WFDB record, ResMed card or night, manifest or folder.
+
+    Unless they are `paired`, their annotation files are not read.
+    """
     check_channel_names(options)
     known.check_fields(options)
     with reading(path):
@@ -120,7 +125,7 @@ def find_sources(path: str | Path, options: ReadOptions = NO_OPTIONS) -> list[So
     sources = [
         Source(
             pairing.name,
-            partial(read_paired, pairing),
+            partial(read_paired, pairing) if paired else pairing.read,
             (*files, *pairing.files),
             listing,
             card=card,
@@ -284,10 +289,15 @@ def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[Found]:
     listed = []
     for entry, found in rows:
         listing = entry.listing
-        named = [path for path in (listing.truth, listing.stages) if path]
+        own = _with_correction(options, entry)
+        lab = _scored_on(listing.truth, own)
+        named = [path for path in (None if lab else listing.truth, listing.stages) if path]
         for each in found:
-            pairing = each.pairing
-            if listing.truth:
+            pairing, files = each.pairing, each.files
+            if lab:
+                pairing = replace(pairing, files=(), shared=(), doubtful=(), scored_on=lab.pairing)
+                files = (*files, *lab.files, *lab.pairing.files)
+            elif listing.truth:
                 pairing = replace(
                     pairing,
                     files=completing_files(pairing.files, named, pairing.options),
@@ -302,9 +312,37 @@ def _listed(entries: Sequence[Entry], options: ReadOptions) -> list[Found]:
                 stages=listing.stages,
                 alone=len(found) == 1,
                 person=listing.person,
+                options=own,
+                source="argument" if own is options else "manifest",
             )
-            listed.append(each._replace(pairing=pairing, listing=listing))
+            listed.append(each._replace(files=files, pairing=pairing, listing=listing))
     return listed
+
+
+def _with_correction(options: ReadOptions, entry: Entry) -> ReadOptions:
+    """Take the offset and drift of a manifest's row."""
+    row = entry.listing
+    if row.offset is None and row.drift is None:
+        return options
+    if options.offset is not None or options.drift is not None:
+        raise InputError(
+            f"{entry.where} has an offset or a drift, and so has the command. Change the manifest, "
+            "and leave out --offset and --drift."
+        )
+    return replace(options, offset=row.offset, drift=row.drift)
+
+
+def _scored_on(truth: Path | None, options: ReadOptions) -> Found | None:
+    """With an offset, the truth may be named by the recording on which it was scored."""
+    if truth is None or options.offset is None:
+        return None
+    try:
+        found = _find(truth, replace(options, channels={}, offset=None, drift=None), {})
+    except InputError:  # It is an annotation file.
+        return None
+    if len(found) > 1:
+        raise InputError(f"{truth} is named as a truth, but holds {len(found)} recordings.")
+    return found[0]
 
 
 def _warn_of(paths: Sequence[Path], fault: str, advice: str = "") -> None:

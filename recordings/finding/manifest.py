@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from apneabench.recordings.cases import Listing
+from apneabench.recordings.correction import check_correction
 from apneabench.recordings.display import first_few
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.formats import known
@@ -26,6 +27,8 @@ _HEADERS = {
     "person": "person subject patient participant pid subj sub pat individual proband nsrrid",
     "name": "name record recording",
     "duration": "duration durations durationsec durationseconds seconds",
+    "offset": "offset offsets offsetsec offsetseconds clockoffset",
+    "drift": "drift driftppm clockdrift",
 }
 _FILLERS = ("", "file", "path", "id")
 _PERSON_FILLERS = ("", "id", "no", "nr", "num", "number", "code", "name")
@@ -56,6 +59,8 @@ class Facts(NamedTuple):
 
     person: str | None = None
     duration: float | None = None
+    offset: float | None = None
+    drift: float | None = None
 
 
 def is_named_manifest(path: Path) -> bool:
@@ -84,7 +89,7 @@ def read_facts(path: Path) -> dict[str, Facts]:
     facts: dict[str, Facts] = {}
     for number, cells in rows.items():
         seconds = _seconds(cells["duration"], path) if "duration" in cells else None
-        own = Facts(cells.get("person"), seconds)
+        own = Facts(cells.get("person"), seconds, *_correction(cells, f"{path}, row {number}"))
         if cells.keys().isdisjoint(keys):
             raise InputError(f"{path}, row {number} names no record. Fill it in, or remove it.")
         for key in filter(None, map(cells.get, keys)):
@@ -136,6 +141,20 @@ def _seconds(text: str, path: Path) -> float:
     return seconds
 
 
+def _correction(cells: Mapping[str, str], where: str) -> tuple[float | None, float | None]:
+    """Return a row's offset and drift. A spreadsheet may write them with a decimal comma."""
+
+    def number(name: str) -> float | None:
+        try:
+            return float(cells[name].replace(",", ".")) if name in cells else None
+        except ValueError:
+            raise InputError(f"{where} has the {name} {cells[name]!r}. Give a number.") from None
+
+    offset, drift = number("offset"), number("drift")
+    check_correction(offset, drift, f" in {where}")
+    return offset, drift
+
+
 def _columns(row: list[str]) -> dict[str, int]:
     texts = list(map(compact, row))
     columns: dict[str, int] = {}
@@ -157,7 +176,7 @@ def _account_for(header: str, cells: list[str], used: Collection[str], path: Pat
     if twice := [name for name in _columns([header]) if name in used]:
         advice = f"Another column gives the {twice[0]}. To use this one, remove the other."
     elif _TIME_HEADER.search(text) or all(map(_TIME_CELL.search, cells)):
-        advice = "Dates and times are taken from the files themselves."
+        advice = "Times are taken from the files. To correct them, use offset and drift."
     elif nearest := difflib.get_close_matches(text, lacking, n=1, cutoff=0.8 if text[3:] else 1):
         advice = f"Is it {nearest[0]!r}? If so, rename it."
     elif all(_exists(path.parent / cell) for cell in cells):
@@ -202,9 +221,8 @@ def _entry(cells: dict[str, str], folder: Path, where: str) -> Entry:
                     "manifest's folder."
                 )
             paths[name] = path
-    listing = Listing(
-        folder.resolve(), cells.get("person"), paths.get("truth"), paths.get("stages")
-    )
+    truth = paths.get("truth"), paths.get("stages")
+    listing = Listing(folder.resolve(), cells.get("person"), *truth, *_correction(cells, where))
     return Entry(where, paths["recording"], cells.get("name"), listing)
 
 

@@ -5,11 +5,14 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from apneabench.recordings.cases import Annotations, Case
+from apneabench.recordings.cases import Annotations, Case, Correction
+from apneabench.recordings.correction import asked_for, corrected
 from apneabench.recordings.errors import SEE_INSPECT, InputError, warn
 from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.recordings.finding.pairing import is_nameless
@@ -19,17 +22,20 @@ from apneabench.recordings.formats.common.clocks import (
     OVERHANG_SECONDS,
     aligned,
     could_be_of_day,
+    counts_seconds,
+    shifted,
     warn_if_outside,
 )
 from apneabench.recordings.formats.common.limits import MAX_SIGNAL_FILE_BYTES, check_size
 from apneabench.recordings.formats.common.marks import sleep_within
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.read_log import note_file
-from apneabench.recordings.spans import Spans
+from apneabench.recordings.spans import Spans, intersect_spans
 
 #: Formats round times differently; two files that differ by less than this say the same.
 _SAME_SECONDS = 0.101
 _MANY_RECORDS = 10
+_ALWAYS = np.array([[-np.inf, np.inf]])
 
 _last_shared: dict[str, dict[str, Annotations]] = {}
 
@@ -50,6 +56,10 @@ class Pairing:
         Those of `files` that the user named, which overrule any other annotations.
     alone
         False if they were named for several recordings at once.
+    scored_on
+        Another recording of the night, whose truth is to be used.
+    source
+        Where the offset and drift in `options` come from, as on `Correction`.
     """
 
     name: str
@@ -62,17 +72,37 @@ class Pairing:
     stages: Path | None = None
     alone: bool = True
     person: str | None = None
+    scored_on: "Pairing | None" = None
+    source: str = "argument"
 
 
 def read_paired(pairing: Pairing) -> Case:
     """Read a recording with its truth. Two truths that differ are refused."""
-    case = pairing.read()
-    found = {
-        str(path): on_clock_of(annotations, path, case, pairing.options)
+    case, options = pairing.read(), pairing.options
+    if pairing.scored_on:
+        case = _with_truth_of(read_paired(pairing.scored_on), case)
+    read = {
+        path: annotations
         for path in (*pairing.files, *pairing.shared)
         if (annotations := _of_record(path, pairing, case)) is not None
     }
+    found = {
+        str(p): on_clock_of(each, p, case, options, options.offset) for p, each in read.items()
+    }
     case = _joined(case, found, pairing) if found else case
+    for path, each in read.items():
+        if (
+            each.events
+            and isinstance(case.truth, tuple)
+            and {*case.truth} == {*found[str(path)].events}
+        ):
+            case = _with_placement(case, each, found[str(path)], path, options)
+    if options.offset and len({counts_seconds(each, path) for path, each in read.items()}) > 1:
+        warn(
+            f"Some annotations of {pairing.name} give times of day, and others count seconds. One "
+            "offset is right for both only if the recording and the truth state the same start."
+        )
+    case = corrected(case, options.offset, options.drift, pairing.source)
     for name, each in found.items():
         if not each.classes and each.arousals is None and each.staged is None:
             warn(f"{name} has no respiratory events, arousals or sleep stages. It is not used.")
@@ -84,6 +114,63 @@ def read_paired(pairing: Pairing) -> Case:
             fault = str(error)
         warn(f"{fault} It is not used for {pairing.name}.")
     return replace(case, name=pairing.name, person=pairing.person or case.person)
+
+
+def _with_truth_of(other: Case, case: Case) -> Case:
+    """Give a case the truth of another recording, still in that recording's seconds."""
+    if other.truth is None:
+        raise InputError(
+            f"{other.name} is named as the truth of {case.name}, but is not annotated."
+        )
+    names = "truth", "classes", "sleep", "stages", "unrecognised", "label_counts"
+    recording = replace(case.recording, arousals=other.recording.arousals)
+    facts = {name: getattr(other, name) for name in names}
+    return replace(case, recording=recording, annotated=other.scored_spans, **facts)
+
+
+def with_annotations(
+    case: Case, found: Annotations, path: Path, options: ReadOptions, covered: Spans | None = None
+) -> Case:
+    """Return the case with this file as its only truth, under the case's clock correction.
+
+    `covered` is the time that was annotated, in the file's seconds. Stages show it too.
+    """
+    made = asked_for(case.correction)
+    placed = on_clock_of(found, path, case, options, made.offset if made else None)
+    if placed.sleep is not None and (staged := staged_time(placed)) is not None:
+        covered = staged
+    elif covered is not None:
+        covered = covered - placement(found, placed)
+    elif made and not counts_seconds(found, path):
+        covered = _ALWAYS
+    facts: dict[str, Any] = {"classes": placed.classes, "sleep": placed.sleep, "annotated": covered}
+    own = Case(case.name, case.recording, placed.events, **facts)
+    return corrected(own, made.offset, made.drift) if made else own
+
+
+def staged_time(found: Annotations) -> Spans | None:
+    """Return the span from the first sleep stage to the last."""
+    return (
+        None
+        if found.staged is None or not len(found.staged)
+        else found.staged.ravel()[None, [0, -1]]
+    )
+
+
+def placement(read: Annotations, placed: Annotations) -> float:
+    """Return the seconds by which the start times of the files moved these events back."""
+    return round(read.events[0].start - placed.events[0].start, 6) if placed.events else 0.0
+
+
+def _with_placement(
+    case: Case, read: Annotations, placed: Annotations, path: Path, options: ReadOptions
+) -> Case:
+    """Note how a file's events became the case's truth, for a correction to build on."""
+    if not counts_seconds(read, path):  # Times of day have no second 0 at which they begin.
+        is_corrected = options.offset is not None or options.drift is not None
+        return replace(case, annotated=_ALWAYS) if is_corrected else case
+    offset = placement(read, placed)
+    return replace(case, correction=Correction(offset, source="start times")) if offset else case
 
 
 def completing_files(
@@ -161,8 +248,14 @@ def _only_stages(found: Annotations) -> Annotations:
     return replace(found, events=(), classes=(), arousals=None, unrecognised={}, label_counts={})
 
 
-def on_clock_of(found: Annotations, path: Path, case: Case, options: ReadOptions) -> Annotations:
-    """Return a file's annotations in seconds of a case's recording."""
+def on_clock_of(
+    found: Annotations, path: Path, case: Case, options: ReadOptions, offset: float | None = None
+) -> Annotations:
+    """Return a file's annotations in seconds of a case's recording.
+
+    With the `offset` of a truth, return them in the truth's seconds instead, for `corrected` to
+    move. Those are the file's own seconds, or else count from the recording's stated start.
+    """
     duration = case.recording.duration
     # Only the recording shows that 01:30:00 could be half past one as well as 90 minutes in.
     settled = "elapsed" in options.units.values()
@@ -171,6 +264,14 @@ def on_clock_of(found: Annotations, path: Path, case: Case, options: ReadOptions
             f"The times in {path} could be times of day in {case.name}, which starts at "
             f"{case.clock:%H:%M:%S}. Pass --unit time=clock if so, else --unit time=elapsed."
         )
+    if offset is not None:
+        if not counts_seconds(found, path):
+            start = case.clock and case.clock + timedelta(seconds=offset)
+            found = shifted(aligned(found, path, start, duration), offset)
+        shared = case.recording.spans + offset
+        if (staged := staged_time(found)) is not None:  # Either may have run for longer.
+            shared = intersect_spans(shared, staged)
+        return replace(found, clock=None, sleep=sleep_within(found, shared, path))
     found = aligned(found, path, case.clock, duration)
     if case.origin != "resmed":
         warn_if_outside(found, path, case.name, duration)

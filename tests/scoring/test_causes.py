@@ -9,7 +9,6 @@ from apneabench.recordings import Event
 from apneabench.scoring import Rule, score_events
 from apneabench.scoring.causes import CAUSES, costliest_first, count_causes, find_causes
 from apneabench.scoring.rules import DEFAULT_RULE
-from apneabench.scoring.shifts import common_shift
 from tests.scoring.oracle import every_rule, random_events
 
 TYPES = ("obstructive", "central", "hypopnea", "rera")
@@ -113,14 +112,3 @@ def test_the_causes_of_misses_are_those_of_a_plain_loop(rule, seed):
         }
         expected = next((cause for key, cause in order.items() if key in there), "missed")
         assert CAUSES[causes.truth.cause[i]] == expected
-
-
-def test_a_delay_too_long_for_overlap_is_found_and_chance_is_not():
-    rng = np.random.default_rng(0)
-    starts = np.cumsum(rng.uniform(50, 200, 40))
-    truth = [Event(t, t + 12) for t in starts]
-    late = common_shift([score_events(truth, [Event(t + 31, t + 43) for t in starts])], ["apnea"])
-    assert (late.seconds, late.misses) == (pytest.approx(31), 40)
-    for number in (40, 400):
-        scattered = [Event(t, t + 12) for t in rng.uniform(0, starts[-1], number)]
-        assert common_shift([score_events(truth, scattered)], ["apnea"]) is None

@@ -12,6 +12,7 @@ from apneabench.candidates.kinds import describe
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.display import counted
 from apneabench.recordings.probabilities import RatedWindows
+from apneabench.results.clocks import shift_warnings
 from apneabench.results.records import RecordScore, total_of
 from apneabench.results.rows import Comparison, Intervals, Json, Measure
 from apneabench.running.plan import Identity
@@ -127,6 +128,7 @@ class EventMeasure(Measure):
             yield "The detector marks only long episodes. If it reads the heart, pass --kind ecg."
         if not self.is_shown:
             return
+        yield from self.shift_warnings
         for name in AHI_CLASSES if rule.pool else ():
             if not score.declares(name) and any(
                 name in s.truth_classes for s in score.event_scores
@@ -143,6 +145,11 @@ class EventMeasure(Measure):
                 + " Their onsets are not exact: match them with --rule overlap."
                 * by_onset
             )
+
+    @cached_property
+    def shift_warnings(self) -> list[str]:
+        """The warning that one shift in time would raise F1 a great deal, if it would."""
+        return list(shift_warnings(self.scored))
 
     def notes(self) -> Iterator[str]:
         """Yield how many detections are in no figure."""

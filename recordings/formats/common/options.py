@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from apneabench.recordings.correction import check_correction
 from apneabench.recordings.formats.common.unknown_labels import checked_labels
 
 
@@ -20,14 +21,19 @@ class ReadOptions:
         The unit of a table's field, as in ``{"time": "min"}`` (``--unit``).
     labels
         What an annotation's text means, as in ``{"Pause": "apnea"}`` (``--label``).
+    offset, drift
+        How the truth's clock differs from the recording's, in seconds and ppm.
     """
 
     channels: Mapping[str, str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
+    offset: float | None = None
+    drift: float | None = None
 
     def __post_init__(self) -> None:
+        check_correction(self.offset, self.drift)
         object.__setattr__(self, "labels", checked_labels(self.labels))
 
 
