@@ -2,18 +2,19 @@
 
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import apneabench
-from apneabench.plots.nights import plot_excerpt
-from apneabench.plots.saving import save_figure
 from apneabench.recordings import Case, Event, Recording
 from apneabench.recordings.cases import Cases, Source
 from apneabench.report import write_report
 from apneabench.synthetic import SCENARIOS, generate
+from benchmarks.results.viewer import photograph
+from tests.browser import chromium
 
 PICTURE = Path(__file__).parents[2] / "docs" / "images" / "report.png"
 RECORDS = 1000
@@ -28,14 +29,14 @@ def erratic(recording: Recording, *, seed: int) -> list[Event]:
 
 
 def draw_picture() -> None:
-    """Draw an event that `envelope` misses, among as many as possible that it finds."""
-    case = generate(SCENARIOS["severe"].with_settings({"hours": 1}), 1)
-    result = apneabench.score("envelope", [case])
-    score = result["envelope"]
-    found = score.pairs.truth_start.to_numpy()
-    start = max(score.misses.start, key=lambda time: np.sum(np.abs(found - time - 5) < 70))
-    figure = plot_excerpt(result, case.name, start - 70, start + 100)
-    save_figure(figure, PICTURE, overwrite=True)
+    """Photograph the report's first screen, for eight synthetic nights."""
+    scenario = SCENARIOS["moderate"].with_settings({"hours": 2, "channels": "flow,spo2,thorax"})
+    cases = [replace(generate(scenario, k), name=f"night-{k}") for k in range(1, 9)]
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        write_report(apneabench.score("envelope", cases), Path(folder, "report.html"))
+        page = browser.new_page(viewport={"width": 1100, "height": 760})
+        page.goto(Path(folder, "report.html").as_uri())
+        photograph(page, PICTURE)
 
 
 def section(data: Path) -> str:
@@ -58,6 +59,8 @@ def section(data: Path) -> str:
         seconds, size = time.process_time() - began, path.stat().st_size
     return f"""## Size of the report
 
-For three erratic detectors on {RECORDS:,} nights ({events:,} true events), it is
-{size / 1e6:.1f} MB and takes {seconds:.0f} s of processor time, reading {len(reads)} records again.
+Three detectors that report events at random were scored on {RECORDS:,} synthetic nights, with
+{events:,} true events. The report is {size / 1e6:.1f} MB. Writing it takes {seconds:.0f} s of \
+processor time, and reads
+{len(reads)} records again.
 """

@@ -5,6 +5,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from PIL import Image
+
 import apneabench
 from apneabench.synthetic import SCENARIOS, generate
 from benchmarks.markdown import table
@@ -47,10 +49,14 @@ def measure(browser: Any, path: Path) -> tuple[float, float]:
     return opening, slowest
 
 
+def photograph(page: Any, path: Path) -> None:
+    """Save what a page shows, with few colours to keep the file small."""
+    page.screenshot(path=path)
+    Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+
+
 def draw_picture(browser: Any, path: Path) -> None:
     """Photograph a mistake in a synthetic night."""
-    from PIL import Image
-
     channels = {"hours": 8, "channels": "flow,spo2,thorax"}
     case = generate(SCENARIOS["moderate"].with_settings(channels), 1)
     apneabench.view(["envelope", "aasm"], [case]).save(path, overwrite=True)
@@ -59,8 +65,7 @@ def draw_picture(browser: Any, path: Path) -> None:
     settle(page)
     page.keyboard.press("n")
     settle(page)
-    page.screenshot(path=PICTURE)
-    Image.open(PICTURE).convert("RGB").quantize(128).save(PICTURE, optimize=True)
+    photograph(page, PICTURE)
 
 
 def section(data: Path) -> str:
@@ -80,8 +85,9 @@ def section(data: Path) -> str:
             rows.append((name, f"{size:.1f} MB", f"{opening:.1f} s", f"{1000 * redraw:.0f} ms"))
     return f"""## The viewer
 
-A `severe` night of 8 h with two detectors, in headless Chromium at 1400 by 850 pixels, with no
-GPU. Times are processor times. The redraw is the slowest of {len(_ZOOMS)} zooms from 8 h to 1 s.
+The page shows a synthetic `severe` night of 8 h with two detectors. It runs in headless Chromium at
+1400 by 850 pixels, without a GPU. The times are processor times. The redraw is the slowest one of
+{len(_ZOOMS)} zoom levels, from 8 h to 1 s.
 
 {table(("Channels", "File", "Opening", "Redraw"), rows)}
 """

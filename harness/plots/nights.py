@@ -28,7 +28,7 @@ from apneabench.plots.style import (
     INK,
     MUTED,
     WIDTH,
-    channel_name,
+    channel_label,
     clock_time,
     extremes,
     label,
@@ -41,7 +41,7 @@ from apneabench.recordings.cases import Case, CleanCurve
 from apneabench.recordings.display import counted
 from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import EVENT_TYPES, Event
-from apneabench.recordings.recording import POSITIONS, ROLES, SENSORS, Recording
+from apneabench.recordings.recording import BELTS, POSITIONS, ROLES, SENSORS, Recording
 from apneabench.recordings.signals import Breaths, Signal
 from apneabench.recordings.spans import merge_spans, subtract_spans
 from apneabench.reference import flow
@@ -105,7 +105,7 @@ def plot_timeline(result: ResultData, record: str) -> Figure:
 
 Window = tuple[float, float]
 _MOST_POINTS, _MOST_BARS = 2400, 60
-_LETTER_WIDTH = 0.07  # In inches, as is the room that labels take beside a panel.
+_LETTER_WIDTH = 0.075  # In inches, as is the room that labels take beside a panel.
 _MARGINS = 1.4
 _BARS, _LARGE, _REDUCTION, _SMALL = 0.55, 1.35, 1.0, 0.7  # The heights of panels, in inches.
 _TICK_STEPS = (5, 10, 20, 30, 60, 120, 300, 600, 1800, 3600)
@@ -147,6 +147,8 @@ class Signals:
         fast = {role for role, signal in recording.signals.items() if signal.rate >= MIN_RATE}
         roles = [role if role in fast else "flow" for role in SENSORS]
         signals = {role: recording.signals[role] for role in roles}
+        if np.array_equal(signals[roles[0]].samples, signals[roles[1]].samples, equal_nan=True):
+            return {roles[0]: signals[roles[0]]}  # The only sensor is also the flow.
         if settings.square_root:
             signals[roles[1]] = square_root(signals[roles[1]])
         return signals
@@ -227,7 +229,7 @@ def draw_excerpt(
         axes.plot(*_trace(signal, window), color=INK, linewidth=1 if name == "spo2" else 0.7)
         axes.locator_params(axis="y", integer=name == "spo2", nbins=3)
         unit = "%" if name == "spo2" else signal.unit
-        label(axes, y=literal(channel_name(name) + f" ({unit})" * bool(unit)))
+        label(axes, y=literal(channel_label(name) + f" ({unit})" * bool(unit)))
     _draw_bars(grid[0], score.records[index], by_events(score), window)
     grid[0].set_yticks((0, 1), (night.truth, "Detected"))
     if focus is not None:
@@ -238,7 +240,7 @@ def draw_excerpt(
     grid[-1].set_xlim(window)
     grid[-1].xaxis.set_major_locator(MultipleLocator(step))
     grid[-1].xaxis.set_major_formatter(lambda seconds, _: clock_time(seconds))
-    figure.align_ylabels()
+    figure.align_ylabels(grid[1:])
     return figure
 
 
@@ -247,10 +249,12 @@ def _traces(recording: Recording, reads: tuple[str, ...], with_flow: bool) -> di
     present = recording.signals
     names = [name for name in present if name not in ROLES]
     large = set(names)
-    if not with_flow:
-        if "beats" not in reads:
-            names += [name for name in ("flow", "thorax", "abdomen") if name in present]
-        names += ["beats"] * (recording.beats is not None or recording.ecg is not None)
+    if not with_flow and "beats" not in reads:
+        names += [name for name in ("flow", *BELTS) if name in present]
+    elif with_flow and "thermal" in present and "nasal_pressure" not in present:
+        names += [name for name in BELTS if name in present]  # They show the hypopneas then.
+    if not with_flow and (recording.beats is not None or recording.ecg is not None):
+        names.append("beats")
     names += ["spo2"] * ("spo2" in present)
     if not with_flow:  # A detector that does not say what it reads may read any of them.
         large = set(names) & set(reads) or set(names)
@@ -265,7 +269,7 @@ def _draw_flow(
     signal, analysis = night.airflow(settings)[role], night.analysis(settings, role)
     times, values = _trace(signal, window)
     above.plot(times, values, color=INK, linewidth=0.7)
-    title = channel_name(role)
+    title = channel_label(role)
     label(above, y=f"{title} ({signal.unit})" if signal.unit == "L/min" else title)
 
     # The baseline is a breath's size, so it is drawn as a band of that height around the flow.
@@ -495,7 +499,7 @@ def _draw_channels(lanes: list[Axes], excerpt: Recording, start: float) -> None:
     for axes, (role, signal) in zip(lanes, signals, strict=False):
         times, values = _trace(signal, (0, excerpt.duration), _MOST_POINTS * 10)
         axes.plot(start + times, values, color=INK, lw=0.3 if role == "ecg" else 0.7)
-        label(axes, y="\n".join(map(literal, [*channel_name(role).split(), *signal.unit.split()])))
+        label(axes, y="\n".join(map(literal, [*channel_label(role).split(), *signal.unit.split()])))
         if role == "position":
             axes.set_yticks(range(len(POSITIONS)), POSITIONS, fontsize=7)
             axes.set_ylim(-0.5, len(POSITIONS) - 0.5)

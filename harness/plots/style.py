@@ -42,7 +42,7 @@ def literal(name: str) -> str:
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def channel_name(role: str) -> str:
+def channel_label(role: str) -> str:
     """Write a channel's role as a label. The name of a user's own channel stays as it is."""
     usual = role.replace("_", " ").capitalize() if role in ROLES else role
     return {"spo2": "SpO2", "ecg": "ECG"}.get(role, usual)

@@ -177,7 +177,8 @@ def _picture(mistake: Mistake, night: Signals) -> Picture:
     figure = draw_excerpt(night, mistake.score, mistake.index, window, (start, end), PHONE_WIDTH)
     # Fixed margins line the pictures up, and spare Matplotlib's slow search for a layout.
     figure.set_layout_engine(None)
-    figure.subplots_adjust(0.15, 0.28 / figure.get_figheight(), 0.85, 0.99, hspace=0.12)
+    right = 0.86 if night.analyses else 0.95  # The panels of flow have notes beside them.
+    figure.subplots_adjust(0.17, 0.28 / figure.get_figheight(), right, 0.99, hspace=0.12)
     return picture(figure)
 
 

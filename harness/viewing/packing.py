@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from apneabench.plots.style import channel_name, extremes
+from apneabench.plots.style import channel_label, extremes
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.recording import POSITIONS, ROLES, Recording
@@ -34,7 +34,7 @@ def pack_channels(recording: Recording) -> list[Json]:
     """Pack each signal, and the beats and breaths as signals of RR interval and VE."""
     channels = []
     for role, signal in recording.signals.items():
-        name = channel_name(role)
+        name = channel_label(role)
         looks: Json = {
             "swings": role not in _LEVELS and (role in ROLES or signal.rate >= _SLOWEST_SWING),
             "isMain": role == "flow" or (recording.flow is None and role not in ROLES),

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -101,6 +102,28 @@ def test_an_oximetry_detector_gets_the_large_panel_for_spo2():
     _, spo2, rr = plots.plot_excerpt(scored, "finger", 100, 300).axes
     assert (spo2.get_ylabel(), rr.get_ylabel()) == ("SpO2 (%)", "RR interval (s)")
     assert spo2.get_position().height > 1.5 * rr.get_position().height
+
+
+@pytest.mark.parametrize("with_flow", [False, True])
+def test_own_channels_are_drawn_at_any_rate(with_flow):
+    own = {"radar": Signal(np.ones(120), 0.2, "mm"), "sound": Signal(np.ones(600_000), 1000)}
+    flow = night().recording.flow if with_flow else None
+    case = Case("bed", Recording(flow=flow, extra=own), (Event(200, 220),))
+    scored = apneabench.score({"none": lambda _: []}, [case])
+    excerpt, whole = plots.plot_excerpt(scored, "bed", 100, 300), plots.plot_night(case)
+    assert [axes.get_ylabel() for axes in excerpt.axes[-2:]] == ["radar (mm)", "sound"]
+    assert [axes.get_ylabel() for axes in whole.axes[-2:]] == ["radar\nmm", "sound"]
+    times = excerpt.axes[-1].lines[0].get_xdata()
+    assert len(times) < 3000
+    assert (times[0], times[-1]) == pytest.approx((100, 300), abs=0.5)
+
+
+def test_a_thermal_sensor_alone_is_drawn_once_and_with_the_belts():
+    flow = night().recording.flow
+    case = replace(night(), recording=Recording(flow=flow, thermal=flow, thorax=flow))
+    figure = plots.plot_excerpt(apneabench.score(first_pause, [case]), "night", 100, 300)
+    labels = [axes.get_ylabel().split()[0] for axes in figure.axes[1:]]
+    assert labels[1:] == ["Reduction", "Thorax"]
 
 
 def test_exact_agreement_does_not_magnify_rounding_errors():

@@ -1,9 +1,12 @@
+from dataclasses import replace
 from functools import partial
 
 import pytest
 
 import apneabench
+from apneabench import Signal
 from apneabench.recordings.cases import Cases, Source
+from apneabench.recordings.recording import recording_of
 from apneabench.report import gallery
 from tests.harness.report.test_page import Page
 from tests.nights import first_pause, night
@@ -63,3 +66,15 @@ def test_a_record_that_changed_after_scoring_is_not_drawn():
     drawn = gallery.build_gallery(result)
     assert not drawn.exhibits
     assert "has changed since it was scored" in drawn.problems[0]
+
+
+@pytest.mark.parametrize("name", ["flow", "radar"])
+def test_no_label_of_a_picture_is_cut_off(name, monkeypatch):
+    signal = Signal(100 * night().recording.flow.samples, 10, "mV")
+    case = replace(night(), recording=recording_of({name: signal}))
+    monkeypatch.setattr(gallery, "picture", lambda figure: figure)
+    monkeypatch.setattr(gallery, "MOST_PICTURES", 1)
+    ((exhibit,),) = gallery.build_gallery(apneabench.score(first_pause, [case])).exhibits.values()
+    left, bottom, right, _ = exhibit.picture.get_tightbbox().extents
+    assert min(left, bottom) >= 0
+    assert right <= exhibit.picture.get_figwidth()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import apneabench
-from apneabench import InputError
+from apneabench import InputError, Recording, Signal
 from apneabench.recordings import Minutes
 from apneabench.synthetic import SCENARIOS, generate
 from apneabench.viewing import packing
@@ -77,6 +77,17 @@ def test_a_night_with_flags_and_no_flow_shows_the_flags(data):
     assert flags["name"] == "Machine flags"
     assert shown["start"] <= 6093 < 20381 <= shown["end"]
     assert shown["summary"].startswith("This night has no flow data.")
+
+
+def test_own_channels_are_shown_also_when_they_are_the_only_ones():
+    own = {"radar": night().recording.flow, "pulse": Signal(np.ones(600), 1)}
+    case = replace(night(), recording=Recording(extra=own))
+    (shown,) = nights(apneabench.view({"mine": first_pause}, [case]))
+    assert [(c["name"], c["swings"]) for c in shown["channels"]] == [
+        ("radar", True),
+        ("pulse", False),
+    ]
+    assert outcomes(shown)["mine"] == ["false alarm", "found", "missed"]
 
 
 def test_a_very_long_channel_keeps_its_extremes_and_its_length(monkeypatch):
