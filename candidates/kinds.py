@@ -57,7 +57,7 @@ FLOW = Description(
     in_words="flow",
     fixtures="flow",
     reference="aasm",
-    ignores=("ecg",),
+    ignores=("ecg", "beats"),
 )
 ECG = Description(
     name="ecg",

@@ -93,6 +93,8 @@ class Signal:
         first, last = (
             max(0, math.ceil((time - self.start) * self.rate - _ON_EDGE)) for time in (start, end)
         )
+        if start == self.start == 0 and last >= len(self.samples):
+            return self  # Its spans need not be found again.
         lag = self.start - start + first / self.rate
         on_edge = abs(lag) * self.rate < _ON_EDGE
         return replace(self, samples=self.samples[first:last], start=0.0 if on_edge else lag)

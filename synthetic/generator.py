@@ -80,7 +80,9 @@ def _record(night: Night) -> Recording:
     made = {
         name: _cut(make(night), gaps) for name, make in _SIGNALS.items() if name in sensors.values()
     }
-    signals = {role: made[sensor] for role, sensor in sensors.items() if sensor in made}
+    signals: dict[str, Signal] = {
+        role: made[sensor] for role, sensor in sensors.items() if sensor in made
+    }
     beats = None
     if "beats" in channels:
         beats = body.annotated_beats(night)

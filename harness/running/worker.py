@@ -280,7 +280,7 @@ def _unneeded_by(plan: Plan, loaded: Sequence[Detector | ReadyMade]) -> frozense
             own = None if isinstance(detector, ReadyMade) else declaration_of(detector).channels
             if own is None or entry.identity.kind is None:
                 return frozenset()
-            listed.update(own)
+            listed.update(own, ["beats"])  # Beats are no channel, so it cannot list them.
     kinds = {entry.identity.kind for entry in plan.everyone}
     if plan.reference and len(kinds) > 1:  # The reference is then that of the data.
         kinds.add(FLOW.name)

@@ -134,6 +134,8 @@ def _limit(text: str) -> float:
 
 _MAX_UNPACKED_BYTES = 256 * 2**20
 _ANNOTATION_LIST = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14(.*)", re.DOTALL)
+#: The bytes at the start of a record's annotations in which the end of its time is sought.
+_LONGEST_TIME = 24
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
@@ -229,10 +231,13 @@ class EdfFile:
 
     def _marks(self, columns: slice) -> Iterator[Mark]:
         block = np.ascontiguousarray(self.records[:, columns])
+        if not block.size:
+            return
         # Most records hold only their own time, as in "+30\x14\x14", and are passed over at once.
-        rows = block.view(f"S{block.shape[1]}").ravel() if block.size else np.empty(0, "S1")
-        is_bare = np.char.find(rows, b"\x14") == np.char.str_len(rows) - 2
-        is_bare &= np.char.endswith(rows, b"\x14\x14")
+        rows = block.view(f"S{block.shape[1]}").ravel()
+        lengths = np.char.str_len(rows)
+        is_bare = (block[:, :_LONGEST_TIME] == 0x14).argmax(axis=1) == lengths - 2
+        is_bare &= block[np.arange(len(rows)), lengths - 1] == 0x14
         for entry in re.findall(rb"[^\0]+", b"\0".join(rows[~is_bare].tolist())):
             match = _ANNOTATION_LIST.fullmatch(entry)
             if match is None:

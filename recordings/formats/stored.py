@@ -31,7 +31,7 @@ from apneabench.recordings.formats.common.limits import (
     check_size,
 )
 from apneabench.recordings.formats.common.options import ReadOptions
-from apneabench.recordings.formats.common.read_log import note_file
+from apneabench.recordings.formats.common.read_log import note_file, unneeded_roles
 from apneabench.recordings.formats.tables.events import read_events_table
 from apneabench.recordings.formats.tables.signals import read_signal_case
 from apneabench.recordings.recording import ROLES, SENSORS, channel_name, recording_of
@@ -305,7 +305,8 @@ def _restore(case: Case, sidecar: Sidecar) -> Case:
     }
     beats, breaths = recording.beats, recording.breaths
     try:
-        if table := sidecar.tables.get("beats"):
+        is_unneeded = recording.flow is not None and "beats" in unneeded_roles()
+        if (table := sidecar.tables.get("beats")) and not is_unneeded:
             rows = _read_table(table, [("time", "f8"), ("label", "U2")])
             beats = Beats(rows["time"], rows["label"] == "N", sidecar.beat_rate)
         if table := sidecar.tables.get("breaths"):

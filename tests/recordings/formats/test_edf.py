@@ -136,3 +136,9 @@ def test_a_damaged_header_never_gives_a_traceback(tmp_path):
             except InputError:
                 outcomes.add("refused")
     assert outcomes == {"read", "refused"}
+
+
+def test_an_annotation_that_ends_like_a_bare_record_is_read(tmp_path):
+    path = write_night(tmp_path / "a.edf", marks=[(5, 12, b"Hypopnea\x14"), (20, 12, "Hypopnea")])
+    path.write_bytes(path.read_bytes().replace(b"+1\x14\x14\0", b"\0" * 5))
+    assert rows_of(only_case(path).truth) == [(5, 17, "hypopnea"), (20, 32, "hypopnea")]
