@@ -64,9 +64,10 @@ nav:
       - oximetry.md
       - ventilation.md
       - formats.md
-      - tables.md
       - cohorts.md
   - Reference:
+      - reference/tables.md
+      - reference/annotations.md
       - reference/synthetic.md
       - reference/ecg.md
       - reference/oximetry.md
