@@ -54,6 +54,8 @@ nav:
       - detectors.md
       - learning.md
       - scoring.md
+      - sensors.md
+      - scorers.md
       - mistakes.md
       - report.md
       - conformance.md
@@ -68,6 +70,8 @@ nav:
   - Reference:
       - reference/tables.md
       - reference/annotations.md
+      - reference/clocks.md
+      - reference/scorers.md
       - reference/synthetic.md
       - reference/ecg.md
       - reference/oximetry.md

@@ -94,7 +94,7 @@ def plot_timeline(result: ResultData, record: str) -> Figure:
             axes.broken_barh(bars, (top, bottom - top), color=COLOURS[name], linewidth=0.8)
             if bars:
                 key[titled(name)] = Patch(color=COLOURS[name])
-    truth = truth_name([result.records[index].origin], result.truth)
+    truth = truth_name([result.records[index].origin], result)
     axes.set_yticks(range(len(lanes)), map(literal, [truth, *(s.name for s in result.shown)]))
     axes.set(xlim=np.array(extent(lanes)) / 3600, ylim=(len(lanes) - 0.5, -0.5))
     axes.grid(False)

@@ -16,7 +16,6 @@ from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.measures.events import EventMeasure
 from apneabench.results.records import RecordScore
-from apneabench.running.plan import Identity
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.epochs import Epochs
 
@@ -28,10 +27,12 @@ def titled(name: str) -> str:
     return NAMES.get(name, name[:1].upper() + name[1:])
 
 
-def truth_name(origins: Iterable[str], detector: Identity | None = None) -> str:
-    """Name the row of the truth, given the records' origins and the detector that stands for it."""
-    if detector is not None:
-        return f"Truth: {detector.name}"
+def truth_name(origins: Iterable[str], result: ResultData | None = None) -> str:
+    """Name the row of the truth, given the records' origins and the result, if there is one."""
+    if result and result.truth:
+        return f"Truth: {result.truth.name}"
+    if result and (scorers := result.scorers):
+        return "Consensus" if scorers.detectors else f"Consensus without {scorers.names[0]}"
     return "Machine flags" if set(origins) == {"resmed"} else "Truth"
 
 

@@ -181,7 +181,7 @@ def _render(result: ResultData, command: str | None) -> str:
             for score in by_events
             for e in score.event_scores
         ),
-        truth_name=selection.truth_name((record.origin for record in result.records), result.truth),
+        truth_name=selection.truth_name((record.origin for record in result.records), result),
         timelines=_timelines(result),
         gallery=None if is_ventilation else build_gallery(result),
         command=command,

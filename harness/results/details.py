@@ -45,7 +45,7 @@ def clinical_sheets(result: ResultData) -> Iterator[Sheet]:
 
 def between_scorers(result: ResultData) -> str:
     """Return what two scorers are compared by, kappa and the AHI, if the time is known."""
-    if all(record.hours is None for record in result.records):
+    if result.scorers or all(record.hours is None for record in result.records):
         return ""
     blocks = (
         *tables_of(row for row in result.rows(SecondMeasure, AhiMeasure) if is_listed(result, row)),

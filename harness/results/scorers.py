@@ -92,7 +92,7 @@ class Scorers:
                         yield name, Row(sides[0], group, row.key), Row(sides[1], group, row.key)
 
     def sheets(self) -> Iterator[Sheet]:
-        """Yield the table of pairs, and that of the detectors beside the scorers."""
+        """Yield the tables of the pairs, and that of the detectors beside the scorers."""
         lines: list[list[Row | str]] = [
             [row.group, f"{a} and {b}", row, Row(score.measure(SecondMeasure), row.group, "kappa")]
             for (a, b), score in self.pairs.items()
@@ -101,6 +101,13 @@ class Scorers:
         ]
         header = ["class", "pair of scorers", "F1", "kappa by second"]
         yield Sheet(EventMeasure, header, sorted(lines, key=lambda line: str(line[0])), 2)
+        lines = [
+            ["AHI", f"{b} minus {a}", *(Row(ahi, ahi.name, key) for key in ("bias", "icc"))]
+            for (a, b), score in self.pairs.items()
+            if Row(ahi := score.measure(AhiMeasure), ahi.name, "bias").value is not None
+        ]
+        if lines and not self.detectors:
+            yield Sheet(EventMeasure, ["index", "pair of scorers", "events/h", "ICC"], lines, 2)
         lines = [
             [
                 *(ours.detector, f"{ours.group} {ours.metric.label}", name),

@@ -241,7 +241,7 @@ def scored_night(result: ResultData, name: str) -> Json:
     else:
         case, facts = read_again(record.source, record.sha256), []
     rows = list(arousal_lanes(case))
-    truth = truth_name([record.origin], result.truth)
+    truth = truth_name([record.origin], result)
     if first.events is not None:
         traits = Examined.of(first).traits("misses")
         rows.append(event_lane(truth, first.events.truth, traits))

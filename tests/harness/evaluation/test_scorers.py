@@ -15,6 +15,7 @@ import pytest
 
 from apneabench import Case, InputError, load_result, match, score
 from apneabench.report import write_report
+from apneabench.viewing.page import scored_night
 from tests.nights import breathing
 
 STARTS = {"ann": (100, 200, 300, 400), "bob": (100, 200), "cy": (100, 300)}
@@ -100,6 +101,20 @@ def test_a_cohort_gets_a_verdict_which_survives_reopening(folders, tmp_path):
     assert table.loc["poor", "the scorers other than bob", "apnea"]["f1_minus_scorer_high"] < 0
     write_report(result, tmp_path / "report.html")
     assert "poor is worse than the scorers" in (tmp_path / "report.html").read_text()
+
+
+def test_the_viewer_shows_each_scorer_as_a_row(files):
+    result = score({"mine": detect}, nights(), scorers=files)
+    rows = scored_night(result, "n0")["lanes"]
+    shown = {row["name"]: [mark["start"] for mark in row["marks"]] for row in rows[:4]}
+    assert shown == {"Consensus": [100, 200, 300]} | {k: list(v) for k, v in STARTS.items()}
+
+
+def test_names_and_post_processing_reach_only_those_they_are_for(files):
+    result = score(detect, nights(), scorers=files, name="Mine", min_duration=30)
+    assert result.scorers.detectors["Mine"]["ann"].events["apnea"].fn == 1
+    assert result.scorers.against_others["ann"].events["apnea"].tp == 1
+    assert match(*files, name=["A", "B"]).scorers.names == ("A", "B", "cy")
 
 
 def test_a_changed_scoring_cannot_be_resumed(files, tmp_path):
