@@ -7,7 +7,7 @@ and channels, so that the model needs flow alone and uses whatever else it is gi
 from pathlib import Path
 
 from apneabench.candidates.flow_ensemble import train
-from apneabench.candidates.learning.folds import without_validation
+from apneabench.candidates.learning.training import without_validation
 from benchmarks.varied_nights import varied_night
 
 WEIGHTS = Path(__file__).parents[1] / "candidates" / "flow_ensemble" / "weights.npz"

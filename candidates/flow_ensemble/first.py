@@ -37,6 +37,7 @@ from apneabench.reference.flow.windows import (
     median,
     sample_count,
     span_samples,
+    spans_of,
     with_samples,
 )
 
@@ -129,7 +130,7 @@ def _describe(
     The events are in order and do not overlap. `stretch` has the amplitude of each breath,
     and `envelope` the RMS of the same flow.
     """
-    spans = np.array([(event.start, event.end) for event in events])
+    spans = spans_of(events)
     duration, unknown = np.diff(spans)[:, 0], np.full(len(spans), np.nan)
     flow = stretch.breathing.flow
     return np.column_stack(

@@ -19,6 +19,7 @@ from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.recording import Recording
 from apneabench.reference.flow.apneas import classify_apneas
 from apneabench.reference.flow.sensors import Stretch
+from apneabench.reference.flow.windows import spans_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +135,7 @@ def _explained(
     untyped = [event for event in events if event.type == "apnea" and not event.evidence]
     for stretch in stretches:
         if own := [e for e in untyped if stretch.start <= e.start and e.end <= stretch.end]:
-            spans = np.array([(event.start, event.end) for event in own])
+            spans = spans_of(own)
             typed.update(
                 zip(own, classify_apneas(spans, recording, stretch.breathing), strict=True)
             )

@@ -27,7 +27,7 @@ from apneabench.reference.flow import PROFILES, detect_events
 from apneabench.reference.flow.coverage import LOWEST_THERAPY, is_only_thermal
 from apneabench.reference.flow.engine import events_of, score_stretch
 from apneabench.reference.flow.sensors import Stretch, measure_stretches
-from apneabench.reference.flow.windows import excerpt, moving_mean
+from apneabench.reference.flow.windows import excerpt, moving_mean, spans_of
 
 # Stored trees have learned the proposals of these settings. They read the belts themselves.
 _AASM = replace(PROFILES["aasm"], belt_sum=False, calibrated_first=False)
@@ -106,10 +106,10 @@ def propose(
         }
         traces = trace(stretch, recording)
         by_rules = [event for found in ruled.values() for event in found]
-        parts = [np.array([(e.start, e.end) for e in found]) for found in ruled.values()]
+        parts = [spans_of(found) for found in ruled.values()]
         if not masked:  # Linear flow shows every event to the rules, and their limits hold.
             parts += [_troughs(traces), _before_dips(traces)]
-        spans = np.concatenate([part.reshape(-1, 2) for part in parts])
+        spans = np.concatenate(parts)
         if not len(spans):
             continue
         rows = describe(spans, stretch, traces, ruled, recording.arousals)

@@ -19,10 +19,10 @@ from apneabench.candidates.learning.trees import Trees
 from apneabench.candidates.personal import annotated_flow, compare_counts, score_case
 from apneabench.recordings.arrays import Bools, Floats
 from apneabench.recordings.cases import Case
-from apneabench.recordings.errors import InputError
 from apneabench.recordings.events import CLASS_OF, CLASSES
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.spans import within
+from apneabench.reference.flow.windows import spans_of
 from apneabench.scoring import pool_counts
 
 #: Training needs this many true proposals, and as many mistaken ones.
@@ -86,7 +86,9 @@ def train(cases: Iterable[Case], *, seed: int = 0) -> Training:
 def _nights(cases: Iterable[Case]) -> list[_Night]:
     if nights := [_label(case) for case in annotated_flow(cases)]:
         return nights
-    raise InputError("There is nothing to train on. Give nights with flow and annotated events.")
+    raise TooFewExamplesError(
+        "There is nothing to train on. Give nights with flow and annotated events."
+    )
 
 
 def _validate(nights: Sequence[_Night], unseen: Sequence[tuple[_Night, Model]]) -> Validation:
@@ -164,7 +166,7 @@ def _label(case: Case) -> _Night:
     """
     assert isinstance(case.truth, tuple)
     proposals = propose(case.recording, measure(case.recording), machine_flags=True)
-    start, end = np.array([(e.start, e.end) for e in proposals.events]).reshape(-1, 2).T
+    start, end = spans_of(proposals.events).T
     kinds = np.array([CLASS_OF[event.type] for event in proposals.events], dtype=np.str_)
     most = np.zeros(len(start))
     event, edges, apnea = np.zeros((3, len(start)), dtype=bool)

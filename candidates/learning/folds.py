@@ -1,10 +1,7 @@
 """Folds that keep each person on one side, and share out the severe and the mild evenly."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +10,6 @@ from apneabench.recordings.events import CLASS_OF
 from apneabench.recordings.spans import intersect_spans, total_seconds, within
 
 FOLDS = 5
-_VALIDATING = ContextVar("validating", default=True)
-_Night = TypeVar("_Night")
-_Model = TypeVar("_Model")
 
 
 @dataclass(frozen=True)
@@ -78,30 +72,3 @@ def assign_folds(members: Sequence[Member], folds: int, seed: int) -> list[list[
         for nights, fold in zip(people[first:], random.permutation(len(dealt)), strict=False):
             dealt[fold] += nights
     return dealt
-
-
-@contextmanager
-def without_validation() -> Iterator[None]:
-    """Spare a training its own folds, where it is itself one fold of a validation."""
-    token = _VALIDATING.set(False)
-    try:
-        yield
-    finally:
-        _VALIDATING.reset(token)
-
-
-def held_out_by_person(
-    nights: Sequence[_Night],
-    members: Sequence[Member | str],
-    fit: Callable[[Sequence[_Night], int], _Model | None],
-    seed: int,
-) -> list[tuple[_Night, _Model]]:
-    """Pair each night with a model that has not seen its person; none if any fit gives ``None``."""
-    folds = assign_folds([Member(m) if isinstance(m, str) else m for m in members], FOLDS, seed)
-    pairs = []
-    for fold in folds if _VALIDATING.get() else ():
-        seen = [nights[k] for other in folds if other is not fold for k in other]
-        if not seen or (model := fit(seen, seed)) is None:
-            return []
-        pairs += [(nights[k], model) for k in fold]
-    return pairs

@@ -1,7 +1,9 @@
 """What every learned detector is, and what training one gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cache, partial, wraps
 from importlib.resources import files
@@ -11,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
-from apneabench.candidates.learning.folds import held_out_by_person, people_among
+from apneabench.candidates.learning.folds import FOLDS, assign_folds, people_among
 from apneabench.candidates.learning.provenance import (
     NOBODY,
     Ledger,
@@ -30,6 +32,7 @@ from apneabench.scoring import Counts
 from apneabench.scoring.agreement import score_subjects
 from apneabench.scoring.metrics import EpochCounts
 
+_VALIDATING = ContextVar("validating", default=True)
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
@@ -184,19 +187,29 @@ def train_model(
     `TooFewExamplesError` if it cannot learn from them. `validate` gets all nights, and each night
     with a model that has not seen its person. That second list is empty if a fold is too small.
     """
-
-    def fit_fold(some: Sequence[_Night], seed: int) -> _Model | None:
-        try:
-            return fit(some, seed)
-        except TooFewExamplesError:
-            return None
-
     ledger = Ledger()
     nights = list(prepare(ledger.watch(cases)))
     model = replace(fit(nights, seed), trained_on=ledger.of(night.name for night in nights))
     members = [ledger.member(night.name) for night in nights]
-    held_out, text, rules = validate(nights, held_out_by_person(nights, members, fit_fold, seed))
+    folds, unseen = assign_folds(members, FOLDS, seed), []
+    try:
+        for fold in folds if _VALIDATING.get() and len(folds) > 1 else ():
+            fitted = fit([nights[k] for other in folds if other is not fold for k in other], seed)
+            unseen += [(nights[k], fitted) for k in fold]
+    except TooFewExamplesError:
+        unseen = []
+    held_out, text, rules = validate(nights, unseen)
     return Training(len(nights), len(people_among(members)), held_out, model, text, rules)
+
+
+@contextmanager
+def without_validation() -> Iterator[None]:
+    """Spare a training its own folds, where it is itself one fold of a validation."""
+    token = _VALIDATING.set(False)
+    try:
+        yield
+    finally:
+        _VALIDATING.reset(token)
 
 
 def validated_minutes(held_out: Mapping[str, EpochCounts]) -> Validation:

@@ -22,8 +22,7 @@ import cloudpickle
 import numpy as np
 
 from apneabench.candidates import builtin
-from apneabench.candidates.learning.folds import without_validation
-from apneabench.candidates.learning.training import Training
+from apneabench.candidates.learning.training import Training, without_validation
 from apneabench.candidates.plugging.calling import kind_of, users_code
 from apneabench.candidates.plugging.command import Command
 from apneabench.candidates.plugging.loading import FilePlugin

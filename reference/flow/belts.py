@@ -81,11 +81,11 @@ def balanced(moves: Floats, settings: Settings = DEFAULTS) -> Floats:
     """
     count = sample_count(BLOCK, MIN_RATE)
     sizes = np.array([block_range(each, count) for each in np.nan_to_num(moves)])
-    usual = [np.median(each[each > 0]) if each.any() else 1 for each in sizes]
-    moves = moves / np.array(usual)[:, None]
+    usual = np.array([[np.median(each[each > 0]) if each.any() else 1] for each in sizes])
+    moves = np.divide(moves, usual)
     if len(moves) == 1:
         return moves
-    first, second = (sustained_level(each, settings) for each in sizes / np.array(usual)[:, None])
+    first, second = (sustained_level(each, settings) for each in sizes / usual)
     ratio = np.divide(second, first, np.ones(len(first)), where=first * second > 0)
     share = np.repeat(np.sqrt(ratio), count)[: moves.shape[1]]
     # Large breaths count most, since the belts can oppose each other through much of a night.

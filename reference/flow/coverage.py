@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def usable_spans(recording: Recording, settings: Settings = DEFAULTS) -> Spans:
     """
     spans = subtract_spans(recording.spans, blind_spans(recording, settings))
     if belts_of(recording, settings):
-        kept = spans if has_airflow(recording) else []
+        kept = spans if has_airflow(recording) else spans[:0]
         spans = merge_spans([*kept, *on_belts(recording, settings)])
     return spans[np.diff(spans)[:, 0] > max(1, settings.min_duration)]
 
@@ -109,7 +110,7 @@ def belts_of(recording: Recording, settings: Settings = DEFAULTS) -> list[Signal
 def with_only(recording: Recording, airflow: Signal) -> Recording:
     """Return the recording with this signal as its flow, and no other airflow or belt."""
     valid = recording.valid if airflow is recording.flow else recording.spans
-    others = dict.fromkeys((*SENSORS, "thorax", "abdomen"))
+    others: dict[str, Any] = dict.fromkeys((*SENSORS, "thorax", "abdomen"))
     return replace(recording, flow=airflow, valid=valid, **others)
 
 

@@ -46,7 +46,7 @@ from apneabench.reference.flow.sensors import (
     thermal_view,
 )
 from apneabench.reference.flow.settings import DEFAULTS, Settings
-from apneabench.reference.flow.windows import indices_at
+from apneabench.reference.flow.windows import indices_at, spans_of
 
 
 def detect_events(
@@ -101,8 +101,7 @@ def detect_events(
         stretches = list(measure(recording))
         events = [e for each in stretches for e in score_stretch(each, recording, settings)]
         if is_only_thermal(recording):
-            spans = _spans_of(stretches)
-            thermal_alone = Sensor(stretches, spans, merge_spans([]))
+            thermal_alone = Sensor(stretches, spans_of(stretches))
     if belts_of(recording, settings):
         events = score_belts(events, thermal_alone, recording, measure, settings)
     return tuple(sorted(events, key=lambda event: event.start))
@@ -117,7 +116,7 @@ def score_sensors(
         taken = merge_spans([*sensor.failed, *((event.start, event.end) for event in events)])
         for stretch in sensor.stretches if len(sensor.spans) else ():
             found = score_stretch(stretch, recording, settings, thermal)
-            spans = _spans_of(found)
+            spans = spans_of(found)
             own = overlapping(spans, sensor.spans) & ~overlapping(spans, taken)
             if sensor is in_turn[0]:  # What lies mostly where it fails is left to the next.
                 own &= within(sensor.spans, spans.mean(axis=1))
@@ -143,7 +142,7 @@ def score_belts(
     helped = thermal_alone.spans if thermal_alone else merge_spans([])
     if not len(lost) + len(helped):
         return events
-    events = list(compress(events, ~within(lost, _spans_of(events).mean(axis=1))))
+    events = list(compress(events, ~within(lost, spans_of(events).mean(axis=1))))
     if thermal_alone:
         thermal_alone = replace(thermal_alone, spans=subtract_spans(helped, lost))
     found = [
@@ -152,11 +151,11 @@ def score_belts(
         for event in score_stretch(stretch, recording, settings, thermal_alone)
         if event.type != "rera"
     ]
-    spans, is_hypopnea = _spans_of(found), np.array([e.type == "hypopnea" for e in found], bool)
+    spans, is_hypopnea = spans_of(found), np.array([e.type == "hypopnea" for e in found], bool)
     own = within(lost, spans.mean(axis=1)) | (within(helped, spans.mean(axis=1)) & is_hypopnea)
-    own &= ~overlapping(spans, merge_spans(_spans_of([e for e in events if e.type != "rera"])))
+    own &= ~overlapping(spans, merge_spans(spans_of([e for e in events if e.type != "rera"])))
     # An event on the belts outranks a RERA.
-    kept = compress(events, ~overlapping(_spans_of(events), merge_spans(spans[own])))
+    kept = compress(events, ~overlapping(spans_of(events), merge_spans(spans[own])))
     return [*kept, *(as_belt_event(event, recording) for event in compress(found, own))]
 
 
@@ -281,7 +280,7 @@ def analyse(recording: Recording, settings: Settings = DEFAULTS) -> Analysis:
     return Analysis(
         events=events_of(stretches, recording, settings),
         basis=hypopnea_basis(recording, settings),
-        spans=_spans_of(stretches),
+        spans=spans_of(stretches),
         flow=flow,
         amplitude=amplitude,
         baseline=baseline,
@@ -296,7 +295,3 @@ def events_of(
     if has_sensors(recording, settings) or belts_of(recording, settings):
         return detect_events(recording, settings)
     return tuple(event for each in stretches for event in score_stretch(each, recording, settings))
-
-
-def _spans_of(events: Sequence[Event | Stretch]) -> Spans:
-    return np.array([(event.start, event.end) for event in events]).reshape(-1, 2)

@@ -20,6 +20,7 @@ from apneabench.recordings.spans import (
 )
 from apneabench.reference.flow.coverage import usable_spans
 from apneabench.reference.flow.episodes import overlapping
+from apneabench.reference.flow.windows import spans_of
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def respiratory_indices(
     (4, 24)
     """
     listed = list(events)
-    spans = np.array([(event.start, event.end) for event in listed]).reshape(-1, 2)
+    spans = spans_of(listed)
     classes = np.array([CLASSES.index(CLASS_OF[event.type]) for event in listed], dtype=np.int64)
     scored = usable_spans(recording) if valid is None else merge_spans(valid)
     if valid is None and listed and not len(scored):

@@ -6,7 +6,7 @@ of how much. Where one fails, the other serves for both.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Sensor:
 
     stretches: Sequence[Stretch]
     spans: Spans
-    failed: Spans
+    failed: Spans = field(default_factory=lambda: merge_spans([]))
 
 
 def assign_sensors(
@@ -100,7 +100,7 @@ def assign_sensors(
         signal = square_root(signal) if root else signal
         own = settings_for(role if role in recording.signals else "flow", settings, root=root)
         stretches = list(measure(with_only(recording, signal), settings=own)) if len(spans) else []
-        return Sensor(stretches, spans, merge_spans([]))
+        return Sensor(stretches, spans)
 
     thermal = measured("thermal")
     nasal = measured("nasal_pressure", root=settings.square_root)
@@ -114,7 +114,7 @@ def assign_sensors(
         left = subtract_spans(left, sensor.spans)
     alone = in_turn[-1]
     if len(left):
-        in_turn.append(Sensor(list(measure(recording)), left, merge_spans([])))
+        in_turn.append(Sensor(list(measure(recording)), left))
     return thermal, in_turn, alone
 
 

@@ -3,7 +3,9 @@
 A moving window is centred on its sample, and the signal is mirrored at its ends.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy  # It imports ndimage, which takes 0.3 s, only when that is first used.
@@ -130,6 +132,11 @@ def excerpt(signal: Signal, start: float, end: float) -> Signal:
     """Return the samples in ``[start, end)``, on the signal's own clock."""
     part = signal.crop(start, end)
     return replace(part, start=part.start + start)
+
+
+def spans_of(timed: Iterable[Any]) -> Spans:
+    """Return the `start` and `end` of each event or stretch, as rows."""
+    return np.array([(each.start, each.end) for each in timed]).reshape(-1, 2)
 
 
 def inset_spans(spans: Spans, seconds: Floats) -> Spans:
