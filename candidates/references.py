@@ -1,6 +1,7 @@
 """The reference algorithms as detectors: what each is, and what it declares."""
 
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 from apneabench.candidates.protocol import Detector, detector
@@ -19,7 +20,9 @@ REFERENCES = {
     "odi4": "SpO2: desaturations of 4 points or more",
     "three-stage": "Breath-by-breath ventilation: rolling median, time bins, Hampel filter",
 }
-_OXIMETRY = ("odi3", "odi4")
+
+#: The module of each reference that is not in `flow`.
+_MODULES = {"apdet": "apdet", "odi3": "oximetry", "odi4": "oximetry", "three-stage": "ventilation"}
 
 #: The conformance checks that a profile fails because it departs from the AASM rules on purpose.
 DEPARTURES = {
@@ -43,21 +46,8 @@ DEPARTURES = {
 
 def default_settings(name: str) -> Any:
     """Return the settings dataclass of a reference."""
-    if name == "apdet":
-        from apneabench.reference import apdet
-
-        return apdet.Settings()
-    if name == "three-stage":
-        from apneabench.reference import ventilation
-
-        return ventilation.Settings()
-    if name in _OXIMETRY:
-        from apneabench.reference import oximetry
-
-        return oximetry.PROFILES[name]
-    from apneabench.reference import flow
-
-    return flow.PROFILES[name]
+    module = _module_of(name)
+    return module.PROFILES[name] if hasattr(module, "PROFILES") else module.Settings()
 
 
 def make_reference(name: str, settings: Any) -> Detector:
@@ -65,21 +55,16 @@ def make_reference(name: str, settings: Any) -> Detector:
     if name == "three-stage":
         declare = detector(kind="ventilation", implements=name)
         return declare(partial(_three_stage, settings=settings))
+    detect = partial(_module_of(name).detect_events, settings=settings)
     if name == "apdet":
-        from apneabench.reference import apdet
-
         declare = detector(kind="ecg", types=["apnea"], whole_night=True, implements=name)
-        return declare(partial(apdet.detect_events, settings=settings))
-    if name in _OXIMETRY:
-        from apneabench.reference import oximetry
-
+        return declare(detect)
+    if _MODULES.get(name) == "oximetry":
         implements = name if name == "odi3" else None
         declare = detector(
             kind="oximetry", types=["apnea", "hypopnea"], whole_night=True, implements=implements
         )
-        return declare(partial(oximetry.detect_events, settings=settings))
-    from apneabench.reference import flow
-
+        return declare(detect)
     declare = detector(
         kind="flow",
         hypopnea_rule=_hypopnea_rule(settings),
@@ -88,7 +73,11 @@ def make_reference(name: str, settings: Any) -> Detector:
         channels=[role for role in ROLES if role != "ecg"] if settings.belt_sum else None,
         expected_failures=DEPARTURES.get(name),
     )
-    return declare(partial(flow.detect_events, settings=settings))
+    return declare(detect)
+
+
+def _module_of(name: str) -> Any:
+    return import_module(f"apneabench.reference.{_MODULES.get(name, 'flow')}")
 
 
 def _hypopnea_rule(settings: Any) -> str:

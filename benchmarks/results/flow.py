@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 from sklearn.metrics import roc_auc_score
 
-from apneabench.candidates import envelope, flow_ensemble
+from apneabench import score
+from apneabench.candidates import envelope, flow_ensemble, realtime, run_detector
 from apneabench.candidates.personal import is_annotated_flow, score_case
 from apneabench.recordings.cases import Case
 from apneabench.recordings.events import CLASSES, Event
 from apneabench.recordings.finding.discovery import find_sources
-from apneabench.recordings.recording import Recording
+from apneabench.recordings.recording import BELTS, Recording
 from apneabench.recordings.signals import Signal
 from apneabench.reference.flow import PROFILES, analyse, detect_events, respiratory_indices
 from apneabench.reference.flow.apneas import airway_admittance
@@ -43,7 +44,12 @@ def section(data: Path) -> str:
     sources = find_sources(data / "cpap")
     cards = [case for case in (source.read() for source in sources) if is_annotated_flow(case)]
     _draw(nights["moderate"][0])
-    parts = (_real(cards), _synthetic(nights), _invariance(nights["moderate"], cards))
+    parts = (
+        _real(cards),
+        _synthetic(nights),
+        _belts(nights),
+        _invariance(nights["moderate"], cards),
+    )
     return "\n\n".join(("## Flow", *parts))
 
 
@@ -78,7 +84,7 @@ def _cells(scores: Sequence[EventScore]) -> list[str]:
 
 def _typing(scores: Sequence[EventScore], *kinds: str) -> list[str]:
     """Return how many of the matched apneas of each kind were typed rightly."""
-    pairs = [score.pairs for score in scores]
+    pairs = [each.pairs for each in scores]
     seen = Counter(row for p in pairs for row in zip(p.truth_type, p.detected_type, strict=True))
     totals = [sum(n for (true, _), n in seen.items() if true == kind) for kind in kinds]
     return [f"{seen[kind, kind]} of {total}" for kind, total in zip(kinds, totals, strict=True)]
@@ -131,16 +137,45 @@ More figures for `aasm`:
   hypopneas, and {_ranking(on_flow["aasm"], "rera")} for RERAs."""
 
 
-def _template(recording: Recording) -> list[Event]:
-    return [
-        Event(offset + start, offset + end, kind)
-        for offset, stretch in recording.stretches()
-        for start, end, kind in envelope.detect(stretch)
+def _belts(nights: dict[str, list[Case]]) -> str:
+    clear = _only(nights["moderate"] + nights["severe"], "thorax", "abdomen", "spo2", "arousals")
+    lab = _only([generate(SCENARIOS["lab"], seed) for seed in SEEDS], "flow", *BELTS, "spo2")
+    thermal = [replace(c, recording=replace(c.recording, thermal=c.recording.flow)) for c in lab]
+    rows = []
+    for *labels, cases in (
+        ("`moderate`, `severe`", "Both belts", clear),
+        ("`moderate`, `severe`", "Thorax", _only(clear, "thorax", "spo2", "arousals")),
+        ("`lab`", "Both belts", _only(lab, *BELTS, "spo2")),
+        ("`lab`", "Thermal", _only(lab, "flow", "spo2")),
+        ("`lab`", "Thermal and both belts", thermal),
+    ):
+        scores = [each.rescore(Rule("overlap")) for each in _score(cases, detect_events)]
+        pooled = pool_counts([each.rescore(Rule("overlap", pool=True)) for each in scores])
+        rows.append([*labels, *_cells(scores)[:2], _cell(pooled["respiratory"])])
+    return f"""\
+### The belts in place of airflow
+
+This is `aasm` on {len(SEEDS)} synthetic nights of each scenario, with SpO2, by the overlap rule.
+The generator's belts are simpler than real ones.
+
+{table(["Scenarios", "Breathing from", "Apneas", "Hypopneas", "Pooled"], rows, labels=2)}"""
+
+
+def _latency(cards: list[Case]) -> str:
+    """Return the figures of `realtime`, as ``score`` gives them."""
+    delays = score("realtime", cards, reference=None).to_dict()["detectors"]["realtime"]["latency"][
+        "apnea"
     ]
+    return f"{delays['median']:.1f} s, and its 95th percentile is {delays['p95']:.1f} s"
 
 
 def _real(cards: list[Case]) -> str:
-    scores = {n: _score(cards, d) for n, d in (DETECTORS | {"envelope": _template}).items()}
+    others = {
+        "flow-ensemble --set machine_flags=true": partial(flow_ensemble.detect, machine_flags=True),
+        "envelope": partial(run_detector, envelope.detect),
+        "realtime": partial(run_detector, realtime.detect),
+    }
+    scores = {name: _score(cards, detect) for name, detect in (DETECTORS | others).items()}
     rows = []
     for name, each in scores.items():
         pooled = pool_counts(each)
@@ -148,7 +183,7 @@ def _real(cards: list[Case]) -> str:
         counts = (hypopneas.tp + hypopneas.fp, reras.tp + reras.fp)
         rows.append([f"`{name}`", _cell(apneas), _cell(hypopneas), *counts])
     flags = [counts.tp + counts.fn for counts in pool_counts(scores["resmed"]).values()]
-    hours = sum(score.hours or 0 for score in scores["resmed"])
+    hours = sum(each.hours or 0 for each in scores["resmed"])
     by_flow = _typing(_score(_only(cards, "flow"), DETECTORS["resmed"]), "obstructive", "central")
     by_all = _typing(scores["resmed"], "obstructive", "central")
     refitted = flow_ensemble.train(cards).held_out
@@ -168,6 +203,8 @@ have no SpO2.
 - The confidence of `resmed` has an AUROC of {_ranking(scores["resmed"], "apnea")}.
 - If `flow-ensemble` is trained again on the other people's cards, it scores
   {_cell(refitted["apnea"])} on apneas.
+- The median latency of `realtime`, from the start of a flag to the alarm, is
+  {_latency(cards)}. We knew these cards when we chose its limits.
 
 We knew these cards when we chose the settings of `resmed`. So in the next table, each card gets
 two thresholds from the other cards only. The threshold for the reduction in flow is the one

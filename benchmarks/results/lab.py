@@ -26,9 +26,11 @@ def section(data: Path) -> str:
     best = max(PROFILES, key=lambda name: _counts(result[name], RULES[-1])[-1].f1 or 0)
     shown = {name: f"`{name}`" for name in OURS}
     shown |= {name: f"psgscoring `{name}`" for name in (PROFILES[0], best)}
+    found = {title: result[name] for name, title in shown.items()}
+    thermal = score("aasm", data / "lab", channels={"thermal": "Flow"})["aasm"]
     rows = [
-        (title, rule.name, *map(_cell, _counts(result[name], rule)))
-        for name, title in shown.items()
+        (title, rule.name, *map(_cell, _counts(each, rule)))
+        for title, each in ({"`aasm`, thermal": thermal} | found).items()
         for rule in RULES
     ]
     indices = [
@@ -50,7 +52,8 @@ Nothing was fitted to them, but we knew their scores while we revised `aasm` and
 `flow-ensemble`.
 
 The command is `apneabench score DETECTOR --data lab --rule RULE`. The last column adds
-`--pool`.
+`--pool`. The rows marked "thermal" add `--channel thermal=Flow`, so that `aasm` also looks for
+hypopneas in the belt. That use of the belt was designed on synthetic nights.
 
 {table(("Detector", "Rule", "Apneas", "Hypopneas", "Pooled"), rows, labels=2)}
 

@@ -141,13 +141,15 @@ def type_from_belts(
 
     Effort from the start is obstructive, none is central, and effort that begins later is mixed.
     """
-    efforts = [belt_effort(belt, start, end, period) for belt in belts]
-    present = [effort > settings.effort_level for effort in efforts if effort is not None]
-    if not present:
-        return None
-    if not any(each[-1] or each.mean() > 0.5 for each in present):
-        return "central"
-    return "obstructive" if any(each[: len(each) // 2 + 1].all() for each in present) else "mixed"
+    kind = None
+    for belt in belts:
+        if (effort := belt_effort(belt, start, end, period)) is None:
+            continue
+        moves = effort > settings.effort_level
+        if moves[: len(moves) // 2 + 1].all():
+            return "obstructive"
+        kind = "mixed" if moves[-1] or moves.mean() > 0.5 else kind or "central"
+    return kind
 
 
 def belt_effort(belt: Signal, start: float, end: float, period: float) -> Floats | None:

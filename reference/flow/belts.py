@@ -34,7 +34,7 @@ MODE = os.environ.get("MODE", "d")
 LP = float(os.environ.get("LP", 1.0))
 LOCAL = int(os.environ.get("LOCAL", 1))
 #: An apnea of this many seconds is so rare that the belts are asked to confirm it.
-_DOUBTFUL = 90.0
+_DOUBTFUL = 120.0
 
 
 def measure_belts(

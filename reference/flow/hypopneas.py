@@ -128,8 +128,8 @@ def _dips(spans: Spans, apneas: Spans, spo2: Signal | None, settings: Settings) 
     """Return the dip after each span, leaving the apneas their own."""
     if spo2 is None or settings.desaturation is None:
         return np.full(len(spans), np.nan)
-    events = np.sort(np.concatenate((spans, apneas)), axis=0)
-    return oxygen_dips(spo2, events, settings)[np.searchsorted(events[:, 0], spans[:, 0])]
+    starts = np.sort(np.concatenate((spans[:, 0], apneas[:, 0], [np.inf])))
+    return _dips_before(spo2, spans, starts[starts.searchsorted(spans[:, 0], "right")], settings)
 
 
 #: Oximeters write values outside this range, in percent, when the probe is off.
@@ -215,11 +215,15 @@ def oxygen_dips(spo2: Signal, spans: Spans, settings: Settings = DEFAULTS) -> Fl
     >>> flow.oxygen_dips(spo2, np.array([[10.0, 30.0]]))
     array([4.])
     """
-    next_start = np.append(spans[1:, 0], np.inf)[: len(spans)]
+    return _dips_before(spo2, spans, np.append(spans[1:, 0], np.inf)[: len(spans)], settings)
+
+
+def _dips_before(spo2: Signal, spans: Spans, next_start: Floats, settings: Settings) -> Floats:
     until = np.minimum(spans[:, 1] + settings.desaturation_lag, next_start + _CIRCULATION)
     step, band = max(1, int(spo2.rate)), _BAND * reading_noise(spo2)
+    searched = indices_at(spo2, np.column_stack((spans[:, 0], until)))
     dips = np.full(len(spans), np.nan)
-    for row, (first, last) in enumerate(indices_at(spo2, np.column_stack((spans[:, 0], until)))):
+    for row, (first, last) in enumerate(searched.tolist()):
         values = spo2.samples[first:last:step]
         known = values[plausible_spo2(values)]
         if len(known) >= max(3, len(values) / 2):
@@ -265,8 +269,8 @@ def ends_in_arousal(spans: Spans, arousals: Spans, settings: Settings = DEFAULTS
 
 
 def _largest_fall(values: Floats, band: float) -> float:
-    low = int(np.argmax(np.maximum.accumulate(values) - values))
-    high = int(np.argmax(values[: low + 1]))
+    low = int((np.maximum.accumulate(values) - values).argmax())
+    high = int(values[: low + 1].argmax())
     if not band or values[high] - values[low] <= 2 * band:
         return float(values[high] - values[low])
     return _level_at(values, high, band) - _level_at(values, low, band)

@@ -186,16 +186,13 @@ class Settings:
     def __post_init__(self) -> None:
         if self.measure not in get_args(Measure):
             raise unknown_name("measure of amplitude", str(self.measure), get_args(Measure))
-        for name in (field.name for field in fields(self)):
-            value = getattr(self, name)
-            if name == "measure" or (value is None and name in _OPTIONAL):
+        for field in fields(self):
+            name, value = field.name, getattr(self, field.name)
+            if name == "measure" or (value is None and type(None) in get_args(field.type)):
                 continue
             low, high = _LIMITS.get(name, (0, math.inf))
-            kind, noun = (Integral, "whole number") if name in _WHOLE else (Real, "number")
-            if (
-                not (isinstance(getattr(self, name), kind) and low <= value <= high)
-                or value == math.inf
-            ):
+            kind, noun = (Integral, "whole number") if field.type is int else (Real, "number")
+            if not (isinstance(value, kind) and low <= float(value) <= high and value != math.inf):
                 allowed = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
                 raise InputError(f"The setting {name} must be a {noun} {allowed}, not {value!r}.")
         for lower, higher in _ORDERED:
@@ -216,15 +213,6 @@ class Settings:
         return 0.0 if self.measure == "breath" else self.window / 2
 
 
-_OPTIONAL = (
-    "paradox_reduction",
-    "leak_window",
-    "cardiac_cutoff",
-    "fall_level",
-    "baseline_ceiling",
-    "desaturation",
-)
-_WHOLE = ("baseline_passes", "recovery_breaths", "min_limited")
 _SHARES = ("lost_signal", "hysteresis", "pause_level", "min_share", "effort_level")
 _LIMITS: dict[str, tuple[float, float]] = {
     **dict.fromkeys((*_SHARES, "flattening", "scooping", "chair_seat"), (0, 1)),
