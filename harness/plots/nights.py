@@ -294,7 +294,7 @@ def _draw_flow(
 
 def _profile(score: DetectorScore) -> tuple[str, flow.Settings]:
     """Name the flow reference whose baseline is drawn: the detector itself, if it is one."""
-    name = score.name.removesuffix(" (reference)")
+    name = score.identity.as_typed.removesuffix(" (reference)")
     if name in flow.PROFILES and score.identity.settings:
         return name, flow.Settings(**score.identity.settings)
     return "aasm", flow.PROFILES["aasm"]

@@ -43,6 +43,7 @@ from apneabench.results.failures import Failure, by_message
 from apneabench.results.measures import MEASURES
 from apneabench.results.methods import methods
 from apneabench.results.records import Record, ScoringOptions
+from apneabench.results.rows import Row
 from apneabench.results.summary import answers, heading, is_listed, unreported_lines
 from apneabench.results.targets import Bounds, Gates
 from apneabench.results.verdicts import verdicts
@@ -161,7 +162,7 @@ def _render(result: ResultData, command: str | None) -> str:
         result=result,
         verdicts=verdicts(result).splitlines(),
         facts=[line.partition(": ")[::2] for line in heading(result).splitlines()],
-        main_rows=[row for row in result.rows() if row.measure.main and is_listed(result, row)],
+        main_rows=_main_rows(result),
         answers=[*answers(result), *unreported_lines(result)],
         warnings=list(warnings_of(result)),
         notes=list(notes_of(result)),
@@ -189,6 +190,14 @@ def _render(result: ResultData, command: str | None) -> str:
         methods=methods(result),
         **_pictures(result, is_ventilation),
     )
+
+
+def _main_rows(result: ResultData) -> list[Row]:
+    """Return the rows that the terminal shows. A detector that has none there keeps all its own."""
+    rows = [row for row in result.rows() if row.measure.main]
+    listed = [row for row in rows if is_listed(result, row)]
+    having = {row.detector for row in listed}
+    return [row for row in rows if row in listed or row.detector not in having]
 
 
 def _pictures(result: ResultData, is_ventilation: bool) -> dict[str, dict[Any, images.Picture]]:
@@ -266,7 +275,7 @@ def _flags(result: ResultData) -> Iterator[str]:
 
 def _checksums(result: ResultData, detector: Identity) -> Iterator[tuple[str, str]]:
     """Yield what a detector is made of, with checksums. That of a file is what sha256sum gives."""
-    name, _, own = detector.name.removesuffix(" (reference)").partition(":")
+    name, _, own = detector.as_typed.removesuffix(" (reference)").partition(":")
     is_shipped = result.version == VERSION and detector.name not in result.selection.trained
     files = {}
     if name in builtin.TRAINABLE and own and files_checksum([Path(own)]) == detector.sha256:

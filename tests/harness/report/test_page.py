@@ -231,6 +231,11 @@ def test_a_detector_that_always_fails_is_not_said_to_be_faultless(tmp_path, no_p
     assert "no miss" not in page["gallery"]
 
 
+def test_a_detector_that_reports_only_other_classes_still_has_a_figure(tmp_path, no_plots):
+    result = apneabench.score("envelope", records="hypopneas", jobs=0)
+    assert "envelope Hypopnea: F1 0.000" in Page(result, tmp_path)["verdict"]
+
+
 def test_epochs_have_paired_differences_and_no_record_is_said_to_be_left_out(tmp_path, no_plots):
     def rating(*positive):
         return lambda _: apneabench.Probabilities(np.isin(np.arange(20), positive) * 1.0, step=30)
