@@ -276,7 +276,7 @@ def _flags(result: ResultData) -> Iterator[str]:
 def _checksums(result: ResultData, detector: Identity) -> Iterator[tuple[str, str]]:
     """Yield what a detector is made of, with checksums. That of a file is what sha256sum gives."""
     name, _, own = detector.as_typed.removesuffix(" (reference)").partition(":")
-    is_shipped = result.version == VERSION and detector.name not in result.selection.trained
+    is_shipped = result.version == VERSION and detector.as_typed not in result.selection.trained
     files = {}
     if name in builtin.TRAINABLE and own and files_checksum([Path(own)]) == detector.sha256:
         files["SHA-256 of its weights"] = Path(own)
