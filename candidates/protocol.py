@@ -104,6 +104,23 @@ def detector(
         ``apdet``, ``odi3`` or ``three-stage``, to be checked for agreement with that reference.
     expected_failures
         The conformance checks that it is known to fail, each with the reason.
+
+    Returns
+    -------
+    callable
+        A decorator, which returns the function that it is given.
+
+    Raises
+    ------
+    InputError
+        If a kind, a type or a rule is unknown.
+
+    Examples
+    --------
+    >>> import apneabench as ab
+    >>> @ab.detector(kind="flow", types=["apnea"], rates=(10, 100))
+    ... def detect(recording):
+    ...     return [(100.0, 120.0, "apnea")]
     """
     declared = Declaration.of(kind, types, hypopnea_rule, rates, implements, expected_failures)
     if channels is not None:

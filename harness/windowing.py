@@ -24,7 +24,9 @@ def windows(
     pool: bool = False,
     records: str | Iterable[str] | None = None,
 ) -> Windows:
-    """Cut recordings into labelled windows. None holds a gap, wake or time without annotations.
+    """Cut recordings into labelled windows, to train a classifier on.
+
+    A window that touches a gap, wake or time without annotations is left out.
 
     Parameters
     ----------
@@ -39,7 +41,7 @@ def windows(
         Samples per second; by default that of the fastest channel, and 4 for ``rr`` alone. A
         faster signal is averaged, and a slower one interpolated.
     context
-        Seconds to add on each side. They have no say in the label, and are NaN without data.
+        Seconds to add on each side. They do not affect the label, and are NaN without data.
     missing
         The share of a window that may be NaN, as where an oximeter drops out.
     epoch_rule
@@ -49,10 +51,23 @@ def windows(
     records
         As for `load`.
 
+    Returns
+    -------
+    Windows
+        The samples `X`, the labels `y` and the person of each window, `groups`.
+
     Raises
     ------
     InputError
         If no record gives a window. If only some give none, there is a warning.
+
+    Examples
+    --------
+    >>> import apneabench as ab
+    >>> nights = ab.synthesize("severe", hours=0.25).cases
+    >>> w = ab.windows(nights, length=30, channels="flow", rate=2)
+    >>> w.X.shape
+    (30, 1, 60)
     """
     options: dict[str, Any] = {"context": context, "missing": missing, "pool": pool}
     options |= {"epoch_rule": epoch_rule, "records": records}
@@ -72,7 +87,30 @@ def iter_windows(
     pool: bool = False,
     records: str | Iterable[str] | None = None,
 ) -> Iterator[Windows]:
-    """Yield the `windows` of one record at a time, for a cohort that outgrows memory."""
+    """Yield the `windows` of one record at a time, for a cohort that does not fit in memory.
+
+    Parameters
+    ----------
+    data, length, step, channels, rate, context, missing, epoch_rule, pool, records
+        As for `windows`.
+
+    Yields
+    ------
+    Windows
+        The windows of one record.
+
+    Raises
+    ------
+    InputError
+        If no record gives a window.
+
+    Examples
+    --------
+    >>> import apneabench as ab
+    >>> nights = ab.synthesize("severe", hours=0.25, nights=2).cases
+    >>> [len(w) for w in ab.iter_windows(nights, length=60)]
+    [15, 15]
+    """
     names: Any = [channels] if isinstance(channels, str) else channels or ()
     roles = tuple(RR if name == "beats" else name for name in names)
     cut = Cut(length, length if step is None else step, roles, rate, context, missing)

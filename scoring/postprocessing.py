@@ -98,9 +98,10 @@ STEPS = tuple(field.name for field in fields(PostProcessing))
 
 
 def steps_in_words(used: Sequence[PostProcessing], *, of_probabilities: bool) -> str:
-    """Say what was done besides the threshold; nothing if that is all. Folds may differ."""
+    """Say what was done, unless that was only the threshold. Folds may differ."""
     phrases = {
         "smooth": "smoothed the probabilities over {} s" * of_probabilities,
+        "threshold": "applied a threshold of {}" * of_probabilities,
         "merge_gap": "merged events that are at most {} s apart",
         "min_duration": "dropped events that are shorter than {} s",
     }
@@ -108,9 +109,9 @@ def steps_in_words(used: Sequence[PostProcessing], *, of_probabilities: bool) ->
     said = [
         phrase.format(" or ".join(f"{value:g}" for value in values[name]))
         for name, phrase in phrases.items()
-        if phrase and any(values[name])
+        if phrase and (any(values[name]) or name == "threshold")
     ]
-    return ", then ".join(said)
+    return ", then ".join(said) if len(said) > of_probabilities else ""
 
 
 def fragment_warnings(lengths: Sequence[float] | np.ndarray) -> Iterator[str]:

@@ -34,14 +34,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Windows:
-    """What `windows` returns.
+    """Labelled windows to train a classifier on. `windows` returns this.
 
     Attributes
     ----------
     X
         The samples, as float32 with shape (window, channel, sample).
     y
-        1 for a window of apnea, else 0.
+        1 for a window of apnea, else 0. With ``pool``, a hypopnea gives 1 too.
     groups
         The person of each window. A record that names none counts as one of its own.
     """
@@ -82,8 +82,8 @@ class Windows:
     def detector(self, classifier: Any, *, people: Iterable[str] | None = None) -> Detector:
         """Make a detector of a fitted classifier. It cuts windows as these were cut.
 
-        It returns `Probabilities`, with 0 for a window that has too little data, and scoring it
-        on the people that it was fitted to gives a caution.
+        The detector returns `Probabilities`, with 0 for a window that has too little data. If you
+        score it on the people that it was trained on, the result has a warning.
 
         Parameters
         ----------
@@ -93,6 +93,16 @@ class Windows:
         people
             The `groups` that it was fitted to, if not all. From `iter_windows`, all are those of
             this record and of the ones before it.
+
+        Returns
+        -------
+        callable
+            A detector for `score`, or for a ``fit`` to return.
+
+        Raises
+        ------
+        InputError
+            If the classifier is not fitted, or its classes are not 0 and 1.
         """
         used = self._used
         if people is not None:

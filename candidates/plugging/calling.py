@@ -40,16 +40,38 @@ _SIGNAL_AND_RATE = {"flow", "ecg", "recording", "fs", "sr", "rate", "sample_rate
 def run_detector(
     detector: Detector, recording: Recording, *, kind: Kind | None = None
 ) -> tuple[Event, ...]:
-    """Return a detector's validated events, in order of time on the recording's own clock.
+    """Run a detector on one recording, and check its events.
 
-    The detector is called once for each continuous stretch, unless it declares `whole_night`.
-    What it is given always begins at 0 s. `kind` stands in for one that it does not declare.
-    Probabilities become the events that a threshold of 0.5 gives.
+    The detector runs once for each continuous stretch, unless it declares `whole_night`. What it is
+    given always begins at 0 s.
+
+    Parameters
+    ----------
+    detector
+        A function from a `Recording` to events or probabilities.
+    recording
+        The signals.
+    kind
+        ``flow``, ``ecg`` or ``oximetry``, if the detector does not declare it.
+
+    Returns
+    -------
+    tuple of Event
+        In order of time, in seconds on the recording's clock. Probabilities become the events that
+        a threshold of 0.5 gives.
 
     Raises
     ------
     DetectorError
         If the detector raises, or returns anything but valid events.
+
+    Examples
+    --------
+    >>> from apneabench import Recording, Signal
+    >>> from apneabench.candidates import run_detector
+    >>> (event,) = run_detector(lambda r: [(10, 25)], Recording(flow=Signal([0.0] * 600, 10)))
+    >>> event.type, event.duration
+    ('apnea', 15.0)
     """
     return events_in(call_detector(detector, recording, kind=kind, own_events=True))
 

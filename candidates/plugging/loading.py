@@ -46,10 +46,23 @@ def load_detector(name: str, *, settings: Mapping[str, object] | None = None) ->
     settings
         Changes to the settings of a built-in reference, or keyword arguments of a function.
 
+    Returns
+    -------
+    callable
+        A function from a `Recording` to events or probabilities.
+
     Raises
     ------
     InputError
         If there is no such detector, or importing it fails.
+
+    Examples
+    --------
+    >>> import apneabench as ab
+    >>> strict = ab.load_detector("aasm", settings={"min_duration": 500})
+    >>> (night,) = ab.synthesize("severe", hours=0.25).cases
+    >>> len(strict(night.recording))
+    0
     """
     if name in REFERENCES:
         return builtin.make(name, settings or {})

@@ -27,10 +27,10 @@ def command(
 ) -> None:
     """Run a detector, and print its events as CSV.
 
-    The columns are record,start,end,type,confidence, and alarm if the detector gives it. Times are
-    in seconds from the record's start. --json adds each event's evidence, and each record's AHI,
-    RDI and AHI by position. A classifier's windows are joined into events, and --json lists their
-    probabilities too.
+    DETECTOR is a name from `apneabench list`, file.py:function or 'cmd:PROGRAM ARGS {input}'. The
+    recordings need no annotations. Times are in seconds from the start of each record. --json adds
+    the evidence for each event, a classifier's probabilities, and each record's AHI, RDI and AHI by
+    body position.
 
     \b
     Examples:

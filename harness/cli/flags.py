@@ -64,14 +64,16 @@ Kind = Annotated[
 ]
 Types = Annotated[
     str | None,
-    typer.Option("--types", metavar="TYPE,...", help="The event types that it reports."),
+    typer.Option("--types", metavar="TYPE,...", help="The event types that the detector reports."),
 ]
 HypopneaRule = Annotated[
     str | None, typer.Option("--hypopnea-rule", metavar="RULE", help="aasm, cms or flow.")
 ]
 Rates = Annotated[
     str | None,
-    typer.Option("--rates", metavar="LOW,HIGH", help="The sampling rates that it accepts, in Hz."),
+    typer.Option(
+        "--rates", metavar="LOW,HIGH", help="The sampling rates that the detector accepts, in Hz."
+    ),
 ]
 Timeout = Annotated[
     float, typer.Option("--timeout", metavar="S", help="Stop a call that takes longer.")

@@ -62,8 +62,8 @@ EpochRule = Annotated[
     str,
     typer.Option(
         metavar="RULE",
-        help="What makes an epoch positive: any overlap, an event at its start or middle, or "
-        "half or a number of its seconds in events.",
+        help="When an event makes an epoch positive: any (it overlaps), start or middle (it covers "
+        "that moment), half (it fills half), or a number of seconds that it must fill.",
     ),
 ]
 EpisodeGap = Annotated[
@@ -121,14 +121,14 @@ Set = Annotated[
     typer.Option(
         "--set",
         metavar="NAME=VALUE",
-        help="A reference's setting or your function's keyword. Repeatable.",
+        help="Change a setting of a detector, or a keyword of your function. Repeatable.",
     ),
 ]
 Jobs = Annotated[
     int | None,
     typer.Option(
         metavar="N",
-        help="Worker processes; 0 runs in this one, for a debugger.  "
+        help="The number of worker processes. With 0, a debugger reaches the detector.  "
         "[default: 1, or 2 for built-in detectors]",
     ),
 ]

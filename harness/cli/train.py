@@ -1,5 +1,6 @@
 """``apneabench train``."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -20,7 +21,7 @@ def command(
         typer.Option(metavar="PATH", help="Annotated recordings. Repeatable.", show_default=False),
     ],
     output: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE.npz", help="A model's weights.")
+        Path | None, typer.Option("--out", "-o", metavar="FILE.npz", help="Write the weights here.")
     ] = None,
     records: scoring_flags.Records = None,
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="Seed of the folds and trees.")] = 0,
@@ -32,10 +33,11 @@ def command(
     offset: flags.Offset = None,
     drift: flags.Drift = None,
 ) -> None:
-    """Refit a learned candidate, or fit a flow profile to one person.
+    """Train a built-in model on your data, or fit a flow profile to one person.
 
-    A candidate is validated on folds grouped by person. A profile is validated night by night,
-    and its fitted thresholds are printed as --set flags.
+    A model's weights are written to the file that -o names. The model is also cross-validated, with
+    each person in one fold. A profile's fitted thresholds are printed as --set flags, and are
+    validated night by night. To train a model of your own, use `apneabench score --cv`.
 
     \b
     Examples:
@@ -55,7 +57,7 @@ def command(
     if model in TRAINABLE and output is None:
         raise InputError(f"Name a file for the weights of {model}, with -o FILE.npz.")
     if model in PROFILES and output is not None:
-        raise InputError(f"{model} has no weights to write: its thresholds are printed. Drop -o.")
+        raise InputError(f"{model} has no weights. Its thresholds are printed, so leave out -o.")
     refuse_existing([output] if output else [], overwrite=overwrite)
     cases = load(
         data,
@@ -70,4 +72,5 @@ def command(
     training = module_of(model).train(cases, seed=seed)
     training.save(output, overwrite=overwrite)
     print(training.summary())
-    scoring_flags.tell([f"Wrote {output}. Score {model}:{output} on people that it has not seen."])
+    usage = f"apneabench score {shlex.quote(f'{model}:{output}')} --data PATH"
+    scoring_flags.tell([f"Wrote {output}. To score it on other people, run: {usage}"])

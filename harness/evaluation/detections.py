@@ -83,9 +83,12 @@ class Detections:
         return f"{self.detector.name}: {events} in {counted(len(self.events), 'record')}{failed}"
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row for each event: record, start, end, type, confidence and evidence.
+        """Return the events as a table.
 
-        The column ``alarm`` is added if any event has one.
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each event. Its times are in seconds from the start of its record.
         """
         import pandas as pd
 
@@ -95,7 +98,13 @@ class Detections:
         return frame.astype(dict.fromkeys(numbers, float))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``--json`` prints."""
+        """Return the detections as plain values.
+
+        Returns
+        -------
+        dict
+            What ``apneabench detect --json`` prints.
+        """
         shown = columns_of(self, "evidence")[1:]
         return {
             "schema": 1,
@@ -146,7 +155,38 @@ def detect(
     timeout: float | None = None,
     progress: bool = False,
 ) -> Detections:
-    """Run a detector on recordings, which need no annotations. The arguments are as for `score`."""
+    """Run a detector on recordings, which need no annotations.
+
+    Parameters
+    ----------
+    detector
+        A function, or a name that `load_detector` takes.
+    data
+        What `load` takes, or cases.
+    smooth, threshold, merge_gap, min_duration
+        The post-processing, as for `score`. All but `threshold` are in seconds.
+    records, settings, channels, columns, units, labels, jobs, timeout, progress
+        As for `score`.
+
+    Returns
+    -------
+    Detections
+        The events and the AHI of each record, and the records on which the detector failed.
+
+    Raises
+    ------
+    InputError
+        If the detector cannot be loaded, or no record has the channel that it needs.
+
+    Examples
+    --------
+    >>> import apneabench as ab
+    >>> nights = ab.synthesize("severe", hours=0.25).cases
+    >>> found = ab.detect(lambda recording: [(10, 16), (18, 25)], nights, merge_gap=2)
+    >>> found.to_frame()[["start", "end", "type"]]
+       start   end   type
+    0   10.0  25.0  apnea
+    """
     check_workers(jobs, timeout)
     steps = PostProcessing(smooth, threshold, merge_gap, min_duration)
     options = read_options(channels, columns, units, labels)

@@ -10,9 +10,9 @@ from typing import Any
 
 from apneabench.candidates.kinds import Kind
 from apneabench.candidates.settings import parse_setting
-from apneabench.recordings.errors import InputError, unknown_name
+from apneabench.recordings.errors import InputError
 from apneabench.results.detector import DetectorScore
-from apneabench.results.targets import FIGURES, find_row
+from apneabench.results.targets import figure_named, find_row
 from apneabench.running.plan import (
     Detectors,
     Entry,
@@ -129,9 +129,7 @@ class Merit:
     @classmethod
     def named(cls, figure: str, name: str | None = None) -> "Merit":
         """Rank by a figure that a target could name."""
-        if figure not in FIGURES:
-            raise unknown_name("figure", figure, FIGURES)
-        measure, _, key = FIGURES[figure]
+        measure, _, key = figure_named(figure)
         best = measure.metrics[key].best
         return cls(name or figure, best, lambda s: find_row(s.measures.values(), figure).value)
 

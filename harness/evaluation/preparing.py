@@ -18,7 +18,7 @@ from apneabench.data import (
 )
 from apneabench.evaluation.scorers import GivenScorers, read_scorers, with_scorers
 from apneabench.recordings.cases import Source
-from apneabench.recordings.errors import InputError, InputWarning
+from apneabench.recordings.errors import InputError, InputWarning, warn
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.running.plan import (
     Detectors,
@@ -56,6 +56,8 @@ def prepare(
         for name, given, changed in wanted
     ]
     kinds = [(entry.identity.kind if entry else kind) for entry in code]
+    if kind is not None and kind not in kinds:
+        warn(f"--kind {kind} has no effect, because {wanted[0][0]} declares the kind {kinds[0]}.")
     filters = [describe(each).is_filter for each in kinds]
     if any(filters) and not all(filters):
         raise InputError(

@@ -1,5 +1,6 @@
 """How the detectors of a result were trained and tuned: its folds, and its ranked settings."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -10,6 +11,9 @@ from apneabench.recordings.display import counted, short_repr
 from apneabench.scoring.postprocessing import PostProcessing
 
 Settings = Mapping[str, Any]
+
+#: The terminal shows this many rows of a grid, and any other that a fold has chosen.
+_BEST_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -151,18 +155,18 @@ class Selection:
                 )
                 for name in (*self.trained, *sorted(tuned))
             }
-            done = ", ".join(f"{name} {verb}" for name, verb in verbs.items())
+            done = ", and ".join(f"{name} was {verb}" for name, verb in verbs.items())
             yield (
-                f"Cross-validation: {len(self.folds)} folds by {grouping}, balanced by severity, "
-                f"seed {self.seed}; {done} on the other folds"
+                f"Cross-validation: {len(self.folds)} folds by {grouping}, balanced by severity "
+                f"(seed {self.seed}). For each fold, {done} on the other folds."
             )
 
     def cautions(self) -> Iterator[str]:
         """Yield the caution that a choice without folds needs."""
         if self.grid and not self.folds:
             yield (
-                "The figures are those of the grid's best row, and are optimistic: it was chosen "
-                "on these same records. Add --cv 5 to choose it on other people."
+                "The figures are optimistic, because the best settings of the grid were chosen on "
+                "these same records. Add --cv 5 to choose them on other people."
             )
 
     def grid_cells(self) -> tuple[list[str], list[list[str]]]:
@@ -176,17 +180,25 @@ class Selection:
                 in_words(row.settings),
                 row.figure,
                 figure(row.value),
-                f"in {counted(row.chosen, 'fold')}" if self.folds else "best" * row.chosen,
+                (f"in {counted(row.chosen, 'fold')}" if self.folds else "best") * bool(row.chosen),
             ]
             for row in self.grid
         ]
         return header, rows
 
     def grid_table(self) -> str:
-        """Return the ranked table as text; nothing without a grid."""
-        return table(*self.grid_cells(), labels=3) if self.grid else ""
+        """Return each detector's best rows and chosen rows as text; nothing without a grid."""
+        header, rows = self.grid_cells()
+        places: Counter[str] = Counter()
+        shown = []
+        for row, cells in zip(self.grid, rows, strict=True):
+            places[row.detector] += 1
+            if places[row.detector] <= _BEST_ROWS or row.chosen:
+                shown.append(cells)
+        more = f"\n--json and --report list all {len(rows)} rows." * (len(shown) < len(rows))
+        return table(header, shown, labels=3) + more if rows else ""
 
 
 def in_words(settings: Settings) -> str:
     """Return settings as they are typed."""
-    return ", ".join(f"{name}={value}" for name, value in settings.items())
+    return ", ".join(f"{name}={value}".removesuffix(".0") for name, value in settings.items())

@@ -52,8 +52,8 @@ def refuse_fits(entries: Sequence[Entry]) -> None:
     for entry in entries:
         if entry.first_argument == "cases":
             raise InputError(
-                f"{entry.identity.name} takes cases, so it trains a detector. Add --cv 5 to score, "
-                "or in Python call cross_validate."
+                f"{entry.identity.name} takes cases, so it trains a detector. Add --cv 5 to train "
+                "and score it. In Python, use cross_validate."
             )
 
 
@@ -168,12 +168,12 @@ def _detector_of(fitted: object) -> Detector:
         return fitted.detector
     if hasattr(fitted, "predict"):
         raise InputError(
-            "it returned a classifier, which does not know its windows. Return "
-            "w.detector(classifier), where w is what `windows` gave."
+            "it returned a classifier, which cannot cut a recording into windows. Return "
+            "w.detector(classifier), where w is the result of apneabench.windows."
         )
     if not callable(fitted):
         what = "nothing" if fitted is None else f"a {type(fitted).__name__}"
-        raise InputError(f"it returned {what}. fit(cases) returns a detector.")
+        raise InputError(f"it returned {what}. fit(cases) must return a detector.")
     return fitted
 
 

@@ -161,7 +161,9 @@ def name_detectors(detectors: Detectors) -> dict[str, OneDetector]:
     for name, given in pairs:
         first = named.setdefault(name, given)
         if first is not given and (is_frame(first) or is_frame(given) or first != given):
-            raise InputError(f"Two detectors are called {name!r}. Name them in a dict.")
+            raise InputError(
+                f"Two detectors are called {name!r}. Pass a dict that gives each a name."
+            )
     if not named:
         raise InputError("Name at least one detector.")
     return named

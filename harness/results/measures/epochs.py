@@ -216,6 +216,8 @@ class EpochMeasure(_ByTime):
             cuts = [f"{cut:g}" for cut in score.thresholds or [score.options.threshold]]
             by_fold = ", depending on the fold" if cuts[1:] else ""
             found = f"It counts as detected from a probability of {' or '.join(cuts)}{by_fold}."
+            if any(steps.reshapes_events for steps in score.steps):
+                found = "It counts as detected by the events that remain after post-processing."
         label = true if classes else "It has the label that the truth gives it."
         return f"An epoch lasts {epochs[0].counts.seconds:g} s. {label} {found}"
 
