@@ -1,5 +1,7 @@
 """What a detector is, and what it can declare about itself."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar

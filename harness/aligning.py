@@ -1,5 +1,7 @@
 """`align`: choosing the signals of two recordings, and saying how their clocks differ."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -107,7 +109,7 @@ class Alignment:
             ]
         return "\n".join(lines)
 
-    def plot(self) -> "Figure":
+    def plot(self) -> Figure:
         """Draw the evidence: where each window fits best, and the line through those that agree.
 
         Returns

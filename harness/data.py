@@ -1,5 +1,7 @@
 """Finding the cases that a path, a database's name or a fixture's name stands for."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections import Counter

@@ -1,5 +1,7 @@
 """What would be read from a path, before anything is scored."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections import Counter

@@ -1,5 +1,7 @@
 """The conformance checks as tests in a user's own repository."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, TypeVar, cast
 
@@ -13,10 +15,10 @@ _Test = TypeVar("_Test", bound=Callable[..., object])
 
 
 def parametrize_with_checks(
-    detector: "OneDetector",
+    detector: OneDetector,
     *,
     expected_failures: Mapping[str, str] | None = None,
-    kind: "Kind | None" = None,
+    kind: Kind | None = None,
     types: Iterable[str] | None = None,
     hypopnea_rule: str | None = None,
     rates: tuple[float, float] | None = None,
@@ -52,7 +54,7 @@ def parametrize_with_checks(
     return cast(Callable[[_Test], _Test], pytest.mark.parametrize("check", tests))
 
 
-def _as_test(tested: "DetectorUnderTest", check: "Check") -> Callable[[], None]:
+def _as_test(tested: DetectorUnderTest, check: Check) -> Callable[[], None]:
     import pytest
 
     from apneabench.conformance.running import run_checks

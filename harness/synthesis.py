@@ -1,5 +1,7 @@
 """Generating a night or a cohort, and writing it with its truth and its scenario."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

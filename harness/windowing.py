@@ -1,5 +1,7 @@
 """Windows of annotated recordings, to train a classifier on."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from typing import Any
 

@@ -87,3 +87,9 @@ def test_the_examples_run(name, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     text = inspect.getdoc(PUBLIC[name])
     run_doctest(doctest.DocTestParser().get_doctest(text, {"__name__": "__main__"}, name, None, 0))
+
+
+@pytest.mark.parametrize("name", [n for n in PUBLIC if re.fullmatch(r"apneabench\.[a-z_]+", n)])
+def test_help_shows_a_type_by_its_short_name(name):
+    # Its module needs `from __future__ import annotations`.
+    assert not re.search(r"(collections\.abc|apneabench)\.", str(inspect.signature(PUBLIC[name])))

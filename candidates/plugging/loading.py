@@ -5,6 +5,8 @@ each have a ``features.py``. Python would give the first one to both, and so sco
 twice. Each folder therefore sees only its own modules.
 """
 
+from __future__ import annotations
+
 import ast
 import functools
 import hashlib
@@ -59,7 +61,7 @@ def load_detector(name: str, *, settings: Mapping[str, object] | None = None) ->
     Examples
     --------
     >>> import apneabench as ab
-    >>> strict = ab.load_detector("aasm", settings={"min_duration": 500})
+    >>> strict = ab.load_detector("aasm", settings={"min_duration": 200})
     >>> (night,) = ab.synthesize("severe", hours=0.25).cases
     >>> len(strict(night.recording))
     0

@@ -1,5 +1,7 @@
 """Choosing the checks for a detector, running them, and finding what failures have in common."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,5 +1,7 @@
 """Scoring a learned detector on people that it was not trained on."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from apneabench.data import Data

@@ -1,5 +1,7 @@
 """Running one detector, without scoring it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass
@@ -82,7 +84,7 @@ class Detections:
         failed = f"; FAILED on {len(self.failures)} more" if self.failures else ""
         return f"{self.detector.name}: {events} in {counted(len(self.events), 'record')}{failed}"
 
-    def to_frame(self) -> "pd.DataFrame":
+    def to_frame(self) -> pd.DataFrame:
         """Return the events as a table.
 
         Returns

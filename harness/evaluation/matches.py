@@ -1,5 +1,7 @@
 """Scoring annotations against annotations, without running a detector."""
 
+from __future__ import annotations
+
 import math
 import os
 import warnings

@@ -1,5 +1,7 @@
 """Scoring a run folder again, without its detectors or its signals."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from dataclasses import replace

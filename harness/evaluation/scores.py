@@ -1,5 +1,7 @@
 """The main job: run detectors on annotated recordings, and score them."""
 
+from __future__ import annotations
+
 import os
 import sys
 from collections.abc import Iterable, Mapping

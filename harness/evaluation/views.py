@@ -1,5 +1,7 @@
 """Looking at nights, with or without detectors and truth."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from typing import Any

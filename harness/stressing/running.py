@@ -1,5 +1,7 @@
 """The public `stress`, and F1 at each value of a dial."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
