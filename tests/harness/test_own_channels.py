@@ -77,7 +77,8 @@ def test_a_file_with_only_such_a_channel_is_read_inspected_and_scored(night):
 
 def test_a_belt_alone_is_scored_by_events_beside_aasm(night):
     result = score(by_belt, night, channels={"thorax": "Displacement"})
-    assert hits(result, "by_belt") == hits(result, "aasm") == (3, 0, 0)
+    assert hits(result, "by_belt") == (3, 0, 0)
+    assert (result.reference.identity.name, result.reference.events["apnea"].tp) == ("aasm", 3)
     assert "apdet" not in str(result)
 
 
