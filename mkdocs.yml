@@ -68,6 +68,7 @@ nav:
       - formats.md
       - cohorts.md
   - Reference:
+      - reference/formats.md
       - reference/tables.md
       - reference/annotations.md
       - reference/clocks.md
