@@ -99,6 +99,8 @@ _LATER_FIELDS: dict[str, object] = {
     "seconds": 60,
     "alarm": None,
     "extra": {},
+    "correction": None,
+    "scorers": {},
 }
 
 
