@@ -5,14 +5,16 @@ current rule. What turns probabilities into events belongs to the stored detecto
 """
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
-from apneabench.evaluation.results import Collector, ScoreResult, Setup, stored_setup
+from apneabench.evaluation.results import SCORING_ONLY, Collector, ScoreResult, Setup, stored_setup
 from apneabench.recordings.cases import Source
 from apneabench.recordings.errors import InputError, unknown_name
 from apneabench.results.detector import DetectorScore
@@ -25,23 +27,20 @@ from apneabench.running.store import Store
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.event_features import keep_traits
 
-#: The options that say how output is scored. All others say how it is made.
-_SCORING = ("rule", "seed", "episode_gap", "epoch", "epoch_rule")
-
 
 def collector_for(
-    baseline: str | os.PathLike[str] | None, detectors: Iterable[Identity]
+    baseline: str | os.PathLike[str] | None, setup: Setup
 ) -> Callable[..., Collector]:
     """Return what to call in place of `Collector`. An unusable baseline is refused at once."""
     if baseline is None:
         return Collector
-    return partial(_BaselineCollector, _StoredRun(baseline, (each.name for each in detectors)))
+    return partial(_BaselineCollector, _StoredRun(baseline, setup))
 
 
 class _StoredRun:
     """The run that ``RUN`` or ``RUN::DETECTOR`` names, with a partner for each current detector."""
 
-    def __init__(self, given: str | os.PathLike[str], names: Iterable[str]) -> None:
+    def __init__(self, given: str | os.PathLike[str], setup: Setup) -> None:
         if not isinstance(given, str | os.PathLike):
             raise InputError(
                 f"The baseline is the folder of a run, not a {type(given).__name__}. "
@@ -50,27 +49,38 @@ class _StoredRun:
         self.folder, _, chosen = os.fspath(given).partition("::")
         store = Store(Path(self.folder))
         self.setup, self.selection = stored_setup(store)
-        self.partners = {name: self._partner(name, chosen) for name in names}
+        self.partners = {each.as_typed: self._partner(chosen, each) for each in _as_shown(setup)}
         self.names = store.names
-        used = {each.name for each in self.partners.values()}
+        used = {each.as_typed for each in self.partners.values()}
         self.nights = {
             night.name: replace(night, tracks={n: night.tracks[n] for n in used}, reference=None)
             for night in store.runs()
             if not night.unusable
         }
 
-    def _partner(self, name: str, chosen: str) -> Identity:
+    def _partner(self, chosen: str, current: Identity) -> Identity:
         """The detector that was chosen, or else that of the same name, or else the only one."""
-        stored = {each.name: each for each in self.setup.detectors}
-        if chosen and chosen not in stored:
-            raise unknown_name(f"detector in {self.folder} with the name", chosen, stored)
-        first, *others = stored
-        if others and not chosen and name not in stored:
+        shown = {each.name: each for each in _as_shown(self.setup)}
+        known = {each.as_typed: each for each in shown.values()} | shown
+        first, *others = shown
+        for name in (chosen,) if chosen else (current.name, current.as_typed):
+            if name in known:
+                return known[name]
+        if chosen:
+            raise unknown_name(f"detector in {self.folder} with the name", chosen, shown)
+        if others:
             raise InputError(
-                f"The baseline has {len(stored)} detectors ({', '.join(stored)}), and none has the "
-                f"name {name}. Choose one, as in --baseline '{self.folder}::{first}'."
+                f"The baseline has {len(shown)} detectors ({', '.join(shown)}), and none has the "
+                f"name {current.name}. Choose one, as in --baseline "
+                f"{shlex.quote(f'{self.folder}::{first}')}."
             )
-        return stored[chosen or (name if name in stored else first)]
+        return shown[first]
+
+
+def _as_shown(setup: Setup) -> Iterator[Identity]:
+    """Yield the detectors under the names that ``--name`` gave them."""
+    for each, name in zip_longest(setup.detectors, setup.names):
+        yield replace(each, name=name, typed=each.name) if name else each
 
 
 class _BaselineCollector(Collector):
@@ -85,7 +95,7 @@ class _BaselineCollector(Collector):
         selection: Selection | None = None,
     ) -> None:
         super().__init__(setup, names, sources, selection)
-        scoring = {name: getattr(setup.options, name) for name in _SCORING}
+        scoring = {name: getattr(setup.options, name) for name in SCORING_ONLY}
         options = replace(stored.setup.options, **scoring)
         before = replace(setup, detectors=stored.setup.detectors, options=options)
         self._stored, self._before = stored, Collector(before, (), (), stored.selection)
@@ -100,7 +110,8 @@ class _BaselineCollector(Collector):
             self._joined[night.name] = self._unjoined.pop(old.name).name
             # A filter is measured against the reference.
             reference = None if night.breaths is None else night.reference
-            self._before.add(replace(night, name=old.name, tracks=old.tracks, reference=reference))
+            old = replace(night, name=old.name, tracks=old.tracks, reference=reference, scorers={})
+            self._before.add(old)
 
     def _same_night(self, night: Night) -> Night | None:
         """Find the stored night with the same checksum, or else one that was renamed inside."""
@@ -122,7 +133,8 @@ class _BaselineCollector(Collector):
         stored, joined = self._stored, self._joined
         after = [each for each in score.records if each.record.name in joined]
         names = [joined[each.record.name] for each in after]
-        before = self._before.score_of(stored.partners[score.identity.as_typed], names)
+        partner = stored.partners[score.identity.as_typed]
+        before = self._before.score_of(replace(partner, name=partner.as_typed), names)
         # Where the stored detector failed, it found nothing that could be lost.
         pairs = list(zip(before.records, after, strict=True))
         failed = [new.record.name for old, new in pairs if old.failure is not None]
@@ -130,7 +142,7 @@ class _BaselineCollector(Collector):
         return Baseline(
             folder=stored.folder,
             version=stored.setup.version,
-            before=replace(before, records=tuple(old for old, _ in pairs)),
+            before=replace(before, identity=partner, records=tuple(old for old, _ in pairs)),
             after=replace(score, records=tuple(new for _, new in pairs)),
             left_out=(
                 *self._unjoined_records(),

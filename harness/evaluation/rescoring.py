@@ -95,7 +95,7 @@ def rescore(
     options = replace(setup.options, rule=replace(matching, **limits), **steps, **others)
     selection = _without_choices(selection, steps, is_changed=options != setup.options)
     setup = replace(setup, options=replace(options, **_given(seed=seed))).with_names(name)
-    collector = collector_for(baseline, setup.detectors)(setup, store.names, (), selection)
+    collector = collector_for(baseline, setup)(setup, store.names, (), selection)
     result = with_gates(score_stored(store, collector), gates)
     _say_what_is_missing(result, run, steps)
     return result

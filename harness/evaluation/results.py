@@ -44,7 +44,8 @@ if TYPE_CHECKING:
 
     from apneabench.viewing.page import View
 
-_SHARED_WITH_SCORERS = "rule", "seed", "episode_gap", "epoch", "epoch_rule"
+#: The options that say how output is scored. All others say how a detector's output is made.
+SCORING_ONLY = "rule", "seed", "episode_gap", "epoch", "epoch_rule"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -362,7 +363,7 @@ def _compare_scorers(setup: Setup, nights: Sequence[Night], selection: Selection
     """Score the scorers against each other, and the detectors beside them."""
     names = list(nights[0].scorers)
     # Nothing that changes a detector's output may touch a scorer's.
-    options = ScoringOptions(**{key: getattr(setup.options, key) for key in _SHARED_WITH_SCORERS})
+    options = ScoringOptions(**{key: getattr(setup.options, key) for key in SCORING_ONLY})
 
     def against(voters: Sequence[str]) -> list[Night]:
         return [_with_consensus(night, voters) for night in nights]

@@ -219,7 +219,7 @@ def score(
     ).with_detectors(entry.identity for entry in entries)
     check_workers(jobs, timeout)
     setup = setup.with_names(name)
-    collect = collector_for(baseline, setup.detectors)
+    collect = collector_for(baseline, setup)
     workers = Workers(jobs, scheduler, progress)
     if cv is None:
         refuse_fits(entries)

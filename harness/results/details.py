@@ -10,12 +10,17 @@ from apneabench.results.diagnosis import Diagnosis
 from apneabench.results.explanation import evidence, findings
 from apneabench.results.measures import MEASURES
 from apneabench.results.measures.ahi import AhiMeasure
+from apneabench.results.measures.baseline import BaselineMeasure
 from apneabench.results.measures.epochs import EpochMeasure
 from apneabench.results.measures.events import EventMeasure, SecondMeasure
+from apneabench.results.measures.latency import LatencyMeasure
 from apneabench.results.rows import Sheet, sheets, span_of
 from apneabench.results.summary import as_text, is_listed, tables_of
 from apneabench.scoring.agreement import CUTOFFS
 from apneabench.scoring.ventilation import FILTER_METRICS
+
+#: The measures whose tables are made apart from the others.
+_ELSEWHERE = AhiMeasure, BaselineMeasure, LatencyMeasure
 
 
 def details(result: ResultData) -> str:
@@ -26,7 +31,7 @@ def details(result: ResultData) -> str:
         *tables_of(row for measure in repeats for row in measure.rows),
         _differences(result),
         _since_baseline(result),
-        *tables_of(result.rows(*(k for k in MEASURES if not k.main and k is not AhiMeasure))),
+        *tables_of(result.rows(*(k for k in MEASURES if not k.main and k not in _ELSEWHERE))),
         *map(as_text, clinical_sheets(result)),
         "\n".join(_missing(result)),
         _people(result),

@@ -265,7 +265,7 @@ def scored_night(result: ResultData, name: str) -> Json:
         rows.append(with_outcome(lane, each.failure, each.windows, result.options.threshold))
         facts.append(f"{score.name}: {rows[-1].get('failure', fact)}")
         if changed := score.measure(BaselineMeasure).events.get(name):
-            rows.append(_change_lane(f"{score.name} since the baseline", changed, case))
+            rows.append(_change_lane(f"{score.name} (changes)", changed, case))
     return pack_night(case, rows, " · ".join(facts), record.spans, curves)
 
 

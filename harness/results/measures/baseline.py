@@ -23,6 +23,7 @@ from apneabench.scoring.events import events_frame
 from apneabench.scoring.matching import match_columns
 from apneabench.scoring.metrics import ANY_SIZE, Metric
 from apneabench.scoring.to_dict import ToDict
+from apneabench.version import VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +78,9 @@ class Change:
         if self.before.reason and not self.after.reason:
             return f"in the baseline, {self.before.reason}"
         unpaired = self.after.interval and not self.interval
-        return self.after.reason or ("the baseline has other epochs" if unpaired else None)
+        return self.after.reason or (
+            "the baseline counts other epochs or records" if unpaired else None
+        )
 
     @property
     def value(self) -> float | None:
@@ -168,7 +171,9 @@ class BaselineMeasure(Measure):
             yield f"Not compared with the baseline: {names_of(same)}. {message}"
 
     def notes(self) -> Iterator[str]:
-        """Yield the records that had another name in the baseline."""
+        """Yield what else differs in the baseline: the release, and the names of records."""
+        if (baseline := self.score.baseline) and baseline.version != VERSION:
+            yield f"The baseline's detector was run by apneabench {baseline.version}."
         if renamed := [f"{new} (was {old})" for new, old in self.joined.items() if new != old]:
             yield f"Joined to the baseline by their content: {first_few(renamed, 5)}."
 
@@ -198,24 +203,24 @@ class BaselineMeasure(Measure):
 
     def answers(self, measures: Iterable[Measure]) -> Iterator[str]:
         """Say what has changed, with the main figure of each measure that judges the detector."""
-        start = f"Against the baseline, {self.score.name}"
-        judging = (each for each in measures if each.main and each.is_shown)
-        changes = [c for c in self.changes(judging).values() if c.after.key == c.after.measure.main]
+        name = self.score.name
+        changes = self.changes(each for each in measures if each.main and each.is_shown)
         moved = {g: c for g, c in self.pooled.items() if self.is_shown and any(vars(c).values())}
         if self.is_shown and not moved:
-            yield f"{start} finds the same true events, and has the same false alarms."
-        for change in changes:
-            row, counts = change.after, moved.get(change.after.group)
-            figures = f"{row.group} {row.metric.label} {change.describe()}."
-            if counts:
-                noun = {POOLED: "event", "rera": "RERA"}.get(row.group, row.group)
-                yield (
-                    f"{start} lost {counted(counts.lost, f'true {noun}')} and gained "
-                    f"{counts.gained}. It has {counted(counts.new_false_alarms, 'new false alarm')}"
-                    f", and fixed {counts.fixed_false_alarms}. Its {figures}"
-                )
-            elif not row.measure.by_class:
-                yield f"{start}'s {figures}"
+            yield f"Against the baseline, {name} has the same hits and the same false alarms."
+        for group, counts in moved.items():
+            noun = {POOLED: "event", "rera": "RERA"}.get(group, group)
+            f1 = f" Its {group} F1 {c.describe()}." if (c := changes.get(f"{group}.f1")) else ""
+            yield (
+                f"Against the baseline, {name} lost {counted(counts.lost, f'true {noun}')} and "
+                f"gained {counts.gained}. It has "
+                f"{counted(counts.new_false_alarms, 'new false alarm')}, and "
+                f"{counts.fixed_false_alarms} fixed.{f1}"
+            )
+        for change in changes.values():
+            if (row := change.after).key == row.measure.main and not row.measure.by_class:
+                what = f"{row.group} {row.metric.label}"
+                yield f"Against the baseline, the {what} of {name} {change.describe()}."
 
     def to_frame(self) -> "pd.DataFrame":
         """Return what `DetectorScore.changes` describes."""

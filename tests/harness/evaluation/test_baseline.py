@@ -1,6 +1,7 @@
 """A run against a stored one. Every count is worked out by hand."""
 
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from apneabench import Case, Event, InputError, Probabilities, Recording, Signal, score
+from apneabench import Case, Event, InputError, Probabilities, Recording, Signal, rescore, score
 from apneabench.recordings import Minutes
 from apneabench.recordings.formats.writing import write_case
+from apneabench.report import write_report
 from apneabench.results.measures.baseline import changed_events
 from apneabench.scoring import Rule, score_events
 from tests.nights import cohort, first_pause, night
@@ -76,7 +78,7 @@ def test_a_run_does_not_differ_from_itself(run):
     assert (changes(result), result.passed) == ((0, 0, 0, 0), True)
     assert result["old"].meets({"apnea.f1.change": 0})
     assert result["old"].changes.empty
-    assert "finds the same true events" in repr(result)
+    assert "has the same hits" in repr(result)
 
 
 def test_both_sides_are_scored_by_the_current_rule(tmp_path):
@@ -196,6 +198,34 @@ def test_which_stored_detector_is_taken(tmp_path):
         score(new, nights("a"), baseline=f"{run}::olde")
 
 
+def test_a_name_that_was_given_chooses_the_stored_detector(tmp_path):
+    score([old, new], nights("a"), out=tmp_path, name=["v1", "v2"])
+    result = score(new, nights("a"), baseline=tmp_path, name="v1")
+    assert changes(result) == (2, 1, 1, 2)
+    assert "Baseline: v1 in" in repr(result)
+    assert changes(score(new, nights("a"), baseline=tmp_path)) == (0, 0, 0, 0)
+
+
+def test_a_stored_run_is_compared_with_itself_under_other_post_processing(run):
+    result = rescore(run, min_duration=18, baseline=run, limits={"apnea.new_false_alarms": 0})
+    assert (changes(result), result.passed) == ((0, 0, 0, 6), True)
+
+
+def test_a_first_false_alarm_of_a_class_is_told(run):
+    result = score({"d": lambda r: [*old(r), (520, 540, "rera")]}, nights("a", "b"), baseline=run)
+    assert "lost 0 true RERAs and gained 0. It has 2 new false alarms" in repr(result)
+
+
+def test_the_report_and_the_viewer_show_the_changes(run, tmp_path):
+    result = score(new, nights("a", "b"), baseline=run)
+    write_report(result, tmp_path / "report.html", limits=NO_LOSS)
+    text = re.sub(r"<.*?>", " ", (tmp_path / "report.html").read_text(encoding="utf-8"))
+    for words in ("FAILED: new fails 1 of 1 gate", "at most 0", "Lost: 4", "New false alarm: 2"):
+        assert words in text
+    page = result.view("a").html
+    assert (page.count('"change":"lost"'), '<option value="gained"' in page) == (2, True)
+
+
 def test_a_baseline_that_is_no_run_is_refused(tmp_path):
     with pytest.raises(InputError, match="not the --out folder"):
         score(new, nights("a"), baseline=tmp_path)
@@ -220,7 +250,7 @@ def test_minute_labels_are_compared_by_their_figures(tmp_path):
     case = replace(night(), truth=Minutes(np.arange(10), np.arange(10) < 2))
     score({"v1": lambda recording: [(0, 120)]}, case, out=tmp_path)
     result = score({"v2": lambda recording: [(0, 60)]}, case, baseline=tmp_path)
-    assert "minutes accuracy fell from 1.000 to 0.900" in repr(result)
+    assert "minutes accuracy of v2 fell from 1.000 to 0.900" in repr(result)
     assert result["v2"].meets({"minutes.accuracy.change": -0.1})
     assert not result["v2"].meets(limits=NO_LOSS)
 

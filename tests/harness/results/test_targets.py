@@ -6,9 +6,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from apneabench import Event, InputError, load_result, match, score
+from apneabench import Event, InputError, detect, load_result, match, plots, score
 from apneabench.recordings.errors import InputWarning
 from apneabench.recordings.formats.writing import write_case
+from apneabench.report import write_report
 from apneabench.results.targets import FIGURES
 from tests.nights import PAUSES, cohort, first_pause, night
 
@@ -214,3 +215,26 @@ def test_junit_overwrites_nothing_unasked(scoring):
     scoring()
     ran, tests = scoring("--require")
     assert (ran.status, ran.out, list(tests)) == (2, "", ["complete run"])
+
+
+def test_the_plot_of_latency_keeps_the_misses(tmp_path):
+    result = match([*PAUSES, (500, 520), (550, 570)], timed(None))
+    (line,) = plots.plot_latency(result).axes[0].lines
+    assert line.get_xydata().tolist() == [[0, 0], [11, 0.25], [15, 0.5], [16.5, 0.5]]
+    write_report(result, tmp_path / "report.html")
+    assert '<section id="latency">' in (tmp_path / "report.html").read_text(encoding="utf-8")
+    with pytest.raises(InputError, match="alarm time"):
+        plots.plot_latency(match(PAUSES, PAUSES))
+
+
+def test_alarms_go_from_detect_through_a_table_to_match(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_case(night(), tmp_path, "edf")
+    Path("mine.py").write_text("def detect(r):\n    return [dict(start=201, end=220, alarm=211)]\n")
+    found = detect("mine.py:detect", "night.edf")
+    assert found.to_frame()["alarm"].tolist() == [211]
+    assert found.to_dict()["records"]["night"]["events"][0]["alarm"] == 211
+    assert "alarm" not in detect(first_pause, night()).to_frame()
+    Path("found.csv").write_text(cli("detect", "mine.py:detect", "night.edf", "--jobs=0").out)
+    ran = cli("match", "night.edf", "found.csv", "--limit=apnea.latency.max=10")
+    assert (ran.status, "apnea.latency.max is 11.0, but" in ran.out) == (1, True)
