@@ -15,11 +15,34 @@ from apneabench.version import VERSION
 if TYPE_CHECKING:
     from apneabench.conformance.results import CheckResult
 
+Channels = Annotated[
+    str | None,
+    typer.Option(metavar="NAME,...", help="All the signals that it needs, such as flow,spo2."),
+]
+
 
 def command(
     detectors: Annotated[list[str], typer.Argument(metavar="DETECTOR...", show_default=False)],
     only: Annotated[
         list[str] | None, typer.Option(metavar="CHECK", help="Run only this check. Repeatable.")
+    ] = None,
+    level: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only failures at this level decide the exit status: protocol, aasm, convention "
+            "or robustness. Repeatable. The default is all.",
+        ),
+    ] = None,
+    measure: Annotated[
+        bool, typer.Option("--measure", help="Measure the limits that the detector really applies.")
+    ] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html",
+            help="Write the results, with the data sheet and a plot of each failure.",
+        ),
     ] = None,
     expect_failure: Annotated[
         list[str] | None,
@@ -29,6 +52,7 @@ def command(
     types: flags.Types = None,
     hypopnea_rule: flags.HypopneaRule = None,
     rates: flags.Rates = None,
+    channels: Channels = None,
     implements: Annotated[
         str | None,
         typer.Option(metavar="REFERENCE", help="apdet, odi3 or three-stage, to agree with."),
@@ -50,14 +74,16 @@ def command(
     \b
     Examples:
       apneabench check my_detector.py:detect
+      apneabench check my_detector.py:detect --level protocol --level aasm
+      apneabench check resmed --measure --report check.html
       apneabench check pitfall-leak --save failures
       apneabench check my_detector.py:detect --expect-failure 'merging=we never merge'
       apneabench check aasm apdet three-stage --junit conformance.xml
     """
     from apneabench.candidates.protocol import Declaration
     from apneabench.conformance.results import junit_cases
-    from apneabench.conformance.running import checks_for, run_checks
-    from apneabench.conformance.under_test import DetectorUnderTest
+    from apneabench.conformance.running import checks_for, levels_of, run_checks
+    from apneabench.conformance.under_test import DetectorUnderTest, with_channels
     from apneabench.junit import to_junit
     from apneabench.recordings.atomic import refuse_existing, staged_file
 
@@ -66,8 +92,13 @@ def command(
         implements=implements,
         expected_failures=flags.assignments("--expect-failure", expect_failure),
     )
+    declared, levels = with_channels(declared, split(channels)), levels_of(level)
     changes = flags.assignments("--set", settings)
     refuse_existing([junit] if junit else [], overwrite=overwrite)
+    if report:
+        from apneabench.report.page import check_report_path
+
+        check_report_path(report, overwrite=overwrite)
     results = []
     with ExitStack() as stack:
         # All are loaded first, so that a misspelt name costs no run.
@@ -79,7 +110,8 @@ def command(
         ]
         for tested, checks in [(each, checks_for(each, only or None)) for each in loaded]:
             with tested:
-                results.append(run_checks(tested, checks, progress=True))
+                sheet = measure or report is not None
+                results.append(run_checks(tested, checks, levels, measure=sheet, progress=True))
             if not as_json:
                 print("\n" * (len(results) > 1) + str(results[-1]), flush=True)
     if as_json:
@@ -88,16 +120,29 @@ def command(
         scoring_flags.print_json(document)
     elif len(results) > 1:
         failing = ", ".join(result.detector for result in results if not result)
-        print(printable(f"\nFailing: {failing}." if failing else f"\nAll {len(results)} pass."))
+        print(
+            printable(
+                f"\nThese fail: {failing}." if failing else f"\nAll {len(results)} detectors pass."
+            )
+        )
     if junit:
         with staged_file(junit, overwrite=overwrite) as scratch:
             suites = {result.detector: junit_cases(result) for result in results}
             scratch.write_bytes(to_junit("apneabench check", suites))
+    if report:
+        from apneabench.report import write_check_report
+
+        write_check_report(results, report, overwrite=overwrite)
     if save:
         for number, result in enumerate(results, 1):
             own = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', result.detector)[-60:].strip('-')}"
             _save(result, save / own if len(results) > 1 else save, overwrite, settings or [])
     raise typer.Exit(0 if all(results) else 1)
+
+
+def split(channels: str | None) -> list[str] | None:
+    """Return the names that ``--channels`` lists."""
+    return None if channels is None else [name.strip() for name in channels.split(",")]
 
 
 def _save(result: "CheckResult", folder: Path, overwrite: bool, settings: list[str]) -> None:

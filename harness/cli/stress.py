@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from apneabench.cli import flags, scoring_flags
+from apneabench.cli.check import Channels, split
 from apneabench.layout import printable
 
 
@@ -37,6 +38,7 @@ def command(
     types: flags.Types = None,
     hypopnea_rule: flags.HypopneaRule = None,
     rates: flags.Rates = None,
+    channels: Channels = None,
     settings: scoring_flags.Set = None,
     timeout: flags.Timeout = 60.0,
     as_json: flags.Json = False,
@@ -44,8 +46,9 @@ def command(
 ) -> None:
     """Show where a detector breaks, and the smallest recording that shows it.
 
-    The exit status is 1 if --shrink or --replay finds a fault, or if the detector gave no output
-    even at a dial's easiest value. A low F1 is a finding and no failure.
+    A dial is one setting of the synthetic recordings, such as the noise. The exit status is 1 if
+    --shrink or --replay finds a mistake, or if the detector gives no output even at a dial's
+    easiest value. A low F1 alone gives exit status 0.
 
     \b
     Examples:
@@ -76,14 +79,13 @@ def command(
         seed=seed,
         settings=flags.assignments("--set", settings),
         timeout=timeout,
+        channels=split(channels),
         progress=True,
         **flags.declarations(kind, types, hypopnea_rule, rates),
     )
     document, text = result.to_dict(), str(result)
     if result.dials and not dial and result.kind == "flow":
-        text += (
-            "\n\n--dial all adds those of real nights: sensors, ragged events, lulls and stages."
-        )
+        text += "\n\n--dial all adds the dials for real sensors, uneven events and sleep stages."
     if shrink and result.fault is not None:
         files = result.fault.save(out, overwrite=overwrite)
         repeated = [
@@ -92,6 +94,7 @@ def command(
             ("types", types),
             ("hypopnea-rule", hypopnea_rule),
             ("rates", rates),
+            ("channels", channels),
             ("timeout", None if timeout == 60 else f"{timeout:g}"),
             *(("set", setting) for setting in settings or ()),
         ]

@@ -22,8 +22,8 @@ _HEADINGS = {
     "Epochs and minutes": "--epoch --epoch-rule --episode-gap",
     "Post-processing, in this order": "--smooth --threshold --merge-gap --min-duration",
     "Training and tuning": "--cv --grid --rank-by",
-    "Pass or fail": "--require --target --limit --baseline --expect-failure",
-    "What the detector does": "--kind --types --hypopnea-rule --rates --implements",
+    "Pass or fail": "--require --target --limit --baseline --level --expect-failure",
+    "What the detector does": "--kind --types --hypopnea-rule --rates --channels --implements",
     "Reading files": "--channel --column --unit --label --offset --drift",
     "Running": "--jobs --timeout --scheduler --resume --seed --help",
 }

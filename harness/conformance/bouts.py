@@ -88,6 +88,14 @@ class Nights:
         """Fail unless the bouts are found, and little else."""
         expect_bouts(tested, self.sample(tested))
 
+    def control(self, tested: DetectorUnderTest, _: str) -> None:
+        """Fail, with the cause, if the detector misses even the plain bouts."""
+        try:
+            self.clear_events(tested)
+        except CheckError as error:
+            if error.missed:
+                raise replace(error, cause="It does not find plain bouts of apneas.") from None
+
     def short(self, tested: DetectorUnderTest) -> None:
         """Fail if two minutes or less of normal sleep give an event."""
         for seconds in (1, 10, 120):
@@ -113,10 +121,10 @@ def apnea_minutes(events: tuple[Event, ...], count: int = _MINUTES, shift: float
 
 def expect_bouts(tested: DetectorUnderTest, case: Case, setting: str = "") -> None:
     """Fail unless the bouts are found, and little else. `setting` ends the message."""
-    called, minutes = apnea_minutes(tested.events(case)), np.arange(_MINUTES)
+    marked, minutes = apnea_minutes(tested.events(case)), np.arange(_MINUTES)
     inside = within(np.add(_BOUTS, (_DOUBT, -_DOUBT)), minutes)
     outside = ~within(np.add(_BOUTS, (-_DOUBT, _DOUBT)), minutes)
-    found, false = called[inside].mean(), called[outside].mean()
+    found, false = marked[inside].mean(), marked[outside].mean()
     if found < _RIGHT or 1 - false < _RIGHT:
         bouts = " and ".join(f"{first}-{last}" for first, last in _BOUTS)
         raise CheckError(
@@ -124,6 +132,7 @@ def expect_bouts(tested: DetectorUnderTest, case: Case, setting: str = "") -> No
             f"of the others{setting}",
             f"{found:.0%} and {false:.0%}",
             case,
+            missed="apnea" if found < _RIGHT else None,
         )
 
 
@@ -135,7 +144,7 @@ def expect_gap(tested: DetectorUnderTest, case: Case) -> None:
 
 
 def expect_healthy(tested: DetectorUnderTest, cases: Sequence[Case], setting: str = "") -> None:
-    """Fail if these nights without events would be called those of a patient."""
+    """Fail if these nights without events look like those of a patient."""
     shares = [apnea_minutes(tested.events(case)).mean() for case in cases]
     if (share := float(np.mean(shares))) > SUBJECT_CUTOFF:
         expected = f"apnea in at most {SUBJECT_CUTOFF:.1%} of the minutes of nights without events"
@@ -145,14 +154,16 @@ def expect_healthy(tested: DetectorUnderTest, cases: Sequence[Case], setting: st
 def expect_same(
     tested: DetectorUnderTest, original: Case, changed: dict[str, Case], shift: float = 0.0
 ) -> None:
-    """Fail unless each changed recording gets the calls of the original, `shift` s earlier."""
+    """Fail unless each changed recording gets the minutes of the original, `shift` s earlier."""
     before = apnea_minutes(tested.events(original))
     if not before.any():
-        raise CheckError("events to compare", "no event before any change", original)
+        raise CheckError(
+            "events to compare", "no event before any change", original, missed="apnea"
+        )
     for change, case in changed.items():
         events = tested.valid_answer(case, f"valid output {change}").events
         if (same := np.mean(apnea_minutes(events, shift=shift) == before)) < _UNCHANGED:
-            expected = f"the same call in {_UNCHANGED:.0%} of the minutes {change}"
+            expected = f"the same answer in {_UNCHANGED:.0%} of the minutes {change}"
             raise CheckError(expected, f"{same:.0%}", case)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from apneabench.conformance.under_test import CheckError, DetectorUnderTest
 from apneabench.recordings.cases import Case
 from apneabench.recordings.display import first_few
 from apneabench.recordings.events import EVENT_TYPES, Event
+
+Level = Literal["protocol", "aasm", "convention", "robustness"]
+LEVELS: tuple[Level, ...] = get_args(Level)
 
 #: Says why a check does not apply to a detector that declares this, or gives ``None``.
 Exemption = Callable[[Declaration], str | None]
@@ -23,13 +27,15 @@ class Check:
     Attributes
     ----------
     name, rule
-        What users call it, and the rule that it tests, with its source.
+        Its name, and the rule that it tests. The rule begins with its level, as in ``AASM: ...``.
     run
         Returns if the detector passes, and raises `CheckError` if not.
     exemptions
         The declarations that make it not applicable.
     essential
         A detector that fails it is of no use, so it cannot be an expected failure.
+    limits
+        The lines of the data sheet that a failure quotes.
     """
 
     name: str
@@ -37,6 +43,12 @@ class Check:
     run: Callable[[DetectorUnderTest], None]
     exemptions: tuple[Exemption, ...] = ()
     essential: bool = False
+    limits: tuple[str, ...] = ()
+
+    @property
+    def level(self) -> Level:
+        """The kind of rule that it tests."""
+        return LEVELS[LEVELS.index(self.rule.partition(":")[0].lower())]
 
     def exemption(self, declared: Declaration) -> str | None:
         """Say why the check does not apply, if it does not."""
@@ -48,7 +60,7 @@ def needs(name: str) -> Exemption:
 
     def exemption(declared: Declaration) -> str | None:
         reported = name in (*declared.classes, *(declared.types or EVENT_TYPES))
-        return None if reported else f"its declared types leave out {name}"
+        return None if reported else f"it declares only {', '.join(declared.types or ())}"
 
     return exemption
 

@@ -13,6 +13,7 @@ from apneabench.conformance.checks import (
     expect_silence,
     implementing,
 )
+from apneabench.conformance.look_ahead import no_look_ahead
 from apneabench.conformance.under_test import DetectorUnderTest
 from apneabench.recordings.cases import Case
 from apneabench.recordings.events import Event
@@ -27,7 +28,7 @@ NIGHTS = bouts.Nights(
     usual_rate=100.0,
     rates=(50.0, 2000.0),
 )
-_sample = NIGHTS.sample
+_sample, control = NIGHTS.sample, NIGHTS.control
 
 
 def _flat(tested: DetectorUnderTest) -> None:
@@ -117,22 +118,23 @@ CHECKS = (
         "flat-recording", "Protocol: a fixed or absent pulse gives no event, or a ValueError", _flat
     ),
     Check("gapped-recording", "Protocol: a gap is no event, and moves no event", _gapped),
+    no_look_ahead(_sample),
     Check(
         "clear-events",
-        "Physiology: repeated apneas swing the heart rate, and normal sleep does not",
+        "Protocol: repeated apneas swing the heart rate, and normal sleep does not",
         NIGHTS.clear_events,
         essential=True,
     ),
     Check(
-        "healthy-night", "Apnea-ECG: a night without events is not called apneic", NIGHTS.healthy
+        "healthy-night", "Robustness: a night without events gives few detections", NIGHTS.healthy
     ),
-    Check("ectopic-beats", "Signal: premature and missed beats change little", _ectopic),
-    Check("gain-invariance", "Invariance: the ECG's size changes no minute", _gain),
-    Check("shift-invariance", "Invariance: events move with the signal", NIGHTS.time_shift),
-    Check("rate-invariance", "Invariance: the sampling rate changes no minute", _sampling_rate),
+    Check("ectopic-beats", "Robustness: premature and missed beats change little", _ectopic),
+    Check("gain-invariance", "Robustness: the ECG's size changes no minute", _gain),
+    Check("shift-invariance", "Robustness: events move with the signal", NIGHTS.time_shift),
+    Check("rate-invariance", "Robustness: the sampling rate changes no minute", _sampling_rate),
     Check(
         "agrees-with-reference",
-        "apdet: the intervals that get_apdet prints",
+        "Convention: it gives the intervals that get_apdet prints",
         _agreement,
         (implementing("apdet"),),
     ),

@@ -21,6 +21,7 @@ from apneabench.conformance.checks import (
     needs,
     truth_of,
 )
+from apneabench.conformance.look_ahead import no_look_ahead
 from apneabench.conformance.probes import (
     A_BREATH,
     CHANNELS,
@@ -34,14 +35,17 @@ from apneabench.conformance.probes import (
     flow_rate,
     hypopnea,
     of_kind,
+    overlap,
     placed,
     probe_for,
+    reads_only_belts,
     rera,
 )
 from apneabench.conformance.under_test import CheckError, DetectorUnderTest
 from apneabench.layout import figure
 from apneabench.recordings.cases import Case
 from apneabench.recordings.events import CLASS_OF, CLASSES, Event
+from apneabench.recordings.recording import BELTS, SENSORS
 from apneabench.recordings.signals import Signal
 from apneabench.results.targets import TARGETS
 from apneabench.scoring import Counts, score_events
@@ -57,6 +61,9 @@ from apneabench.synthetic import (
 )
 
 _OTHER_RATES = (10.0, 32.0, 128.0)
+_OF_THE_AIRWAY = ("flow", "pressure", "leak", *SENSORS)
+#: The shortest event that may be reported: 10 s, less a sample or two.
+_SHORTEST = 9.75
 
 #: One of each type, with lengths that a wrong clock would push across the 10 s limit.
 _EVERY_TYPE = placed(
@@ -74,11 +81,38 @@ def _sample(tested: DetectorUnderTest, seed: int = 0) -> Case:
     return probe_for(tested, replace(_EVERY_TYPE, breathing=breathing, seed=seed)).case
 
 
-def _clear_events(tested: DetectorUnderTest) -> None:
-    """Ask for three textbook events of the first class that the detector reports."""
-    name = tested.declared.classes[0]
+def _textbook(tested: DetectorUnderTest, name: str) -> Probe:
+    """Return three plain events of a class, in steady breathing."""
     make = PLAIN[name]
-    expect_truth(tested, placed(make(24), 171, make(40), 137, make(28)), name)
+    return probe_for(tested, placed(make(24), 171, make(40), 137, make(28)))
+
+
+def _clear_events(tested: DetectorUnderTest) -> None:
+    name = tested.declared.classes[0]
+    probe = _textbook(tested, name)
+    probe.judge(tested.events(probe.case), name)
+
+
+def control(tested: DetectorUnderTest, name: str) -> None:
+    """Fail, with the cause, if the detector misses even the plainest events of this class."""
+    probe, noun = _textbook(tested, name), "RERA" if name == "rera" else name
+    found, true = of_kind(tested.events(probe.case), name), truth_of(probe.case)
+    if len(differences(true, found, LOOSELY)[0]) < len(true):
+        return
+    if any(overlap(one, other) for one in true for other in found):
+        cause = f"It puts the edges of a plain {noun} more than {LOOSELY:g} s from the true ones."
+    else:
+        cause = f"It finds no plain {noun} in steady breathing."
+        if name != "rera":
+            counts = sum((counts for counts, _ in _lifelike(tested, name, nights=1)), Counts())
+            helps = "so the steady background matters" if counts.tp else "so that does not help"
+            cause += (
+                f"\nIn lifelike breathing it finds {counts.tp} of {counts.tp + counts.fn}, {helps}."
+            )
+    try:
+        probe.judge(found, name)
+    except CheckError as error:
+        raise replace(error, cause=cause) from None
 
 
 def _declared_types(tested: DetectorUnderTest) -> None:
@@ -111,8 +145,33 @@ def _gapped(tested: DetectorUnderTest) -> None:
 
 
 def _flow_only(tested: DetectorUnderTest) -> None:
-    scenario = replace(placed(apnea(), apnea(30)), channels=("flow",))
-    expect_truth(tested, scenario, "apnea", setting="with no channel but flow")
+    scenario = fitted(placed(apnea(), apnea(30)), tested.declared)
+    probe = Probe.of(replace(scenario, channels=("flow",)), tested.declared)
+    try:
+        probe.judge(tested.events(probe.case), "apnea", setting="with no channel but flow")
+    except CheckError:
+        if others := [name for name in tested.declared.channels or () if name != "flow"]:
+            raise NotApplicableError(f"it declares that it needs {', '.join(others)}") from None
+        raise
+
+
+def _belts_only(tested: DetectorUnderTest) -> None:
+    """Take the airflow away. A detector that reads belts only for an apnea's type is spared."""
+    events = (apnea(24, reduction=1), hypopnea(32), hypopnea(32, reduction=0.1), apnea(36))
+    scenario = fitted(placed(*(replace(e, effort="central") for e in events)), tested.declared)
+    channels = tuple(name for name in scenario.channels if name not in _OF_THE_AIRWAY)
+    probe = Probe.of(replace(scenario, channels=channels), tested.declared)
+    if not (reads_only_belts(tested.declared) or tested.answer(probe.case).events):
+        raise NotApplicableError("it finds no events without airflow")
+    try:
+        found = tested.events(probe.case)
+        for name in ("apnea", "hypopnea"):
+            if name in tested.declared.classes:
+                probe.judge(found, name, setting="seen only by the belts")
+    except CheckError:
+        if set(BELTS).isdisjoint(tested.reads):
+            raise NotApplicableError("it does not declare that it reads belts") from None
+        raise
 
 
 def _expect_same(tested: DetectorUnderTest, changed: dict[str, Case], shift: float = 0.0) -> None:
@@ -120,7 +179,8 @@ def _expect_same(tested: DetectorUnderTest, changed: dict[str, Case], shift: flo
     original = _sample(tested)
     before = _moved(tested.events(original), shift)
     if not before:
-        raise CheckError("events to compare", "no event before any change", original)
+        first = tested.declared.classes[0]
+        raise CheckError("events to compare", "no event before any change", original, missed=first)
     for change, case in changed.items():
         after = tested.valid_answer(case, f"valid output {change}").events
         for name in CLASSES:
@@ -177,44 +237,6 @@ def _sampling_rate(tested: DetectorUnderTest) -> None:
     _expect_same(tested, changed)
 
 
-def _undeclared(declared: Declaration) -> str | None:
-    return None if set(declared.types or CLASS_OF) < set(CLASS_OF) else "it rules out no type"
-
-
-_CONTRACT = (
-    *contract_checks(_sample),
-    Check("short-recording", "Protocol: a few breaths give no event and no error", _short),
-    Check(
-        "flat-recording", "AASM: a drop needs a baseline, so a dead sensor gives no event", _flat
-    ),
-    Check("gapped-recording", "Protocol: a gap is no event, and moves no event", _gapped),
-    Check(
-        "flow-only",
-        "AASM: an apnea needs only flow, and many machines record nothing else",
-        _flow_only,
-        (needs("apnea"),),
-    ),
-    Check(
-        "declared-types", "Protocol: it reports what it declares", _declared_types, (_undeclared,)
-    ),
-    Check(
-        "clear-events",
-        "AASM: textbook events in steady breathing are found, and nothing between them",
-        _clear_events,
-        essential=True,
-    ),
-)
-_INVARIANCE = (
-    Check("gain-invariance", "AASM: every limit is a share of the baseline, in any unit", _gain),
-    Check("shift-invariance", "Invariance: events move with the signal", _time_shift),
-    Check("rate-invariance", "Invariance: the sampling rate changes no event", _sampling_rate),
-)
-
-
-#: The shortest event that may be reported: 10 s, less a sample or two.
-_SHORTEST = 9.75
-
-
 def _quick(scenario: Scenario) -> Scenario:
     """Breathe 24 times a minute, so that a breath's uncertainty is only 2.5 s."""
     return replace(scenario, breathing=replace(scenario.breathing, rate=24))
@@ -248,9 +270,13 @@ def _edges(tested: DetectorUnderTest) -> None:
 
 def _ninety_percent(tested: DetectorUnderTest) -> None:
     stutter: list[Episode | float] = [apnea(5, dip=0), 2.5] * 5
-    expect_truth(tested, _quick(placed(*stutter, apnea(5))), "apnea", setting="71% of it reduced")
+    expect_truth(
+        tested, _quick(placed(*stutter, apnea(5))), "apnea", setting="with 71% of the whole reduced"
+    )
     interrupted = _quick(placed(apnea(40, dip=0), 1, apnea(9)))
-    expect_truth(tested, interrupted, "apnea", slack=A_BREATH, setting="98% of it reduced")
+    expect_truth(
+        tested, interrupted, "apnea", slack=A_BREATH, setting="with 98% of the whole reduced"
+    )
 
 
 def _merging(tested: DetectorUnderTest) -> None:
@@ -262,7 +288,7 @@ def _whole_apnea(tested: DetectorUnderTest) -> None:
     shallow = hypopnea(20, dip=0)
     before, after = (shallow, 0, apnea()), (apnea(dip=0), 0, hypopnea(20))
     events = placed(*before, *after, shallow, 0, *after)
-    expect_truth(tested, events, "apnea", "hypopnea", setting="a hypopnea adjoins the pause")
+    expect_truth(tested, events, "apnea", "hypopnea")
 
 
 def _dip(tested: DetectorUnderTest) -> None:
@@ -286,8 +312,17 @@ def _typing(tested: DetectorUnderTest, name: str) -> None:
     scenario = placed(*(e for e in episodes if e.effort != "mixed" or "mixed" in types))
     nuisances = replace(scenario.nuisances, forced_oscillation=0.3)
     rates = Rates(flow=flow_rate(tested.declared))
-    probe = Probe.of(replace(scenario, nuisances=nuisances, rates=rates), tested.declared)
-    probe.judge(tested.events(probe.case), name)
+    channels = fitted(scenario, tested.declared).channels
+    scenario = replace(scenario, nuisances=nuisances, rates=rates, channels=channels)
+    probe = Probe.of(scenario, tested.declared)
+    found = tested.events(probe.case)
+    try:
+        probe.judge(found, name)
+    except CheckError as error:
+        given = [event.type for event in of_kind(found, "apnea")]
+        if len(given) == len(scenario.episodes) and len(set(given)) == 1:
+            error.cause = f"It gives every apnea the type {given[0]}, whatever the effort."
+        raise
 
 
 def _rera(tested: DetectorUnderTest) -> None:
@@ -298,92 +333,6 @@ def _rera(tested: DetectorUnderTest) -> None:
         hypopnea(arousal=True, recovery=0.6),
     )
     expect_truth(tested, _quick(placed(rera(), *near_misses, rera(16))), "rera")
-
-
-def _unconfirmed(declared: Declaration) -> str | None:
-    return "it scores hypopneas from flow alone" if declared.hypopnea_rule == "flow" else None
-
-
-_APNEA, _HYPOPNEA = (needs("apnea"),), (needs("hypopnea"),)
-_EFFORT = {
-    "obstructive": "AASM: an apnea with effort throughout is obstructive",
-    "central": "AASM: an apnea without effort is central",
-    "mixed": "AASM: an apnea in which effort is absent at first and then resumes is mixed",
-}
-
-
-def _needs_ahi(declared: Declaration) -> str | None:
-    """Exempt detectors that report neither apneas nor hypopneas."""
-    return "it declares only RERAs" if declared.classes == ("rera",) else None
-
-
-_RULES = (
-    Check("apnea-reduction", "AASM: an apnea is a drop of 90% or more", _apnea_reduction, _APNEA),
-    Check(
-        "hypopnea-reduction",
-        "AASM: a hypopnea is a drop of 30% or more that is no apnea",
-        _hypopnea_reduction,
-        _HYPOPNEA,
-    ),
-    Check(
-        "apnea-duration",
-        "AASM: an apnea lasts 10 s or more",
-        partial(_duration, name="apnea"),
-        _APNEA,
-    ),
-    Check(
-        "hypopnea-duration",
-        "AASM: a hypopnea lasts 10 s or more",
-        partial(_duration, name="hypopnea"),
-        _HYPOPNEA,
-    ),
-    Check(
-        "event-edges",
-        "AASM: an event runs from the first reduced breath to the first recovered one",
-        _edges,
-        (_needs_ahi,),
-    ),
-    Check(
-        "ninety-percent-rule",
-        "AASM 2007: the drop holds for 90% or more of an event, brief recoveries included",
-        _ninety_percent,
-        _APNEA,
-    ),
-    Check(
-        "merging",
-        "Convention: events at most 3 s apart are one, and others stay apart",
-        _merging,
-        _APNEA,
-    ),
-    Check(
-        "whole-apnea",
-        "AASM: a hypopnea of which a part is an apnea is one apnea, from its start to its end",
-        _whole_apnea,
-        (*_APNEA, *_HYPOPNEA, _unconfirmed),
-    ),
-    Check(
-        "hypopnea-dip",
-        "AASM: a dip in SpO2 of 3% confirms a hypopnea; CMS: one of 4%",
-        _dip,
-        (*_HYPOPNEA, _unconfirmed),
-    ),
-    Check(
-        "hypopnea-arousal",
-        "AASM: an arousal confirms a hypopnea; CMS: it does not",
-        _arousal,
-        (*_HYPOPNEA, _unconfirmed),
-    ),
-    *(
-        Check(f"type-{name}", rule, partial(_typing, name=name), (needs(name),))
-        for name, rule in _EFFORT.items()
-    ),
-    Check(
-        "rera",
-        "AASM: a RERA is 10 s of flattened breaths that end in an arousal, and no hypopnea",
-        _rera,
-        (needs("rera"),),
-    ),
-)
 
 
 #: Lifelike breathing with events whose truth is the same under every hypopnea rule.
@@ -466,11 +415,13 @@ def _periodic(tested: DetectorUnderTest) -> None:
     expect_truth(tested, placed(*cycle * 10), "apnea", setting=setting)
 
 
+def _lifelike(tested: DetectorUnderTest, name: str, nights: int) -> list[tuple[Counts, Case]]:
+    cases = (probe_for(tested, replace(NIGHT, seed=seed)).case for seed in range(nights))
+    return [(score_events(truth_of(c), tested.events(c)).counts[name], c) for c in cases]
+
+
 def _targets(tested: DetectorUnderTest, name: str) -> None:
-    scored = []
-    for seed in range(_NIGHTS):
-        case = probe_for(tested, replace(NIGHT, seed=seed)).case
-        scored.append((score_events(truth_of(case), tested.events(case)).counts[name], case))
+    scored = _lifelike(tested, name, _NIGHTS)
     total = sum((counts for counts, _ in scored), Counts())
     goals = {key.partition(".")[2]: v for key, v in TARGETS.items() if key.startswith(name)}
     values = {key: getattr(total, key) for key in goals}
@@ -480,12 +431,120 @@ def _targets(tested: DetectorUnderTest, name: str) -> None:
             + f" on the {total.tp + total.fn} {name}s of {_NIGHTS} lifelike recordings",
             ", ".join(f"{key} {figure(value, 2)}" for key, value in values.items()),
             min(scored, key=lambda each: each[0].f1 or 0)[1],
+            missed=None if total.tp else name,
         )
 
 
-_EITHER = (_needs_ahi,)
+def _undeclared(declared: Declaration) -> str | None:
+    return None if set(declared.types or CLASS_OF) < set(CLASS_OF) else "it rules out no type"
 
-_CONDITIONS = (
+
+def _unconfirmed(declared: Declaration) -> str | None:
+    return "it scores hypopneas from flow alone" if declared.hypopnea_rule == "flow" else None
+
+
+def _only_reras(declared: Declaration) -> str | None:
+    return "it declares only RERAs" if declared.classes == ("rera",) else None
+
+
+def _no_airflow(declared: Declaration) -> str | None:
+    return "it reads belts and no airflow" if reads_only_belts(declared) else None
+
+
+_APNEA, _HYPOPNEA, _EITHER = (needs("apnea"),), (needs("hypopnea"),), (_only_reras,)
+_EFFORT = {
+    "obstructive": "AASM: an apnea with effort throughout is obstructive",
+    "central": "AASM: an apnea without effort is central",
+    "mixed": "AASM: an apnea in which effort is absent at first and then resumes is mixed",
+}
+
+CHECKS = (
+    *contract_checks(_sample),
+    Check("short-recording", "Protocol: a few breaths give no event and no error", _short),
+    Check("flat-recording", "Protocol: a dead sensor gives no event", _flat, (_no_airflow,)),
+    Check("gapped-recording", "Protocol: a gap is no event, and moves no event", _gapped),
+    Check(
+        "declared-types", "Protocol: it reports what it declares", _declared_types, (_undeclared,)
+    ),
+    no_look_ahead(_sample),
+    Check(
+        "clear-events",
+        "AASM: textbook events in steady breathing are found, and nothing between them",
+        _clear_events,
+        essential=True,
+    ),
+    Check(
+        "flow-only",
+        "AASM: an apnea needs only flow, and many machines record nothing else",
+        _flow_only,
+        _APNEA,
+    ),
+    Check(
+        "belts-only",
+        "AASM: without airflow, the sum of the belts is the alternative sensor",
+        _belts_only,
+        _EITHER,
+    ),
+    Check(
+        "apnea-reduction",
+        "AASM: an apnea is a drop of 90% or more",
+        _apnea_reduction,
+        _APNEA,
+        limits=("apnea_reduction",),
+    ),
+    Check(
+        "hypopnea-reduction",
+        "AASM: a hypopnea is a drop of 30% or more that is no apnea",
+        _hypopnea_reduction,
+        _HYPOPNEA,
+        limits=("hypopnea_reduction", "apnea_reduction"),
+    ),
+    *(
+        Check(
+            f"{name}-duration",
+            f"AASM: {one} lasts 10 s or more",
+            partial(_duration, name=name),
+            (needs(name),),
+            limits=(f"{name}_duration",),
+        )
+        for name, one in (("apnea", "an apnea"), ("hypopnea", "a hypopnea"))
+    ),
+    Check(
+        "event-edges",
+        "AASM: an event runs from the first reduced breath to the first recovered one",
+        _edges,
+        _EITHER,
+        limits=("onset_bias", "end_bias"),
+    ),
+    Check(
+        "whole-apnea",
+        "AASM: a hypopnea of which a part is an apnea is one apnea, from its start to its end",
+        _whole_apnea,
+        (*_APNEA, *_HYPOPNEA, _unconfirmed),
+    ),
+    Check(
+        "hypopnea-dip",
+        "AASM: a dip in SpO2 of 3% confirms a hypopnea; CMS: one of 4%",
+        _dip,
+        (*_HYPOPNEA, _unconfirmed),
+        limits=("desaturation",),
+    ),
+    Check(
+        "hypopnea-arousal",
+        "AASM: an arousal confirms a hypopnea; CMS: it does not",
+        _arousal,
+        (*_HYPOPNEA, _unconfirmed),
+    ),
+    *(
+        Check(f"type-{name}", rule, partial(_typing, name=name), (needs(name),))
+        for name, rule in _EFFORT.items()
+    ),
+    Check(
+        "rera",
+        "AASM: a RERA is 10 s of flattened breaths that end in an arousal, and no hypopnea",
+        _rera,
+        (needs("rera"),),
+    ),
     Check(
         "baseline-excludes-events",
         "AASM: the baseline is stable breathing, so events are no part of it",
@@ -494,9 +553,9 @@ _CONDITIONS = (
     ),
     Check(
         "baseline-adapts",
-        "AASM: the baseline is the breathing of the two minutes before the event",
+        "AASM: the baseline is the breathing just before the event",
         _baseline_adapts,
-        _EITHER,
+        (*_EITHER, _no_airflow),
     ),
     Check(
         "breath-amplitude",
@@ -505,27 +564,62 @@ _CONDITIONS = (
         _EITHER,
     ),
     Check(
-        "cardiac-oscillation", "Signal: the heartbeat in the flow is no breathing", _cardiac, _APNEA
+        "ninety-percent-rule",
+        "Convention: the drop holds for 90% or more of an event, as in the AASM manual of 2007",
+        _ninety_percent,
+        _APNEA,
     ),
-    Check("high-leak", "Signal: leak is no breathing, and hides no event", _leak, _EITHER),
-    Check("event-at-start", "Edge case: an apnea after only five breaths", _at_start, _APNEA),
-    Check("event-at-end", "Edge case: an apnea just before the end, or up to it", _at_end, _APNEA),
     Check(
-        "back-to-back", "Edge case: apneas with three breaths between them", _back_to_back, _APNEA
+        "merging",
+        "Convention: events at most 3 s apart are one, and others stay apart",
+        _merging,
+        _APNEA,
+        limits=("merge_gap",),
     ),
-    Check("long-events", "Edge case: events of one to two minutes are whole", _long, _EITHER),
     Check(
-        "periodic-breathing", "Edge case: one apnea in each Cheyne-Stokes cycle", _periodic, _APNEA
+        "cardiac-oscillation",
+        "Robustness: the heartbeat in the flow is not breathing",
+        _cardiac,
+        (*_APNEA, _no_airflow),
+    ),
+    Check(
+        "high-leak",
+        "Robustness: leak is not breathing, and hides no event",
+        _leak,
+        (*_EITHER, _no_airflow),
+    ),
+    Check("event-at-start", "Robustness: an apnea after five breaths is found", _at_start, _APNEA),
+    Check("event-at-end", "Robustness: an apnea at the very end is found", _at_end, _APNEA),
+    Check(
+        "back-to-back", "Robustness: apneas three breaths apart are found", _back_to_back, _APNEA
+    ),
+    Check("long-events", "Robustness: events of one to two minutes stay whole", _long, _EITHER),
+    Check(
+        "periodic-breathing",
+        "Robustness: each Cheyne-Stokes cycle has one apnea",
+        _periodic,
+        _APNEA,
+    ),
+    Check(
+        "gain-invariance",
+        "Robustness: the size and the unit of the flow change no event",
+        _gain,
+        (_no_airflow,),
+    ),
+    Check("shift-invariance", "Robustness: events move with the signal", _time_shift),
+    Check(
+        "rate-invariance",
+        "Robustness: the sampling rate changes no event",
+        _sampling_rate,
+        (_no_airflow,),
+    ),
+    *(
+        Check(
+            f"{name}-targets",
+            f"Robustness: in lifelike breathing, {name}s reach the targets of `score --require`",
+            partial(_targets, name=name),
+            (needs(name),),
+        )
+        for name in ("apnea", "hypopnea")
     ),
 )
-_PERFORMANCE = tuple(
-    Check(
-        f"{name}-targets",
-        f"Targets: the sensitivity, precision and F1 for {name}s that `score --require` asks",
-        partial(_targets, name=name),
-        (needs(name),),
-    )
-    for name in ("apnea", "hypopnea")
-)
-
-CHECKS = (*_CONTRACT, *_RULES, *_CONDITIONS, *_INVARIANCE, *_PERFORMANCE)

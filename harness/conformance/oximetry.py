@@ -16,6 +16,7 @@ from apneabench.conformance.checks import (
     expect_silence,
     implementing,
 )
+from apneabench.conformance.look_ahead import no_look_ahead
 from apneabench.conformance.under_test import DetectorUnderTest
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case
@@ -29,7 +30,7 @@ NIGHTS = bouts.Nights(
     usual_rate=1.0,
     rates=(0.5, 1000.0),
 )
-_sample = NIGHTS.sample
+_sample, control = NIGHTS.sample, NIGHTS.control
 
 
 def _changed(case: Case, change: Callable[[Floats, Floats], Floats]) -> Case:
@@ -117,26 +118,29 @@ CHECKS = (
     ),
     Check("flat-recording", "Protocol: a fixed value gives no event, or a ValueError", _flat),
     Check("gapped-recording", "Protocol: a gap is no event, and moves no event", _gapped),
+    no_look_ahead(_sample),
     Check(
         "clear-events",
-        "Physiology: repeated apneas make SpO2 dip, and normal sleep does not",
+        "Protocol: repeated apneas make SpO2 dip, and normal sleep does not",
         NIGHTS.clear_events,
         essential=True,
+        limits=("desaturation",),
     ),
     Check(
-        "healthy-night", "Physiology: a night without events is not called apneic", NIGHTS.healthy
+        "healthy-night", "Robustness: a night without events gives few detections", NIGHTS.healthy
     ),
-    Check("flicker", "Signal: an oximeter's last digit flickers", _flicker),
-    Check("slow-drift", "Physiology: the resting level moves with posture and stage", _drift),
-    Check("probe-off", "Signal: oximeters write 0 or 127 when they have no reading", _probe_off),
-    Check("spikes", "Signal: saturation cannot fall and recover within seconds", _spikes),
-    Check("level-invariance", "Invariance: dips count from the sleeper's own level", _level),
-    Check("shift-invariance", "Invariance: events move with the signal", NIGHTS.time_shift),
-    Check("rate-invariance", "Invariance: the sampling rate changes no minute", _sampling_rate),
+    Check("flicker", "Robustness: a flicker of the last digit is no dip", _flicker),
+    Check("slow-drift", "Robustness: a slow change of the resting level is no dip", _drift),
+    Check("probe-off", "Robustness: the 0 or 127 of a probe that is off is no dip", _probe_off),
+    Check("spikes", "Robustness: a fall and recovery within seconds is no dip", _spikes),
+    Check("level-invariance", "Robustness: dips count from the sleeper's own level", _level),
+    Check("shift-invariance", "Robustness: events move with the signal", NIGHTS.time_shift),
+    Check("rate-invariance", "Robustness: the sampling rate changes no minute", _sampling_rate),
     Check(
         "agrees-with-reference",
-        "odi3: the desaturations of its definition",
+        "Convention: it gives the desaturations of odi3",
         _agreement,
         (implementing("odi3"),),
+        limits=("desaturation",),
     ),
 )

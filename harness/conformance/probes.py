@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from apneabench.candidates.protocol import Declaration
@@ -16,6 +17,7 @@ from apneabench.conformance.checks import (
 from apneabench.conformance.under_test import CheckError, DetectorUnderTest
 from apneabench.recordings.cases import Case
 from apneabench.recordings.events import CLASS_OF, Event
+from apneabench.recordings.recording import BELTS, SENSORS
 from apneabench.synthetic import Breathing, Episode, Nuisances, Rates, Scenario, generate
 from apneabench.synthetic.episodes import Effort, chains, unbroken
 from apneabench.synthetic.scenario import Channel
@@ -32,6 +34,11 @@ CHANNELS: tuple[Channel, ...] = (
     "arousals",
 )
 EFFORTS: tuple[Effort, ...] = ("obstructive", "central", "mixed")
+_EFFORT_IN_WORDS = {
+    "obstructive": "with effort throughout",
+    "central": "without effort",
+    "mixed": "with effort only in its second half",
+}
 
 #: Seconds of steady breathing before the first episode, between two, and after the last.
 LEAD_IN, APART, LEAD_OUT = 150.0, 130.0, 70.0
@@ -41,7 +48,7 @@ A_BREATH, LOOSELY = 5.0, 10.0
 
 #: The rate at which flow is generated if the detector accepts it, and the generator's limits.
 _USUAL_RATE, _RATES = 25.0, (4.0, 1000.0)
-_CMS_DIP = 4
+CMS_DIP = 4
 
 #: Even breathing at 15 a minute, with just enough noise that a pause is no dead sensor.
 STEADY = Scenario(
@@ -93,7 +100,8 @@ def flow_rate(declared: Declaration) -> float:
 def fitted(scenario: Scenario, declared: Declaration) -> Scenario:
     """Give a scenario a rate that the detector accepts, and only apneas of types it reports.
 
-    Under the CMS rule, drawn hypopneas get the 4% dip that makes them events.
+    Under the CMS rule, drawn hypopneas get the 4% dip that makes them events. The channels that
+    the detector declares are added. One that reads only belts gets events without effort.
     """
     types = declared.types or ()
     efforts = [e for e in EFFORTS if e in types and "apnea" not in types] or list(EFFORTS)
@@ -103,14 +111,23 @@ def fitted(scenario: Scenario, declared: Declaration) -> Scenario:
         for episode in parts:
             if episode.is_pause and episode.effort not in efforts:
                 episode = replace(episode, effort=efforts[0])
+            if reads_only_belts(declared):
+                episode = replace(episode, effort="central")
             if deepen and episode not in scenario.episodes:
-                episode = replace(episode, dip=max(episode.dip, _CMS_DIP))
+                episode = replace(episode, dip=max(episode.dip, CMS_DIP))
             episodes.append(episode)
     nothing_drawn = replace(
         scenario.events, ahi=0, reras=0, near_misses=0, pauses=0, lulls=0, arousals=0
     )
-    rates = Rates(flow=flow_rate(declared))
-    return replace(scenario, rates=rates, episodes=tuple(episodes), events=nothing_drawn)
+    channels: Any = tuple(dict.fromkeys((*scenario.channels, *(declared.channels or ()))))
+    scenario = replace(scenario, channels=channels, rates=Rates(flow=flow_rate(declared)))
+    return replace(scenario, episodes=tuple(episodes), events=nothing_drawn)
+
+
+def reads_only_belts(declared: Declaration) -> bool:
+    """Tell whether the detector declares a belt and no airflow."""
+    channels = set(declared.channels or ())
+    return bool(channels & set(BELTS)) and not channels & {"flow", *SENSORS}
 
 
 def of_kind(events: Iterable[Event], name: str) -> list[Event]:
@@ -130,7 +147,7 @@ class Probe:
         """Generate the scenario as it is."""
         case = generate(scenario)
         if declared.hypopnea_rule == "cms":
-            short = {e.start for e in scenario.episodes if e.dip < _CMS_DIP}
+            short = {e.start for e in scenario.episodes if e.dip < CMS_DIP}
             kept = (e for e in truth_of(case) if e.type != "hypopnea" or e.start not in short)
             case = replace(case, truth=tuple(kept))
         return cls(scenario, case)
@@ -146,48 +163,59 @@ class Probe:
     ) -> None:
         """Fail unless the events of this class or type are the true ones, no more and no fewer.
 
-        Extra ones that lie within a `free` span are let be. `setting` ends the message.
+        Extra ones that lie within a `free` span are let be. `setting` tells what else the
+        recording holds.
         """
         missed, extra = differences(of_kind(truth_of(self.case), name), of_kind(found, name), slack)
         extra = [e for e in extra if not any(a <= e.start and e.end <= b for a, b in free)]
         if missed:
             event = missed[0]
             wanted = f"one {_noun(name)} at {span(event)}, each edge within {slack:g} s"
-            there = listed([e for e in found if _overlap(e, event)], "nothing there")
+            there = listed([e for e in found if overlap(e, event)], "nothing there")
         elif extra:
             event = extra[0]
-            doubled = any(_overlap(e, event) for e in of_kind(truth_of(self.case), name))
+            doubled = any(overlap(e, event) for e in of_kind(truth_of(self.case), name))
             wanted, there = f"no {'second ' * doubled}{_noun(name)} at {span(event)}", listed(extra)
         else:
             return
-        where = ", ".join(filter(None, (self._describe(event), setting)))
-        raise CheckError(f"{wanted} ({where})", there, self.case)
+        raise CheckError(
+            wanted,
+            there,
+            self.case,
+            held=", ".join(filter(None, (self._describe(event), setting))),
+            at=(event.start, event.end),
+            missed=CLASS_OF[event.type] if missed else None,
+        )
 
     def _describe(self, event: Event) -> str:
-        episodes = [e for e in self.scenario.episodes if _overlap(e, event)]
+        """Say what the recording holds where this event is."""
+        episodes = [e for e in self.scenario.episodes if overlap(e, event)]
         if not episodes:
-            return "normal breathing"
+            return f"normal breathing at {span(event)}"
         first = episodes[0]
-        drop = f"{first.reduction:.0%}"
+        words = [f"a drop of {first.reduction:.0%} for {first.duration:g} s from {first.start:g} s"]
+        for before, after in pairwise(episodes[:2]):
+            gap = f"{after.start - before.end:.3g} s of breathing and " * (after.start > before.end)
+            words += [f"then {gap}a drop of {after.reduction:.0%} for {after.duration:g} s"]
         if len(episodes) > 1:
-            gap = episodes[1].start - first.end
-            return f"{len(episodes)} drops, the first of {drop} and {gap:.3g} s before the second"
-        words = [f"a drop of {drop} for {first.duration:g} s"]
-        if not first.is_pause:
-            words += [f"{first.shape} breaths", f"a {first.dip}% dip" if first.dip else "no dip"]
-            words += ["an arousal" if first.arousal else "no arousal"]
-        return ", ".join(words)
+            return ", ".join(words + [f"then {len(episodes) - 2} more"] * (len(episodes) > 2))
+        if first.is_pause:
+            return f"{words[0]}, {_EFFORT_IN_WORDS[first.effort]}"
+        dip = f"a {first.dip}-point dip in SpO2" if first.dip else "no dip in SpO2"
+        arousal = "an arousal" if first.arousal else "no arousal"
+        return f"{words[0]}, with {first.shape} breaths, {dip} and {arousal}"
 
 
 def probe_for(tested: DetectorUnderTest, scenario: Scenario) -> Probe:
     """Generate a scenario, `fitted` to the detector."""
     declared = tested.declared
-    return _probe(scenario, declared.types, declared.hypopnea_rule == "cms", flow_rate(declared))
+    rule = "cms" if declared.hypopnea_rule == "cms" else None
+    return _probe(scenario, declared.types, rule, flow_rate(declared), declared.channels)
 
 
 @lru_cache(maxsize=64)  # Enough for one run, so that the next detector's recordings are ready.
-def _probe(scenario: Scenario, types: tuple[str, ...] | None, cms: bool, rate: float) -> Probe:
-    declared = Declaration(types=types, hypopnea_rule="cms" if cms else None, rates=(rate, rate))
+def _probe(scenario: Scenario, types: Any, rule: str | None, rate: float, channels: Any) -> Probe:
+    declared = Declaration(types=types, hypopnea_rule=rule, rates=(rate, rate), channels=channels)
     return Probe.of(fitted(scenario, declared), declared)
 
 
@@ -206,5 +234,6 @@ def _noun(name: str) -> str:
     return "RERA" if name == "rera" else f"{name} apnea" if name in EFFORTS else name
 
 
-def _overlap(a: Event | Episode, b: Event) -> bool:
+def overlap(a: Event | Episode, b: Event) -> bool:
+    """Tell whether two spans touch."""
     return a.start <= b.end and b.start <= a.end

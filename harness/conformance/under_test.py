@@ -2,10 +2,12 @@
 
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import replace
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 from apneabench.candidates.kinds import FLOW, KINDS, Description
 from apneabench.candidates.plugging.calling import Answer
@@ -13,7 +15,8 @@ from apneabench.candidates.protocol import Declaration
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, unknown_name
-from apneabench.recordings.events import Event
+from apneabench.recordings.events import CLASS_OF, Event
+from apneabench.recordings.recording import ROLES, Recording
 from apneabench.running.isolation import CrashError, Host, InProcess, Isolated
 from apneabench.running.plan import (
     Entry,
@@ -33,21 +36,43 @@ IMPLEMENTABLE = {kind.reference: kind.name for kind in KINDS.values() if kind.im
 PATIENCE = 3
 #: Importing a large library may take this many seconds, however short the timeout of a call.
 _LEAST_IMPORT_TIME = 60.0
+#: The end of a traceback in which ``recording.signals["radar"]`` found no such channel.
+_ABSENT_CHANNEL = re.compile(r"(?:signals|extra)\[.*\n(?: +[~^]+\n)?KeyError: '([^']+)'")
 
 
+@dataclass(eq=False)
 class CheckError(Exception):
-    """The detector broke a rule: what was expected, what happened, and on which recording."""
+    """The detector broke a rule.
 
-    def __init__(self, expected: str, happened: str, case: Case | None = None) -> None:
-        super().__init__(f"Expected {expected}; got {happened}")
-        self.expected, self.happened, self.case = expected, happened, case
+    Attributes
+    ----------
+    expected, happened, case
+        What the rule asks for, what the detector did, and on which recording.
+    held, at
+        What the recording held at the place of the failure, and that place in seconds.
+    missed
+        The class of event that the detector did not find, if that is the failure.
+    cause
+        The reason, if other checks may fail for the same one.
+    """
+
+    expected: str
+    happened: str
+    case: Case | None = None
+    _: KW_ONLY
+    held: str | None = None
+    at: tuple[float, float] | None = None
+    missed: str | None = None
+    cause: str | None = None
 
 
 class DetectorUnderTest:
     """A detector in a child process or, without a `timeout`, in this one.
 
     `declared` holds what the caller declares for it, over what it declares itself. Its kind is
-    always set, by trial if need be; `kind_guessed` tells that.
+    always set, by trial if need be; `kind_guessed` tells that. `reads` has the channels that it
+    declares. They stay in `declared` only if it needs more than flow. `answers` holds its last
+    answer for each recording that is still in use.
     """
 
     def __init__(
@@ -64,14 +89,19 @@ class DetectorUnderTest:
         self.types_seen: set[str] = set()
         spec: Any = os.fspath(given) if isinstance(given, os.PathLike) else given
         self._plan = Plan((Entry(Identity(self.name), spec, dict(settings or {})),))
+        self.answers: WeakKeyDictionary[Recording, Answer] = WeakKeyDictionary()
         self._host: Host | None = None
         self._timeouts = 0
         own = self._open()
         try:
             self.declared = _combined(own, declared or Declaration())
+            self._refuse_own_channels(self.declared.channels or ())
             self.kind_guessed = self.declared.kind is None
             self.kind = KINDS[self.declared.kind] if self.declared.kind else self._kind_by_trial()
             self.declared = replace(self.declared, kind=self.kind.name)
+            self.reads = self.declared.channels or ()
+            if self.kind is FLOW and self.reads and self._flow_is_enough():
+                self.declared = replace(self.declared, channels=None)
         except BaseException:
             self.close()
             raise
@@ -112,6 +142,8 @@ class DetectorUnderTest:
             self.close()
             answer = Answer(error=f"It crashed the interpreter: {crash}.")
         self._timeouts = 0
+        self._refuse_own_channels(_ABSENT_CHANNEL.findall(answer.error or ""))
+        self.answers[case.recording] = answer
         self.types_seen.update(event.type for event in answer.events)
         return answer
 
@@ -132,6 +164,14 @@ class DetectorUnderTest:
         assert curve is not None
         return curve
 
+    def _refuse_own_channels(self, names: Iterable[str]) -> None:
+        if own := [name for name in names if name not in ROLES]:
+            raise InputError(
+                f"{self.name} needs the channel {own[0]}, and check and stress cannot make that "
+                f"signal. They can make: {', '.join(ROLES)}. Test this detector on your own "
+                f"recordings, with apneabench score --channel {own[0]}=LABEL."
+            )
+
     def _open(self) -> Declaration:
         build, limit = partial(Worker, self._plan), max(self.timeout or 0, _LEAST_IMPORT_TIME)
         self._host = InProcess(build) if self.timeout is None else Isolated(build, limit=limit)
@@ -146,16 +186,25 @@ class DetectorUnderTest:
             raise
         return own
 
-    def _kind_by_trial(self) -> Description:
-        """Take it to read flow, unless it needs only, or does better on, what another reads."""
+    def _merit(self, *channels: Any) -> int:
+        """Try a night with these channels: 0 for an error, or 1 plus the classes that it finds."""
         low, high = self.declared.rates or (0, math.inf)
         rates = Rates(flow=min(max(min(max(25, low), high), 4), 1000))
-        events = Events(ahi=50, hypopnea=0)
+        events = Events(ahi=50, hypopnea=0.2 * (self.declared.kind is not None))
+        answer = self.answer(
+            generate(Scenario(hours=0.5, channels=channels, rates=rates, events=events))
+        )
+        classes = {CLASS_OF[event.type] for event in answer.events}
+        return 0 if answer.error else 1 + len(classes)
+
+    def _flow_is_enough(self) -> bool:
+        return self._merit("flow") >= max(self._merit(*self.reads), 2)
+
+    def _kind_by_trial(self) -> Description:
+        """Take it to read flow, unless it needs only, or does better on, what another reads."""
 
         def merit(*channels: Any) -> int:
-            night = Scenario(hours=0.5, channels=channels, rates=rates, events=events)
-            answer = self.answer(generate(night))
-            return 0 if answer.error else 2 if answer.events else 1
+            return min(self._merit(*channels), 2)
 
         study = ("flow", "pressure", "leak", "spo2", "thorax", "abdomen", "arousals")
         best, most = FLOW, merit(*study)
@@ -166,6 +215,13 @@ class DetectorUnderTest:
             elif best is FLOW and rest != study and merit(*kind.reads) == 2 > merit(*rest):
                 return kind
         return best
+
+
+def with_channels(declared: Declaration, channels: Iterable[str] | None) -> Declaration:
+    """Add the channels that the caller declares for a detector."""
+    if channels is None:
+        return declared
+    return replace(declared, channels=(channels,) if isinstance(channels, str) else tuple(channels))
 
 
 def _refuse_unusable(given: OneDetector, timeout: float | None) -> None:

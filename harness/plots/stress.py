@@ -8,16 +8,39 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from apneabench.conformance.picture import draw_fault, shortened
 from apneabench.recordings.errors import InputError
 from apneabench.results.shown_figure import ShownFigure
 from apneabench.stressing import Dial, Fault, StressResult
-from apneabench.stressing.picture import draw_fault, shortened
 
 _COLOURS = {"apnea": "#0072b2", "hypopnea": "#d55e00", "minutes": "#0072b2"}
 
 
 def plot_stress(result: StressResult) -> Figure:
-    """Draw one panel for each dial: the detector, the reference, the target and the breaks."""
+    """Draw F1 against each dial, for the detector and the reference.
+
+    Parameters
+    ----------
+    result
+        What `stress` returned.
+
+    Returns
+    -------
+    Figure
+        One panel for each dial. A dotted line shows the target, and a ring marks each break.
+
+    Raises
+    ------
+    InputError
+        If no dial was turned.
+
+    Examples
+    --------
+    >>> from apneabench import stress
+    >>> figure = plot_stress(stress("odi4", dials="dip", nights=1, timeout=None))
+    >>> len(figure.axes)
+    1
+    """
     if not result.dials:
         raise InputError("No dial was turned, so there is nothing to plot. Name some with --dial.")
     columns = max(min(3, len(result.dials)), math.isqrt(len(result.dials)))
@@ -69,5 +92,24 @@ def _draw_dial(axes: Axes, dial: Dial) -> None:
 
 
 def plot_fault(fault: Fault) -> Figure:
-    """Draw the flow and SpO2 of a fault, with the true and the detected events."""
-    return draw_fault(fault.case, fault.detected, fault.expected, fault.happened)
+    """Draw the recording that a detector gets wrong, with the true and the detected events.
+
+    Parameters
+    ----------
+    fault
+        The ``fault`` of what `stress` returned with `shrink` or `replay`.
+
+    Returns
+    -------
+    Figure
+        The events, the flow and any SpO2, under a title that says what is wrong.
+
+    Examples
+    --------
+    >>> from apneabench import stress
+    >>> from apneabench.synthetic import Episode, Scenario
+    >>> one_apnea = Scenario(hours=0.1, episodes=(Episode(150, 20),))
+    >>> result = stress(lambda recording: [], kind="flow", replay=one_apnea, timeout=None)
+    >>> figure = plot_fault(result.fault)
+    """
+    return draw_fault(fault.case, fault.detected, fault.caption)

@@ -110,15 +110,20 @@ class Fault:
 
     __repr__ = short_repr
 
+    @property
+    def caption(self) -> tuple[str, str]:
+        """What was expected and what happened, for a picture."""
+        return f"Expected {self.expected}", f"Got: {self.happened.splitlines()[-1]}"
+
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> dict[str, Path]:
         """Write the ``scenario``, the ``recording`` and a ``picture``; return their paths so."""
+        from apneabench.conformance.picture import draw_fault
         from apneabench.recordings.formats.writing import write_case
-        from apneabench.stressing.picture import draw_fault
 
         with staged_folder(Path(folder), overwrite=overwrite) as scratch:
             (scratch / FAULT_FILES["scenario"]).write_text(to_toml(self.scenario), encoding="utf-8")
             write_case(replace(self.case, name="shrunk"), scratch)
-            picture = draw_fault(self.case, self.detected, self.expected, self.happened)
+            picture = draw_fault(self.case, self.detected, self.caption)
             picture.savefig(scratch / FAULT_FILES["picture"])
         return {role: Path(folder, name) for role, name in FAULT_FILES.items()}
 
@@ -159,13 +164,21 @@ class StressResult:
     Attributes
     ----------
     detector, reference, kind
-        Its name, that of the reference beside it, and ``flow`` or ``ecg``.
+        Its name, the name of the reference beside it, and ``flow``, ``ecg`` or ``oximetry``.
     seed, nights
         The first seed, and the number of nights at each value of a dial.
     dials
-        The dials that were turned, by name.
+        The dials that were turned, by name. Each has its ``values``, and ``curves`` with the F1 at
+        each value.
     scenarios_tried, fault
         Of a search or a replay: how many scenarios were run, and the simplest that it got wrong.
+
+    Examples
+    --------
+    >>> from apneabench import stress
+    >>> result = stress("odi4", dials="dip", nights=1, timeout=None)
+    >>> result.dials["dip"].breaks("minutes")  # It misses dips of 3 points.
+    (3,)
     """
 
     detector: str
@@ -178,7 +191,13 @@ class StressResult:
     fault: Fault | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the result as plain JSON values."""
+        """Return the result as plain JSON values.
+
+        Returns
+        -------
+        dict
+            The output of ``stress --json``.
+        """
         names = ("detector", "reference", "kind", "seed", "nights", "scenarios_tried")
         return {
             "schema": 1,
@@ -189,21 +208,10 @@ class StressResult:
         }
 
     def __str__(self) -> str:
-        parts = [self._table(name, dial) for name, dial in self.dials.items()]
+        parts = self._answers()
         if self.dials:
-            parts.insert(
-                0,
-                f"F1 of {self.detector} beside {self.reference}, on "
-                f"{counted(self.nights, 'synthetic recording')} at each value.\n"
-                "* marks an F1 that is not above its target.",
-            )
-            parts.append(self._summary())
-        tried = counted(self.scenarios_tried, "scenario")
-        if self.fault is not None:
-            effort = f" (searching and shrinking took {tried})" * (self.scenarios_tried > 1)
-            parts.append(f"{self.detector} gets this wrong{effort}:\n{self.fault}")
-        elif self.scenarios_tried:
-            parts.append(f"{self.detector} made no mistake on {tried}.")
+            parts += [self._summary(), self._key()]
+            parts += (self._table(name, dial) for name, dial in self.dials.items())
         return printable("\n\n".join(parts))
 
     def __repr__(self) -> str:
@@ -220,9 +228,39 @@ class StressResult:
             html_table(*self._cells(name, dial)) + html_lines(_silences(dial))
             for name, dial in self.dials.items()
         )
-        key = [f"F1 on {counted(self.nights, 'synthetic recording')}; * is not above its target."]
-        search = str(replace(self, dials={})).splitlines()
-        return "".join([*tables, html_lines(key * bool(self.dials) + search)])
+        answers = html_lines("\n".join(self._answers()).splitlines())
+        return "".join([answers, *tables, html_lines([self._key()] * bool(self.dials))])
+
+    def _answers(self) -> list[str]:
+        """Say what the search found, and on how many dials the detector breaks."""
+        answers, tried = [], counted(self.scenarios_tried, "scenario")
+        if self.fault is not None:
+            effort = f" The search tried {tried}." * (self.scenarios_tried > 1)
+            answers.append(f"{self.detector} gets this scenario wrong.{effort}\n{self.fault}")
+        elif self.scenarios_tried:
+            answers.append(f"{self.detector} made no mistake on {tried}.")
+        if self.dials:
+            own, other = (
+                [
+                    n
+                    for n, d in self.dials.items()
+                    if any(d.breaks(c, reference=r) for c in d.curves)
+                ]
+                for r in (False, True)
+            )
+            dials = counted(len(self.dials), "dial")
+            answer = (
+                f"breaks on {len(own)} of {dials}: {', '.join(own)}"
+                if own
+                else f"breaks on none of {dials}"
+            )
+            beside = f"\nThe reference, {self.reference}, breaks on {', '.join(other) or 'none'}."
+            answers.append(f"{self.detector} {answer}.{beside * (self.detector != self.reference)}")
+        return answers
+
+    def _key(self) -> str:
+        nights = counted(self.nights, "synthetic recording")
+        return f"F1 on {nights} at each value. * marks a break: F1 is not above its target."
 
     def _table(self, name: str, dial: Dial) -> str:
         return "\n".join([table(*self._cells(name, dial)), *_silences(dial)])
@@ -241,7 +279,7 @@ class StressResult:
             for name, dial in self.dials.items()
             for scored in dial.curves
         ]
-        return table(["Below target", "", self.detector, self.reference], rows, labels=4)
+        return table(["Where it breaks", "", self.detector, self.reference], rows, labels=4)
 
 
 def told(dial: Dial, breaks: Sequence[float]) -> str:

@@ -14,7 +14,7 @@ from apneabench.candidates.protocol import Declaration
 from apneabench.conformance.bouts import apnea_minutes
 from apneabench.conformance.checks import NotApplicableError, truth_of
 from apneabench.conformance.probes import fitted
-from apneabench.conformance.under_test import PATIENCE, DetectorUnderTest
+from apneabench.conformance.under_test import PATIENCE, DetectorUnderTest, with_channels
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, unknown_name
@@ -42,32 +42,53 @@ def stress(
     types: Iterable[str] | None = None,
     hypopnea_rule: str | None = None,
     rates: tuple[float, float] | None = None,
+    channels: Iterable[str] | None = None,
     settings: Mapping[str, object] | None = None,
     timeout: float | None = 60.0,
     progress: bool = False,
 ) -> StressResult:
-    """Find where a detector breaks, by turning the generator's dials or by a search.
+    """Find the conditions under which a detector stops working.
+
+    A dial is one setting of the generator, such as the noise. `stress` turns one dial at a time,
+    and scores the detector and the reference at each value. With `shrink`, it searches instead for
+    the simplest recording that the detector gets wrong.
 
     Parameters
     ----------
+    detector
+        A callable, or a name that `load_detector` takes.
     dials
-        The dials to turn, or ``all``. By default those of a perfect sensor and clear-cut events,
-        or none with `shrink` or `replay`.
+        The names of the dials to turn, or ``all``. By default, the dials for a perfect sensor and
+        clear events are turned. With `shrink` or `replay`, none is turned by default.
     nights
         The number of recordings at each value of a dial.
-    shrink, examples
-        Search up to this many clear-cut scenarios for a fault, and reduce it to the simplest.
+    shrink
+        Search for a scenario that the detector gets wrong, and make it as simple as possible.
+    examples
+        The largest number of scenarios that `shrink` searches.
     replay
         Judge the detector on this scenario, such as one that `shrink` found.
     seed
-        Seeds the recordings and the search. A replayed scenario has its own.
-    detector, kind, types, hypopnea_rule, rates, settings, timeout, progress
+        Seeds the recordings and the search. A replayed scenario has its own seed.
+    kind, types, hypopnea_rule, rates, channels, settings, timeout, progress
         As for `check`.
+
+    Returns
+    -------
+    StressResult
+        The F1 at each value of each dial, and any scenario that the detector gets wrong.
 
     Raises
     ------
     InputError
-        If the detector cannot be loaded or an argument is unusable.
+        If the detector cannot be loaded, needs a signal that cannot be generated, or if an
+        argument is unusable.
+
+    Examples
+    --------
+    >>> result = stress("odi4", dials="dip", nights=1, timeout=None)
+    >>> print(str(result).splitlines()[0])
+    odi4 breaks on 1 of 1 dial: dip.
     """
     if nights < 1 or examples < 1 or seed < 0:
         raise InputError("nights and examples must be 1 or more, and the seed 0 or more.")
@@ -77,7 +98,7 @@ def stress(
     if scenario is not None and (scenario.exercise or "flow" not in scenario.channels):
         raise InputError(f"The scenario {scenario.name} has no flow to replay.")
     searching = shrink or scenario is not None
-    declared = Declaration.of(kind, types, hypopnea_rule, rates)
+    declared = with_channels(Declaration.of(kind, types, hypopnea_rule, rates), channels)
     with DetectorUnderTest(detector, declared, timeout=timeout, settings=settings) as tested:
         _refuse_unfit(tested, searching)
         cms = tested.declared.hypopnea_rule == "cms" and SWEEPS[tested.kind.name].cms_reference
@@ -107,8 +128,8 @@ def _refuse_unfit(tested: DetectorUnderTest, searching: bool) -> None:
         )
     if searching and tested.kind is not FLOW:
         raise InputError(
-            f"{tested.name} reads {tested.kind.in_words}, which makes no single event "
-            "clear-cut. --shrink and --replay are for flow detectors."
+            f"{tested.name} reads {tested.kind.in_words}, where a single event has no exact "
+            "start and end. --shrink and --replay are for flow detectors."
         )
     if not tested.kind.by_minutes and tested.declared.classes == ("rera",):
         raise InputError(f"{tested.name} declares only RERAs; stress scores apneas and hypopneas.")
@@ -135,7 +156,9 @@ def _turn(
     for name in wanted:
         if name not in known:
             if name in every:
-                raise InputError(f"The dial {name} concerns events that {tested.name} omits.")
+                raise InputError(
+                    f"The dial {name} changes only events that {tested.name} does not report."
+                )
             raise unknown_name("dial", name, [*known, "all"])
     with DetectorUnderTest(reference, timeout=None) as beside:
         turning = tracked(dict.fromkeys(wanted), len(set(wanted)), "Stressing", shown=shown)

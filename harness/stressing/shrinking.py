@@ -174,5 +174,6 @@ def fault_on(tested: DetectorUnderTest, scenario: Scenario) -> Fault | None:
         for name in names:
             probe.judge(answer.events, name, slack=slack, free=free)
     except CheckError as error:
-        return Fault(scenario, error.expected, error.happened, answer.events, probe.case)
+        expected = f"{error.expected} ({error.held})"
+        return Fault(scenario, expected, error.happened, answer.events, probe.case)
     return None

@@ -39,7 +39,7 @@ aasm = load_detector("aasm")
 
 
 def test_the_table_has_every_pitfall():
-    assert {f"pitfall-{name}" for name in TABLE} == set(PITFALLS)
+    assert {f"pitfall-{name}" for name in (*TABLE, "zero-phase", "night-baseline")} == set(PITFALLS)
 
 
 @pytest.mark.parametrize("pitfall", TABLE)
@@ -68,7 +68,9 @@ def test_a_reference_fails_exactly_where_it_departs_on_purpose(name):
 def test_a_correct_detector_of_another_design_passes_with_nothing_declared():
     result = check(other_design.detect, timeout=None)
     assert result.passed, str(result)
-    assert result.counts["pass"] == len(SUITES["flow"]) - 1
+    assert result.counts["pass"] == len(SUITES["flow"]) - len(
+        ["declared-types", "no-look-ahead", "belts-only"]
+    )
 
 
 @pytest.mark.parametrize(("early", "late"), [(1, 1), (1, -1), (-1, 1), (-1, -1)])
@@ -271,3 +273,107 @@ def test_a_broken_detector_fails_the_check_of_its_fault(broken, name):
 
 def test_reporting_more_than_is_declared_fails():
     assert failed("aasm", types=["apnea"], only="declared-types") == {"declared-types"}
+
+
+def causes(result):
+    return {each.name: each.cause for each in result.failures}
+
+
+def test_a_detector_that_finds_no_hypopnea_in_steady_breathing_has_one_fault():
+    def wary(recording):
+        """Report hypopneas only where the breaths vary."""
+        peaks = recording.flow.samples[: round(100 * recording.flow.rate)].reshape(10, -1).max(1)
+        return [e for e in aasm(recording) if e.type != "hypopnea" or peaks.std() > 0.5]
+
+    blocked = ["hypopnea-reduction", "hypopnea-dip", "high-leak"]
+    types = ["obstructive", "central", "mixed", "hypopnea"]
+    result = check(wary, kind="flow", types=types, only=[*blocked, "merging"], timeout=None)
+    (cause,) = set(causes(result).values())
+    assert list(causes(result)) == blocked
+    assert "no plain hypopnea in steady breathing" in cause
+    assert "the steady background matters" in cause
+    assert str(result).count("Cause:") == 1
+    assert "Blocks:    hypopnea-dip, high-leak" in str(result)
+    assert "FAILS 3 checks, for 1 reason" in str(result)
+
+
+def test_a_lifelike_background_does_not_help_a_detector_that_finds_nothing():
+    result = check(nothing, kind="flow", only=["clear-events", "merging"], timeout=None)
+    assert "does not help" in causes(result)["merging"]
+
+
+def test_a_miss_is_no_cascade_if_the_detector_finds_plain_events():
+    result = check("pitfall-leak", only="high-leak", timeout=None)
+    assert causes(result) == {"high-leak": None}
+    assert "45 L/min of leak" in result.checks["high-leak"].held
+
+
+def test_edges_that_are_far_off_are_one_cause():
+    def late(recording):
+        return [(e.start + 13, e.end + 13, e.type) for e in aasm(recording)]
+
+    result = check(late, kind="flow", only=["clear-events", "event-edges"], timeout=None)
+    assert "edges of a plain apnea" in causes(result)["event-edges"]
+    assert "onsets are off by +13" in result.checks["event-edges"].measured
+
+
+def test_a_wrong_type_says_what_effort_the_apnea_had():
+    def obstructive(recording):
+        return [(e.start, e.end, "obstructive") for e in aasm(recording)]
+
+    types = ["obstructive", "central"]
+    names = [f"type-{name}" for name in types]
+    result = check(obstructive, kind="flow", types=types, only=names, timeout=None)
+    assert "without effort" in result.checks["type-obstructive"].held
+    assert set(causes(result).values()) == {
+        "It gives every apnea the type obstructive, whatever the effort."
+    }
+
+
+@pytest.mark.parametrize("role", ["spo2", "thorax", "thermal"])
+def test_a_detector_is_not_failed_for_needing_a_channel_that_it_declares(role):
+    def needy(recording):
+        assert recording.signals[role].rate
+        return aasm(replace(recording, thermal=None)) if recording.flow.rate else []
+
+    names = ["flow-only", "belts-only", "clear-events", "type-central"]
+    result = check(needy, kind="flow", channels=["flow", role], only=names, timeout=None)
+    assert result.passed, str(result)
+    assert result.checks["flow-only"].reason == f"it declares that it needs {role}"
+    undeclared = check(needy, kind="flow", only="flow-only", timeout=None)
+    assert "--channels" in undeclared.advice[-1]
+    assert not undeclared
+
+
+def test_the_search_for_a_fault_keeps_the_channels_that_a_detector_needs():
+    def needy(recording):
+        return aasm(recording) if recording.thorax.rate else []
+
+    options = {"kind": "flow", "channels": ["flow", "thorax"], "timeout": None}
+    assert apneabench.stress(needy, shrink=True, examples=10, **options).fault is None
+
+
+def on_the_belt(recording, **settings):
+    belt = recording.abdomen
+    flow = replace(belt, samples=np.gradient(belt.samples))
+    return load_detector("aasm", settings=settings)(replace(recording, flow=flow, pressure=None))
+
+
+def test_belts_are_checked_as_the_alternative_sensor_of_a_detector_that_reads_them():
+    def status(detector, **declared):
+        result = check(detector, only="belts-only", kind="flow", timeout=None, **declared)
+        return result.checks["belts-only"].status
+
+    def only_deep(recording):
+        return on_the_belt(recording, hypopnea_reduction=0.8)
+
+    assert status("aasm") == status(on_the_belt, channels=["abdomen"]) == "pass"
+    assert status(only_deep, channels=["abdomen"]) == status(nothing, channels="thorax") == "fail"
+    assert status(only_deep) == status("envelope") == "not-applicable"
+
+
+def test_a_detector_of_belts_alone_gets_events_that_belts_show():
+    names = ["clear-events", "apnea-reduction", "hypopnea-reduction", "high-leak"]
+    result = check(on_the_belt, kind="flow", channels=["abdomen"], only=names, timeout=None)
+    assert result.passed, str(result)
+    assert result.checks["high-leak"].status == "not-applicable"

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -5,6 +7,7 @@ from scipy import ndimage
 from apneabench import check, detector, load_detector, stress
 from apneabench.conformance.oximetry import CHECKS
 from tests.harness.conformance.checking import failed
+from tests.harness.conformance.known_detectors import dip_counter
 
 odi3 = load_detector("odi3")
 
@@ -46,6 +49,7 @@ BROKEN = {
     "gapped-recording": detector(whole_night=True)(
         lambda r: [*odi3(r), *runs(np.isnan(r.spo2.samples), 1)]
     ),
+    "no-look-ahead": lambda r: [replace(e, alarm=e.start) for e in odi3(r)],
     "clear-events": lambda r: [],
     "healthy-night": below(lambda x: np.median(x) + 1),
     "flicker": below(lambda x: ndimage.maximum_filter1d(x, 41)),
@@ -79,3 +83,11 @@ def test_stress_finds_the_dip_at_which_odi4_and_odi3_go_blind():
     dial = stress("odi4", dials="dip", nights=1, timeout=None).to_dict()["dials"]["dip"]
     curve = dial["curves"]["minutes"]
     assert (curve["breaks_at"], curve["reference_breaks_at"]) == ([3], [2])
+
+
+def test_a_detector_that_finds_no_bouts_has_one_fault_and_its_limit_is_quoted():
+    result = check(dip_counter(8), kind="oximetry", timeout=None)
+    for name in ("clear-events", "gapped-recording", "shift-invariance"):
+        assert result.checks[name].cause == "It does not find plain bouts of apneas."
+    assert result.checks["probe-off"].cause is None
+    assert "desaturation of 8.0 points; the rule is 3 points" in str(result)

@@ -77,8 +77,8 @@ def test_expected_failures_pass_the_run_and_one_that_passes_is_reported(cli):
     excuses = ["--expect-failure=merging=on purpose", "--expect-failure=rera=not yet"]
     ran = cli("check", "pitfall-over-merging", *excuses, *only("merging", "rera"))
     assert ran.status == 0
-    assert "xfail  merging: on purpose" in ran.out
-    assert "XPASS  rera: take it off the expected failures (not yet)" in ran.out
+    assert "Expected failure: merging (on purpose)" in ran.out
+    assert "Passed, so take it off the expected failures: rera (not yet)" in ran.out
 
 
 def test_junit_holds_users_text_as_text_and_only_their_own_frames(cli):
@@ -89,7 +89,8 @@ def test_junit_holds_users_text_as_text_and_only_their_own_frames(cli):
     report = suite.find("testcase/failure").text
     assert r"RuntimeError: <b> & \x1b[31m" in report
     assert report.count('File "') == 1
-    assert "the same error as in valid-output" in ran.out
+    assert ran.out.count("RuntimeError: <b>") == 1
+    assert "Blocks:    merging" in ran.out
     assert "\x1b" not in ran.out
     assert cli("check", "aasm", "--junit=out.xml").status == 2
 
@@ -129,6 +130,9 @@ def test_failures_of_every_kind_are_saved_and_never_overwritten_unasked(detector
         (["aasm", "--timeout=0"], "above 0"),
         (["aasm", "--implements=apdet"], "of the kind ecg"),
         (["."], "made earlier"),
+        (["aasm", "--level=asm"], "Did you mean 'aasm'"),
+        (["aasm", "--report=check.pdf"], "The report is HTML"),
+        (["aasm", "--channels=flow,radar"], "cannot make that signal"),
     ],
 )
 def test_unusable_input_ends_with_status_2_and_one_message(cli, arguments, told):
@@ -171,4 +175,66 @@ def test_conformance(check):
     out = subprocess.run(words, capture_output=True, text=True, check=False).stdout
     assert "2 failed, 11 passed, 1 skipped, 1 xfailed, 1 xpassed" in out
     assert "test_conformance[gain-invariance]" in out
-    assert "Expected: half the output for half the VE" in out
+    assert "Expected:  half the output for half the VE" in out
+
+
+@pytest.mark.parametrize(
+    ("levels", "status"),
+    [((), 1), (("aasm",), 0), (("protocol", "aasm"), 0), (("aasm", "convention"), 1)],
+)
+def test_only_failures_at_the_chosen_levels_decide_the_status(cli, levels, status):
+    words = [*only("valid-output", "merging", "rera"), *(f"--level={name}" for name in levels)]
+    ran = cli("check", "pitfall-over-merging", "--json", "--junit=out.xml", *words)
+    entry = json.loads(ran.out)["detectors"]["pitfall-over-merging"]
+    assert (ran.status, entry["passed"]) == (status, not status)
+    assert [(each["level"], each["status"]) for each in entry["checks"].values()] == [
+        ("protocol", "pass"),
+        ("aasm", "pass"),
+        ("convention", "fail"),
+    ]
+    assert ElementTree.parse("out.xml").find("testsuite").get("failures") == str(status)
+
+
+def test_the_summary_comes_first_with_one_line_for_each_level():
+    names = ["valid-output", "merging", "rera", "high-leak"]
+    result = check("pitfall-over-merging", only=names, level="aasm", timeout=None)
+    assert str(result).splitlines()[:5] == [
+        "pitfall-over-merging (flow) passes at the level aasm.",
+        "  protocol    pass  1 passed",
+        "  aasm        pass  1 passed",
+        "  convention  FAIL  1 failed (ignored)",
+        "  robustness  pass  1 passed",
+    ]
+
+
+def test_a_level_without_checks_lets_no_useless_detector_pass():
+    assert check("odi3", level="aasm", timeout=None)
+    assert not check(lambda recording: [], kind="oximetry", level="aasm", timeout=None)
+
+
+def test_under_pytest_a_failure_at_another_level_is_an_xfail():
+    def merging(**level):
+        decorator = apneabench.parametrize_with_checks("pitfall-over-merging", **level)
+        return next(each.values[0] for each in decorator.args[1] if each.id == "merging")
+
+    with pytest.raises(pytest.xfail.Exception, match="convention"):
+        merging(level="aasm")()
+    with pytest.raises(pytest.fail.Exception, match="gap of up to") as raised:
+        merging(level="convention")()
+    assert raised.type is pytest.fail.Exception
+
+
+@apneabench.detector(kind="flow", channels=["radar"])
+def declares_radar(recording):
+    return []
+
+
+def reads_radar(recording):
+    return [(0, recording.signals["radar"].end)]
+
+
+@pytest.mark.parametrize("verb", [check, apneabench.stress])
+@pytest.mark.parametrize("detector", [declares_radar, reads_radar])
+def test_a_signal_that_cannot_be_made_is_named(verb, detector):
+    with pytest.raises(InputError, match=r"needs the channel radar, .* cannot make that signal"):
+        verb(detector, timeout=None)

@@ -67,6 +67,12 @@ def test_an_ecg_detector_is_scored_by_minutes():
     assert dial.curves["minutes"].f1[-1] > 0.8
 
 
+def test_the_answer_comes_first():
+    lines = str(stress("odi4", dials=["dip", "dropouts"], nights=1, timeout=None)).splitlines()
+    assert lines[0].startswith("odi4 breaks on ")
+    assert lines[1].startswith("The reference, odi3, breaks on dip")
+
+
 @pytest.mark.parametrize(
     ("detector", "options", "told"),
     [
