@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from types import ModuleType
 
 from apneabench.candidates.protocol import Detector
-from apneabench.candidates.protocol import detector as declare
 from apneabench.candidates.references import REFERENCES, default_settings, make_reference
 from apneabench.candidates.settings import changed
 
@@ -33,6 +32,8 @@ PITFALLS = {
     "pitfall-no-90-percent-rule": "Wrong on purpose: any share of an event may be normal breaths",
     "pitfall-over-merging": "Wrong on purpose: events up to 10 s apart become one",
     "pitfall-guide": "Wrong on purpose: the faults of a CPAP detection guide's sample code",
+    "pitfall-zero-phase": "Wrong on purpose: realtime with a zero-phase filter, which looks ahead",
+    "pitfall-night-baseline": "Wrong on purpose: realtime with a baseline from the whole night",
 }
 DESCRIPTIONS = REFERENCES | CANDIDATES | PITFALLS
 
@@ -44,7 +45,7 @@ def make(name: str, changes: Mapping[str, object]) -> Detector:
     if name in PITFALLS:
         from apneabench.candidates.pitfalls import DETECTORS
 
-        return declare(kind="flow", hypopnea_rule="aasm", whole_night=True)(DETECTORS[name])
+        return DETECTORS[name]
     detector: Detector = module_of(name).detect
     return detector
 

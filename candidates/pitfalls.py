@@ -1,4 +1,4 @@
-"""Detectors that each make one common mistake, and are otherwise the ``aasm`` reference.
+"""Detectors that each make one common mistake, and are otherwise ``aasm`` or ``realtime``.
 
 They show what a mistake costs, and they test the conformance checks.
 """
@@ -9,7 +9,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
+from apneabench.candidates import realtime
+from apneabench.candidates.protocol import Detector, declaration_of, detector
 from apneabench.recordings.events import CLASS_OF, Event
 from apneabench.recordings.recording import Recording
 from apneabench.recordings.signals import Signal
@@ -106,8 +109,31 @@ def _sample_code(recording: Recording) -> tuple[Event, ...]:
     return tuple(_typed_in_units(e, flow) if CLASS_OF[e.type] == "apnea" else e for e in events)
 
 
-#: `builtin.PITFALLS` says what each does wrong.
-DETECTORS: dict[str, Callable[[Recording], tuple[Event, ...]]] = {
+def _zero_phase(recording: Recording) -> list[Event]:
+    """Smooth the flow with a centred window, which has no delay because it reads ahead."""
+    flow = flow_of(recording)
+    smooth = ndimage.gaussian_filter1d(flow.samples, 0.1 * flow.rate)
+    return realtime.detect(replace(recording, flow=replace(flow, samples=smooth)))
+
+
+class _NightMonitor(realtime.Monitor):
+    """Compares the flow with one baseline, which is known before the night begins."""
+
+    of_the_night = 0.0
+
+    def _take(self, frame: float) -> list[Event]:
+        self.baseline = self.of_the_night
+        return super()._take(frame)
+
+
+def _night_baseline(recording: Recording) -> list[Event]:
+    flow = flow_of(recording)
+    monitor = _NightMonitor(flow.rate)
+    monitor.of_the_night = float(flow.samples.std()) if len(flow.samples) else 0.0
+    return monitor.feed(flow.samples) + monitor.finish()
+
+
+_LIKE_AASM: dict[str, Detector] = {
     "pitfall-threshold": _with(apnea_reduction=0.8),
     "pitfall-median-baseline": partial(detect_events, baseline=partial(_of_all_flow, rank=50)),
     "pitfall-percentile-baseline": partial(detect_events, baseline=partial(_of_all_flow, rank=75)),
@@ -121,4 +147,17 @@ DETECTORS: dict[str, Callable[[Recording], tuple[Event, ...]]] = {
     "pitfall-no-90-percent-rule": _with(min_share=0.0),
     "pitfall-over-merging": _with(merge_gap=10.0),
     "pitfall-guide": _sample_code,
+}
+_LIKE_REALTIME = {"pitfall-zero-phase": _zero_phase, "pitfall-night-baseline": _night_baseline}
+
+_as_aasm = detector(kind="flow", hypopnea_rule="aasm", whole_night=True)
+_as_realtime = detector(
+    kind="flow",
+    types=["apnea"],
+    expected_failures=declaration_of(realtime.detect).expected_failures,
+)
+#: `builtin.PITFALLS` says what each does wrong.
+DETECTORS: dict[str, Detector] = {
+    **{name: _as_aasm(each) for name, each in _LIKE_AASM.items()},
+    **{name: _as_realtime(each) for name, each in _LIKE_REALTIME.items()},
 }

@@ -1,12 +1,9 @@
 """The conformance checks as tests in a user's own repository."""
 
 from __future__ import annotations
-from collections.abc import Callable
-from collections.abc import Iterable
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
-from typing import TypeVar
-from typing import cast
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, TypeVar, cast
 
 if TYPE_CHECKING:
     from apneabench.candidates.kinds import Kind
