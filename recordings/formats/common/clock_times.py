@@ -255,18 +255,23 @@ def true_times(
         Seconds on a clock that runs on without a change, and the changes on that clock.
     """
     zone = options.units.get("zone")
-    if midnight.tzinfo or zone == "none" or len(starts) < 2:
+    if midnight.tzinfo or zone == "none" or not len(starts):
         return starts, ends, ()
-    order = slice(None, None, -1 if np.mean(np.diff(starts) < 0) > 2 / 3 else 1)
+    order = slice(None, None, -1 if np.sum(np.diff(starts) < 0) > 2 / 3 * len(starts) else 1)
     starts, ends = starts[order], ends[order]
     true_starts, true_ends, changes = starts.copy(), ends.copy(), list[Change]()
     shown = [
         *_skipped_hours(starts, midnight, zone),
         *_repeated_hours(starts, midnight, path, zone),
     ]
+    # A row that ends almost an hour before it starts lasts through the change.
+    spans_change = (starts - ends > HOUR / 2) & (ends // HOUR == starts // HOUR)
+    for hour in np.unique(starts[spans_change & (starts % DAY < _LATEST_CHANGE * HOUR)] // HOUR):
+        if (change := Change((hour + 1) * HOUR, HOUR)) not in dict(shown):
+            shown.append((change, starts >= change.at))
     for change, later in sorted(shown, key=lambda each: each[0]):
         passed = ends >= change.at + max(0.0, -change.shift)
-        passed |= (ends < starts) & (ends // HOUR == starts // HOUR) & (ends >= change.at - HOUR)
+        passed |= spans_change & (starts >= change.at - HOUR)
         true_starts[later] += change.shift
         true_ends[later | passed] += change.shift
         changes.append(Change(change.at + sum(each.shift for each in changes), change.shift))

@@ -1,4 +1,10 @@
-"""Putting annotations that carry dates or times of day on a recording's clock."""
+"""Putting annotations on the clock of a recording, or of another annotation file.
+
+A file's `clock` is one of two things. It is a stated start, from which the file counts seconds, or
+the midnight from which its dates and times of day are counted (see `counts_seconds`). Only times of
+the second kind can follow a change to or from summer time. `clock_times` has undone each change
+that a file shows. Here the date and the length of the recording settle the others.
+"""
 
 import math
 from dataclasses import replace
@@ -109,7 +115,8 @@ def aligned(
             f"starts at {clock:%Y-%m-%d %H:%M:%S}. Check that they belong together, and the clocks."
         )
     if _is_by_local_clock(found, path):
-        placed = _across_unseen_change(placed, path, clock, duration)
+        start = found.clock - timedelta(seconds=lag) if clock.date() == UNDATED else clock
+        placed = _across_unseen_change(placed, path, start, duration)
     return _on_the_days(placed, path, clock, duration) if many_nights and not undated else placed
 
 

@@ -171,7 +171,7 @@ _OTHER_FINDING = re.compile(
     r"des+at|entsat|s[ap]o2|snor|schnarch|ronfl|ronqu|russa|snurk|posi[tczs]|lage\b|supine|prone"
     r"|upright|^(?:left|right)$|arte?i?fa[ck]t|\bp?lms?\b|limb|\bleg|movement|mouvement|beweg|^body"
     r"|flow.?limit|periodic|cheyne|\b(?:csr|pb)\b|leak|(?:tachy|brady)[ck]ard|spindle|k.?complex"
-    r"|arousal|brux|calib|^possible$|^note"
+    r"|arousal|brux|calib|^(?:possible|normal|none)\b|^note"
 )
 
 

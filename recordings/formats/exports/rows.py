@@ -85,7 +85,9 @@ def is_stamp(text: str) -> bool:
 def stamp(text: str, line: Line) -> Stamp:
     """Read ``22:01:40``, ``22.01.40``, ``10:01:40.5 PM`` and the like, with any date."""
     if (found := read_stamp(text)) is None:
-        raise line.fault(f"has {text[:30]!r} where a time of day should be")
+        is_cut = re.fullmatch(r"\d\d:\d\d[.,]\d", text)
+        cause = ", as if a spreadsheet had dropped the hours" if is_cut else ""
+        raise line.fault(f"has {text[:30]!r} where a time of day should be{cause}")
     return found
 
 

@@ -63,6 +63,8 @@ _SHORTEST, _LONGEST = 1.0, 3000.0
 _ROUNDING = 1.5
 #: Fewer events than this may overlap by chance.
 _ENOUGH_EVENTS = 5
+#: No event is shorter than this many seconds, and few recordings begin before this hour.
+_SHORTEST_EVENT, _EVENING = 3.0, 19
 
 
 @dataclass(frozen=True)
@@ -256,9 +258,11 @@ def read_event_times(
         _check_lengths(table, read, (ends - starts)[is_event], episodes=episodes)
     table.refuse(next(reversed(read)), ends - starts > limits.MAX_SECONDS, BEYOND_LIMIT)
     for rows in records.values():
-        if times.assumed and not (times.is_bare and {"start", "end"} <= set(read)):
-            events = rows[is_event[rows]]
-            _check_spacing(table, anchor, times, starts[events], ends[events])
+        events = rows[is_event[rows]]
+        if times.is_bare and not {"start", "end"} <= set(read):
+            _check_spacing(table, anchor, starts[events], ends[events])
+        elif times.assumed and times.short and len(events):
+            _check_minutes(table, anchor, starts[events], ends[events], events[0])
         _refuse_strays(table, anchor, starts, rows)
     if times.form != "number":
         starts, ends = starts.round(9), ends.round(9)
@@ -343,23 +347,28 @@ def _check_lengths(
         warn(str(doubt))
 
 
-def _check_spacing(table: Table, field: str, times: Times, starts: Floats, ends: Floats) -> None:
+def _check_spacing(table: Table, field: str, starts: Floats, ends: Floats) -> None:
     """Check that times without a unit leave room for the events between them."""
     starts, firsts = np.unique(starts, return_index=True)
     if len(starts) < 2:
         return
-    steps, lengths = np.diff(starts), ends[firsts] - starts
-    overlap = lengths[:-1] > steps
-    if times.short:  # As minutes and seconds, 22:02 and 22:05 are too close for two events.
-        if overlap.mean() > 0.5 or 0 < lengths.max() <= 2 or np.median(steps) < 5:
-            raise minutes_or_hours(table, field, 0)
-        return
+    steps, overlap = np.diff(starts), ends[firsts[:-1]] > starts[1:]
     doubt = doubt_unit(table, field, f"puts events {np.median(steps):.3g} s apart")
     too_long = np.ptp(starts) > limits.MAX_SECONDS and np.median(steps) > _LONGEST
     if np.median(steps) < _SHORTEST / 2 or too_long:
         raise doubt
     if len(steps) >= _ENOUGH_EVENTS and (overlap.mean() > 0.5 or np.median(steps) < 5):
         warn(str(doubt))
+
+
+def _check_minutes(table: Table, field: str, starts: Floats, ends: Floats, row: int) -> None:
+    """Check that ``22:02`` is minutes and seconds. Only ends in that form can show that it is."""
+    doubt = minutes_or_hours(table, field, row)
+    if {"start", "end"} <= table.columns.keys() and (ends - starts > _SHORTEST_EVENT).any():
+        return
+    if starts.min() >= _EVENING * 60 or (np.diff(np.unique(starts)) <= _SHORTEST_EVENT).any():
+        raise doubt
+    warn(f"{doubt} It is read as minutes and seconds.")
 
 
 def _refuse_strays(table: Table, field: str, starts: Floats, rows: Ints) -> None:

@@ -21,6 +21,7 @@ from apneabench.recordings.formats.tables.sheets import Sheet, is_value
 from apneabench.recordings.formats.tables.table import Table, read_table
 from apneabench.recordings.formats.tables.times import (
     BEYOND_LIMIT,
+    GOES_BACK,
     doubt_unit,
     from_start,
     read_series_times,
@@ -122,6 +123,8 @@ def _beats(table: Table) -> tuple[Beats, datetime | None]:
         raise InputError(f"{table.sheet} has no intervals below its header.")
     normal = _normal(table)
     field = next((field for field in ("beat", "time") if field in table.columns), None)
+    if field is None and any(":" in text for text in table.texts("date")[:1]):
+        field = "date"  # Some loggers write each beat's date and time under this header.
     intervals = read_times(table, "rr") if "rr" in table.columns else None
     if intervals is None or (field is None and _are_times(intervals.seconds)):
         times, clock = _beat_times(table, field or "rr")
@@ -184,11 +187,7 @@ def _scale(table: Table, field: str, intervals: Floats, assumed: bool) -> float:
 def _beat_times(table: Table, field: str) -> tuple[Floats, datetime | None]:
     times = read_series_times(table, field, relative=True, limited=False)
     table.refuse(field, np.isnan(times.seconds), "but every beat needs a time. Fill it in.")
-    table.refuse(
-        field,
-        np.diff(times.seconds, prepend=-np.inf) < 0,
-        "which is earlier than the row above. Sort the rows by time.",
-    )
+    table.refuse(field, np.diff(times.seconds, prepend=-np.inf) < 0, GOES_BACK)
     if times.form == "number":
         rows = min(_ENOUGH_BEATS, max(1, len(times.seconds) // 4))  # A packet has several beats.
         steps = (times.seconds[rows:] - times.seconds[:-rows]) / rows

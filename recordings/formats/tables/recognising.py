@@ -28,6 +28,7 @@ from apneabench.recordings.recording import SENSORS
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
 _FIRST_BYTES = 2**19
+_MOST_ANNOTATIONS = 10_000
 
 
 def holds(kind: Kind, probe: Probe) -> bool:
@@ -50,7 +51,9 @@ def fault_of(path: Path, options: ReadOptions) -> InputError | None:
         return None
     try:
         sheets = open_sheets(path)
-        if mentions_annotations(sheets):
+        # A long table with a column of stages is more likely one of samples.
+        length = max((len(sheet.cells) or sheet.text.count("\n") for sheet in sheets), default=0)
+        if length < _MOST_ANNOTATIONS and not options.channels and mentions_annotations(sheets):
             return no_header(path, sheets, "events", options)
         rows = [row for sheet in sheets for row in sheet.head if any(row)]
         if not any(sum(map(is_value, row)) > 1 for row in rows):

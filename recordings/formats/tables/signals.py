@@ -23,6 +23,7 @@ from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.columns import named_columns
 from apneabench.recordings.formats.tables.table import Table, read_numbers, read_table
 from apneabench.recordings.formats.tables.times import (
+    GOES_BACK,
     doubt_unit,
     from_start,
     read_series_times,
@@ -186,10 +187,7 @@ def _timed_rows(table: Table, seconds: Floats) -> Ints:
     if (steps <= 0).all():
         return rows[::-1]
     if (steps < 0).any():
-        raise InputError(
-            f"{table.cell('time', rows[1:][steps < 0][0])}, which is earlier than the row above. "
-            "Sort the rows by time, or save each recording in a file of its own."
-        )
+        raise InputError(f"{table.cell('time', rows[1:][steps < 0][0])}, {GOES_BACK}")
     return rows
 
 

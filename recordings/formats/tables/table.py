@@ -119,7 +119,11 @@ class Table:
         """Name the unused columns of dates, times and people. Dates beside seconds are unused."""
         used = {index for field, index in self.indices.items() if has_dates or field != "date"}
         fields = {"time": "time"} | ({"date": "date"} if "date" not in self.columns else {})
-        fields |= {"person": "record"} if self.header.kind == "events" else {}
+        fields |= (
+            {"person": "record"}
+            if self.header.kind == "events" and "record" not in self.columns
+            else {}
+        )
         texts = [heading.text for heading in self.header.headings]
         if self.header.kind == "breaths":  # An exercise test lists several times, as of its phases.
             used |= {index for index, text in enumerate(texts) if looks_like(text) == "time"}

@@ -42,6 +42,11 @@ BEYOND_LIMIT = (
     f"which is beyond the limit of {limits.MAX_DAYS} days for a recording. Correct it, or if the "
     "times are not in seconds give their unit, as in --unit time=ms."
 )
+GOES_BACK = (
+    "which is earlier than the row above. If the clock was set back there, as at the end of summer "
+    "time, give the times in seconds. Otherwise sort the rows by time, or save each recording in a "
+    "file of its own."
+)
 #: Elapsed time begins within so many seconds of 0.
 _NEAR_START = 60.0
 #: Unix times are smaller, and Excel dates in seconds too.

@@ -170,6 +170,28 @@ def test_a_misspelt_zone_is_refused(tmp_path):
         read(exported(tmp_path, writers.domino, datetime(2024, 6, 20, 22), SPARSE), zone="Berlin")
 
 
+@pytest.mark.parametrize("write", [writers.domino, writers.luna, writers.table])
+def test_one_event_that_lasts_through_the_change_shows_it(tmp_path, write):
+    start, change, _ = NIGHTS["autumn in Berlin"]
+    rows = [SPARSE[0], (change[0] - 7, 20, "Apnea"), SPARSE[2]]
+    assert rows_of(read(exported(tmp_path, write, start, rows, change))[0].truth) == apneas(rows)
+
+
+def test_the_rows_date_shows_the_night_of_a_change_if_the_recording_hides_its_own(tmp_path):
+    start, change, _ = NIGHTS["spring in Berlin"]
+    text = writers.table(writers.shown(start, SPARSE, change))
+    with pytest.raises(InputError, match="may have a clock change"):
+        read(record(tmp_path, start.replace(1985, 1, 1), ".csv", text))
+
+
+def test_a_clock_that_is_set_back_at_any_time_is_named_as_a_cause(tmp_path):
+    times = [
+        datetime(2024, 6, 20, 5, 20) + timedelta(seconds=i - 3600 * (i > 9)) for i in range(20)
+    ]
+    with pytest.raises(InputError, match=r"row 12.*clock was set back"):
+        read(oximeter(tmp_path, times))
+
+
 SUMMER = datetime(2024, 6, 20, 22)
 
 
@@ -194,9 +216,12 @@ def test_the_labels_of_whole_minutes_need_no_seconds(tmp_path):
 
 
 def test_hours_and_minutes_are_not_taken_for_minutes_and_seconds(tmp_path):
-    record(tmp_path, SUMMER, ".csv", "start,duration,type\n22:02,20,OA\n22:05,20,OA\n22:09,20,OA\n")
+    record(tmp_path, SUMMER, ".csv", "start,duration,type\n22:02,20,OA\n22:35,20,OA\n23:19,20,OA\n")
     with pytest.raises(InputError, match="hours and minutes"):
         read(tmp_path)
+    assert read(tmp_path, start="hh:mm")[0].truth[0].start == 120
+    put(tmp_path / "n.csv", "start,duration,type\n1:10,20,OA\n3:35,20,OA\n")
+    assert "It is read as minutes and seconds" in read(tmp_path)[1]
 
 
 def test_samples_without_seconds_are_refused_until_the_user_accepts_them(tmp_path):

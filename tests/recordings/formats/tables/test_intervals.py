@@ -117,3 +117,9 @@ def test_an_interval_that_no_heart_has_is_named_by_its_row(saved):
         beats_in(saved("850\n" * 200 + "15000000\n" + "850\n" * 200))
     with pytest.warns(InputWarning, match=r"row 201.*70 s without a beat"):
         beats_in(saved("850\n" * 200 + "70000\n" + "850\n" * 200))
+
+
+def test_a_date_column_that_holds_the_times_shows_a_dropout(saved):
+    stamps = [f"2024-03-02 22:{i // 5:02}:0{i % 5} +0100" for i in range(10)]
+    times = beats_in(saved(logged("date;rr", stamps, [1000] * 10))).times
+    assert times.tolist() == [*range(6), *range(60, 66)]
