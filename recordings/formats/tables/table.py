@@ -125,6 +125,8 @@ class Table:
             else {}
         )
         texts = [heading.text for heading in self.header.headings]
+        if "record" in self.columns and "person" in texts:  # As `windows` writes them.
+            used.add(texts.index("person"))
         if self.header.kind == "breaths":  # An exercise test lists several times, as of its phases.
             used |= {index for index, text in enumerate(texts) if looks_like(text) == "time"}
         rows = self.sheet.head[self.header.row + 1 :]
