@@ -56,6 +56,7 @@ nav:
       - scoring.md
       - sensors.md
       - scorers.md
+      - papers.md
       - mistakes.md
       - report.md
       - conformance.md
@@ -73,6 +74,7 @@ nav:
       - reference/annotations.md
       - reference/clocks.md
       - reference/scorers.md
+      - reference/scoring.md
       - reference/synthetic.md
       - reference/ecg.md
       - reference/oximetry.md

@@ -184,7 +184,24 @@ def ahi_interval(key: str, *sides: Sequence[EventScore], groups: Groups, seed: i
         [_COLUMNS[key](*pair) if pair else [0] * width for pair in map(_indices, side)]
         for side in sides
     ]
-    return resample(tables, AHI_METRICS[key], groups=groups, seed=seed)
+    found = resample(tables, AHI_METRICS[key], groups=groups, seed=seed)
+    is_share_of_people = len(sides) == 1 and AHI_METRICS[key].bounds == (0, 1)
+    return _exact(found) if is_share_of_people and found.low is None else found
+
+
+def _exact(share: Interval) -> Interval:
+    """Give a share of people the interval of Clopper and Pearson, where resampling gives none.
+
+    A small study often has few healthy people, or gets everyone right.
+    """
+    from scipy.special import betaincinv
+
+    if share.estimate is None:
+        return share
+    right, wrong = share.people * share.estimate, share.people * (1 - share.estimate)
+    low = float(betaincinv(right, wrong + 1, 0.025)) if right else 0.0
+    high = float(betaincinv(right + 1, wrong, 0.975)) if wrong else 1.0
+    return Interval(share.estimate, low, high, share.people)
 
 
 def bland_altman(differences: Sequence[float]) -> tuple[float | None, tuple[float, float] | None]:
@@ -369,7 +386,7 @@ CLASS_C_MINUTES = 5
 #: Those limits are meant for whole nights; less than this cannot show that a subject is class C.
 SHORTEST_NIGHT_MINUTES = 240
 
-#: A subject is called apneic when more than this share of the minutes is detected. The Challenge
+#: A subject counts as apneic when more than this share of the minutes is detected. The Challenge
 #: left the rule to each entrant and apdet states none: the value was fitted afterwards, on both
 #: sets of the Apnea-ECG Database, to reproduce apdet's published subject counts.
 SUBJECT_CUTOFF = 0.105

@@ -66,6 +66,19 @@ def count_interval(
         The person of each record. A record whose person is ``None`` stands alone.
     seed
         Fixes the resamples.
+
+    Returns
+    -------
+    Interval
+        The pooled share and its interval. With fewer than six people there is a reason instead.
+
+    Examples
+    --------
+    >>> from apneabench.scoring import count_interval
+    >>> hits_and_misses = [(4, 6), (6, 4), (4, 6), (6, 4), (4, 6), (6, 4)]
+    >>> found = count_interval(hits_and_misses, lambda hits, misses: hits / (hits + misses))
+    >>> found.estimate, round(found.low, 2), round(found.high, 2)
+    (0.5, 0.39, 0.61)
     """
     return resample([counts], Metric("", statistic), groups=groups, seed=seed)
 
@@ -80,7 +93,25 @@ def count_difference(
 ) -> Interval:
     """Give the share of `first` minus that of `second`, resampling the same people for both.
 
-    The rows of both describe the same records in the same order. See `count_interval`.
+    Parameters
+    ----------
+    first, second
+        The counts of two detectors, with one row for each record, in the same order.
+    statistic, groups, seed
+        As for `count_interval`.
+
+    Returns
+    -------
+    Interval
+        The difference and its interval. If the interval holds 0, the two are not clearly different.
+
+    Examples
+    --------
+    >>> from apneabench.scoring import count_difference
+    >>> better, worse = [(8, 2), (9, 1)] * 3, [(5, 5)] * 6
+    >>> gain = count_difference(better, worse, lambda hits, misses: hits / (hits + misses))
+    >>> round(gain.estimate, 2), gain.low > 0
+    (0.35, True)
     """
     return resample([first, second], Metric("", statistic), groups=groups, seed=seed)
 
@@ -110,7 +141,32 @@ def resample(tables: Sequence[ArrayLike], metric: Metric, *, groups: Groups, see
 def event_intervals(
     scores: Sequence[EventScore], *, groups: Groups = None, seed: int = 0
 ) -> dict[str, dict[str, Interval]]:
-    """Give the intervals of ``sensitivity``, ``precision`` and ``f1`` for each scored class."""
+    """Give the 95% intervals of the pooled figures of events.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+    groups
+        The person of each record. A record whose person is ``None`` stands alone.
+    seed
+        Fixes the resamples.
+
+    Returns
+    -------
+    dict
+        By class, the `Interval` of ``sensitivity``, ``precision`` and ``f1``.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import event_intervals, score_events
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found)
+    >>> event_intervals([night])["apnea"]["f1"].reason
+    'too few people or records to resample: 1 with data, 6 needed'
+    """
     return {name: _of_class([scores], name, groups, seed) for name in scored_classes(scores)}
 
 
@@ -121,7 +177,33 @@ def event_differences(
     groups: Groups = None,
     seed: int = 0,
 ) -> dict[str, dict[str, Interval]]:
-    """Give `first` minus `second`, two detectors on the same records, as `event_intervals` does."""
+    """Give the figures of one detector minus those of another, with paired 95% intervals.
+
+    Parameters
+    ----------
+    first, second
+        The scores of two detectors on the same records, in the same order.
+    groups
+        The person of each record. A record whose person is ``None`` stands alone.
+    seed
+        Fixes the resamples.
+
+    Returns
+    -------
+    dict
+        By class, the `Interval` of ``sensitivity``, ``precision`` and ``f1``.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import event_differences, score_events
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found)
+    >>> perfect = score_events(truth, truth)
+    >>> event_differences([perfect], [night])["apnea"]["f1"].estimate
+    0.5
+    """
     if [_true_counts(score) for score in first] != [_true_counts(score) for score in second]:
         raise InputError(
             "A paired difference needs both detectors scored on the same records, in the same "

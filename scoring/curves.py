@@ -58,7 +58,13 @@ class PrecisionRecall:
         return float(np.diff(self.tp, prepend=0) @ self.precision / self.events)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the average precision and at most 101 of the points, as plain JSON values."""
+        """Return the average precision and at most 101 of the points, as plain JSON values.
+
+        Returns
+        -------
+        dict
+            Plain JSON values. A figure that is undefined is ``None``.
+        """
         size = len(self.thresholds)
         kept = np.linspace(0, size - 1, min(size, _POINTS_IN_JSON)).round().astype(np.int64)
         points = {n: getattr(self, n)[kept].tolist() for n in ("thresholds", "precision", "recall")}
@@ -69,6 +75,26 @@ def precision_recall(scores: Sequence[EventScore]) -> dict[str, PrecisionRecall]
     """Pool a curve for each class that has true events and detections, all with a confidence.
 
     A detection outside the scored time needs none, unless a hit depends on it.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+
+    Returns
+    -------
+    dict
+        A `PrecisionRecall` for each class that has one.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import precision_recall, score_events
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121, confidence=0.9), Event(500, 515, confidence=0.2)]
+    >>> night = score_events(truth, found)
+    >>> precision_recall([night])["apnea"].precision.tolist()
+    [1.0, 0.5]
     """
     curves = {}
     for name, counts in pool_counts(scores).items():
@@ -132,14 +158,45 @@ class ToleranceCurve:
         return {name: [counts.f1 for counts in row] for name, row in self.counts.items()}
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the rule's name, the tolerances and F1 as plain JSON values."""
+        """Return the rule's name, the tolerances and F1 as plain JSON values.
+
+        Returns
+        -------
+        dict
+            Plain JSON values. A figure that is undefined is ``None``.
+        """
         return {"rule": self.rule.name, "tolerances": list(self.tolerances), "f1": self.f1}
 
 
 def f1_by_tolerance(
     scores: Sequence[EventScore], *, tolerances: Sequence[float] = TOLERANCES
 ) -> ToleranceCurve:
-    """Score again at each tolerance; by onset, if the records' rule is one without a tolerance."""
+    """Score again at several tolerances.
+
+    If the records' rule has no tolerance, the onset rule is used.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+    tolerances
+        The tolerances to try, in seconds.
+
+    Returns
+    -------
+    ToleranceCurve
+        The pooled counts and F1 of each class, at each tolerance.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import f1_by_tolerance, score_events
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found)
+    >>> f1_by_tolerance([night], tolerances=[1, 2]).f1["apnea"]
+    [0.0, 0.5]
+    """
     rule = scores[0].rule if scores else DEFAULT_RULE
     if not rule.uses_tolerance:
         rule = replace(rule, name="onset")

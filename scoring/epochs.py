@@ -32,7 +32,7 @@ class Epochs:
     Attributes
     ----------
     starts, truth, called
-        Each epoch's start, label and call.
+        Each epoch's start, its true label, and the detector's label.
     scores
         Its probability: -1 if it is positive and has none, 2 if negative. ``None`` for events.
     classes
@@ -52,8 +52,8 @@ class Epochs:
     __repr__ = short_repr
 
 
-def score_calls(starts: Floats, seconds: float, truth: Bools, called: Bools | None) -> Epochs:
-    """Count calls, which are ``None`` if the detector failed."""
+def score_labels(starts: Floats, seconds: float, truth: Bools, called: Bools | None) -> Epochs:
+    """Count the detector's labels, which are ``None`` if the detector failed."""
     counts = EpochCounts.of(truth, called, seconds)
     return Epochs(starts, truth, ~truth if called is None else called, None, counts)
 
@@ -89,13 +89,13 @@ def score_probabilities(
     """
     scores = np.where(truth, -1.0, 2.0)
     if values is None:
-        epochs, left_out = score_calls(starts, seconds, truth, None), 0
+        epochs, left_out = score_labels(starts, seconds, truth, None), 0
     else:
         scores = np.where(np.isnan(values), scores, values)
         positive = scores >= threshold
         if decisions is not None:
             positive = np.where(np.isnan(decisions), positive, decisions == 1)
-        epochs = score_calls(starts, seconds, truth, positive)
+        epochs = score_labels(starts, seconds, truth, positive)
         left_out = int(np.isnan(values).sum())
     ranking = Ranking.of(truth, scores)
     counts = replace(epochs.counts, left_out=left_out, auroc=ranking.auroc, auprc=ranking.auprc)

@@ -60,7 +60,13 @@ class Confusion:
         return html_table(*self.cells())
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields as plain JSON values."""
+        """Return the fields as plain JSON values.
+
+        Returns
+        -------
+        dict
+            Plain JSON values. A figure that is undefined is ``None``.
+        """
         return {**asdict(self), "types": list(self.types)}
 
 
@@ -68,7 +74,27 @@ def type_confusion(scores: Sequence[EventScore]) -> Confusion:
     """Count events by true and detected type.
 
     The pairs of each class stand as they are. What is left over is then matched once more under
-    the same rule, across classes, so that an apnea that was called a hypopnea shows as such.
+    the same rule, across classes, so that an apnea that was found as a hypopnea shows as such.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+
+    Returns
+    -------
+    Confusion
+        The pairs by type, the misses and the false alarms.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import score_events, type_confusion
+    >>> truth = [Event(100, 120, "central")]
+    >>> found = [Event(101, 120, "hypopnea")]
+    >>> night = score_events(truth, found)
+    >>> type_confusion([night]).pairs["central"]["hypopnea"]
+    1
     """
     scored_classes(scores)
     table = np.zeros((len(EVENT_TYPES) + 1,) * 2, dtype=np.int64)
@@ -91,8 +117,8 @@ def _tally(score: EventScore, table: Ints) -> None:
     partner, is_false_alarm = score.partner.copy(), score.is_false_alarm.copy()
     partner[rows[across.truth]] = columns[across.detected]
     is_false_alarm[columns[across.detected]] = False
-    called = np.append(score.detected.type, -1)[partner]
-    np.add.at(table, (score.truth.type[score.truth_in_scope], called[score.truth_in_scope]), 1)
+    found = np.append(score.detected.type, -1)[partner]
+    np.add.at(table, (score.truth.type[score.truth_in_scope], found[score.truth_in_scope]), 1)
     np.add.at(table[-1], score.detected.type[is_false_alarm], 1)
 
 
@@ -116,7 +142,28 @@ class TimingErrors(ToDict):
 
 
 def timing_errors(scores: Sequence[EventScore]) -> dict[str, TimingErrors]:
-    """Summarise each class's errors. Flags have neither error, and bare onsets no duration."""
+    """Summarise each class's errors. Flags have neither error, and bare onsets no duration.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+
+    Returns
+    -------
+    dict
+        The `TimingErrors` of each class, as detected minus true seconds.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import score_events, timing_errors
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found)
+    >>> timing_errors([night])["apnea"].onset.mean
+    2.0
+    """
     summaries = {}
     for name in scored_classes(scores):
         onsets, durations = [], []
@@ -146,6 +193,26 @@ def false_alarms_per_hour(scores: Sequence[EventScore]) -> dict[str, float | Non
 
     Records of unknown length are left out, and so are those on which the detector failed, whose
     hours would dilute the rate. It is ``None`` if no time remains.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+
+    Returns
+    -------
+    dict
+        The rate of each class, or ``None``.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import false_alarms_per_hour, score_events
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found, valid=[(0, 1800)])
+    >>> false_alarms_per_hour([night])["apnea"]
+    2.0
     """
     sums = {
         name: np.sum(false_alarm_hours(scores, name), axis=0) for name in scored_classes(scores)
@@ -190,6 +257,27 @@ def second_agreement(scores: Sequence[EventScore]) -> dict[str, SecondAgreement]
 
     A class that has flags or bare onsets in scope gets a reason instead of figures: nobody knows
     which seconds those events cover, and leaving out just their records would bias the rest.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+
+    Returns
+    -------
+    dict
+        A `SecondAgreement` for each class.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import score_events, second_agreement
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found, valid=[(0, 1800)])
+    >>> seconds = second_agreement([night])["apnea"]
+    >>> seconds.tp, seconds.fp, seconds.fn
+    (18.0, 16.0, 22.0)
     """
     return {
         name: _agreement([score for score in scores if name in score.classes], name)

@@ -81,7 +81,18 @@ class EventScore:
         return f"EventScore(rule={self.rule}, counts={self.counts}, hours={self.hours})"
 
     def rescore(self, rule: Rule) -> "EventScore":
-        """Score the same events, in the same scope, under another rule."""
+        """Score the same events, in the same scope, under another rule.
+
+        Parameters
+        ----------
+        rule
+            The new matching rule.
+
+        Returns
+        -------
+        EventScore
+            The new score. This one is not changed.
+        """
         return self if rule == self.rule else replace(self, rule=rule)
 
     def of_class(self, name: str) -> tuple[Bools, Bools]:
@@ -168,7 +179,13 @@ class EventScore:
         return events_frame(self.detected[self.is_false_alarm], self.rule)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the record's figures as plain JSON values."""
+        """Return the record's figures as plain JSON values.
+
+        Returns
+        -------
+        dict
+            Plain JSON values. A figure that is undefined is ``None``.
+        """
         names = "hours", "truth_ahi", "detected_ahi", "truth_left_out", "detected_left_out"
         return {
             "events": {name: counts.to_dict() for name, counts in self.counts.items()},
@@ -203,6 +220,17 @@ def score_events(
     Returns
     -------
     EventScore
+        The `counts` of each class, and the `pairs`, `misses` and `false_alarms` as tables.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import score_events
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found)
+    >>> night.counts["apnea"]
+    Counts(tp=1, fp=1, fn=1)
     """
     for name in classes:
         if name not in CLASSES:
@@ -237,7 +265,28 @@ def scored_classes(scores: Sequence[EventScore]) -> list[str]:
 
 
 def pool_counts(scores: Sequence[EventScore]) -> dict[str, Counts]:
-    """Add up each class's counts over the records that score it."""
+    """Add up each class's counts over the records that score it.
+
+    Parameters
+    ----------
+    scores
+        One result of `score_events` for each record, all under the same rule.
+
+    Returns
+    -------
+    dict
+        The summed `Counts`, by class.
+
+    Examples
+    --------
+    >>> from apneabench import Event
+    >>> from apneabench.scoring import pool_counts, score_events
+    >>> truth = [Event(100, 120), Event(300, 320)]
+    >>> found = [Event(102, 121), Event(500, 515)]
+    >>> night = score_events(truth, found)
+    >>> pool_counts([night, night])["apnea"]
+    Counts(tp=2, fp=2, fn=2)
+    """
     return {
         name: sum((score.counts.get(name, Counts()) for score in scores), Counts())
         for name in scored_classes(scores)

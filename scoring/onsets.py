@@ -64,6 +64,13 @@ def match_onsets(
     -------
     Pairs
         Indices into the two inputs, in order of time.
+
+    Examples
+    --------
+    >>> from apneabench.scoring import match_onsets
+    >>> pairs = match_onsets([100, 300], [50, 302, 104])
+    >>> pairs.truth.tolist(), pairs.detected.tolist()
+    ([0, 1], [2, 1])
     """
     check_seconds("tolerance", tolerance)
     check_seconds("lag", lag)

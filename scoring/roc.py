@@ -58,8 +58,8 @@ def roc_area(positives: Floats, negatives: Floats) -> Floats:
 
 def average_precision(positives: Floats, negatives: Floats) -> Floats:
     """Return the mean, over the positives, of the precision at each one's score."""
-    called = np.maximum(np.cumsum(positives + negatives, axis=-1), 1)
-    precision = np.cumsum(positives, axis=-1) / called
+    detected = np.maximum(np.cumsum(positives + negatives, axis=-1), 1)
+    precision = np.cumsum(positives, axis=-1) / detected
     return np.asarray((precision * positives).sum(axis=-1) / positives.sum(axis=-1))
 
 

@@ -25,7 +25,7 @@ def check_seconds(name: str, value: float) -> None:
 class Rule(ToDict):
     """A matching rule. Every limit is included, and only `lag` tells the two sides apart.
 
-    Attributes
+    Parameters
     ----------
     name
         ``onset``: the onsets are at most `tolerance` apart. ``onset-offset``: so are the
@@ -42,6 +42,13 @@ class Rule(ToDict):
         A detection also matches if it would when moved earlier by at most this many seconds.
     pool
         Whether apneas and hypopneas are matched as the one class ``respiratory``.
+
+    Examples
+    --------
+    >>> from apneabench import Rule
+    >>> print(Rule("overlap", pool=True).describe(end_flags=False))
+    A detection matches one true event of its class if they overlap. Apneas and hypopneas are one
+    class.
     """
 
     name: RuleName = "onset"

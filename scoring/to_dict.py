@@ -11,5 +11,11 @@ class ToDict:
     _derived: ClassVar[tuple[str, ...]] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the fields, and the figures made of them, as plain JSON values."""
+        """Return the fields, and the figures made of them, as plain JSON values.
+
+        Returns
+        -------
+        dict
+            Plain JSON values. A figure that is undefined is ``None``.
+        """
         return asdict(self) | {name: getattr(self, name) for name in self._derived}

@@ -105,11 +105,23 @@ def match(
     targets, limits, require
         The gates, as for `score`.
 
+    Returns
+    -------
+    ScoreResult
+        Print it to read the answer. ``result["detected"]`` is the score of the second side.
+
     Raises
     ------
     InputError
         If no record can be scored, or the two sides spell a record's name differently. Other
         records that are unusable, or that one folder lacks, are listed in the result.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> truth = [(100, 120, "apnea"), (300, 318, "apnea")]
+    >>> apneabench.match(truth, [(103, 121, "apnea")])["detected"].events["apnea"]
+    Counts(tp=1, fp=0, fn=1)
     """
     _check_duration(duration)
     gates = Gates.of(targets, limits, require)

@@ -71,6 +71,13 @@ class ScoreResult(ResultData):
         The settings, beside the `rule`, on which the figures depend.
     version
         The version of apneabench that ran the detectors.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> result = apneabench.score("envelope", "obstructive-apneas")
+    >>> result["envelope"].events["apnea"].f1
+    1.0
     """
 
     def __repr__(self) -> str:
@@ -80,20 +87,40 @@ class ScoreResult(ResultData):
         return tables.to_html(self)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``--json`` prints."""
+        """Return what ``--json`` prints.
+
+        Returns
+        -------
+        dict
+            Plain JSON values. A figure that is undefined is ``None``.
+        """
         return result_to_dict(self)
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return a row for each detector and class; minutes, epochs and ventilation are classes.
+        """Return the figures as a table, with a row for each detector and class.
 
-        The columns are ``detector``, ``class``, the counts, each figure with the ends of its 95%
-        interval (``f1``, ``f1_low``, ``f1_high``), ``complete`` and ``cautions``. What is
-        undefined is missing.
+        Minutes, epochs and ventilation count as classes here.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``detector``, ``class``, the counts, and each figure with the ends of its
+            95% interval, as in ``f1``, ``f1_low`` and ``f1_high``. The clinical figures, such as
+            ``ahi_bias``, are repeated in each row of a detector. ``complete`` and ``cautions`` come
+            last. A figure that is undefined is missing.
         """
         return tables.to_frame(self)
 
     def write_table(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the figures as ``.csv``, ``.md`` or ``.tex``, as ``--table`` does."""
+        """Write the figures for a paper, as ``--table`` does.
+
+        Parameters
+        ----------
+        path
+            The file. Its ending chooses the format: ``.csv``, ``.md`` or ``.tex``.
+        overwrite
+            Whether an existing file may be replaced.
+        """
         tables.write_table(self, Path(path), overwrite=overwrite)
 
     def write_junit(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
@@ -110,11 +137,29 @@ class ScoreResult(ResultData):
             scratch.write_bytes(junit(self))
 
     def methods(self) -> str:
-        """Return a paragraph that says how the figures came about, as ``--methods`` prints it."""
+        """Describe how the figures came about, for the methods section of a paper.
+
+        Returns
+        -------
+        str
+            The paragraph that ``--methods`` prints.
+        """
         return methods(self)
 
     def view(self, records: str | Iterable[str] | None = None) -> "View":
-        """Browse the records that fit the patterns, or else the three with the most mistakes."""
+        """Browse whole nights with their mistakes.
+
+        Parameters
+        ----------
+        records
+            Patterns of record names, such as ``"x*"``. By default, the three records with the most
+            mistakes.
+
+        Returns
+        -------
+        View
+            A page that a notebook shows, and that `View.save` writes.
+        """
         from apneabench.viewing.page import view_result
 
         return view_result(self, patterns_of(records))

@@ -163,11 +163,23 @@ def score(
     progress
         Show progress on standard error; a bar, if that is a terminal.
 
+    Returns
+    -------
+    ScoreResult
+        Print it to read the answer. ``result[name]`` is one detector's `DetectorScore`.
+
     Raises
     ------
     InputError
         If a detector, a setting or all of the data is unusable. A failure on some records is
         listed in the result instead.
+
+    Examples
+    --------
+    >>> import apneabench
+    >>> result = apneabench.score("envelope", "obstructive-apneas", rule="overlap")
+    >>> result["envelope"].events["apnea"].sensitivity
+    1.0
     """
     if resume and out is None:
         raise InputError("--resume needs --out, the folder of the run to go on with.")

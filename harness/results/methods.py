@@ -40,6 +40,7 @@ def methods(result: ResultData) -> str:
         _minutes,
         _selection,
         _intervals,
+        _clinical,
         _shortcomings,
     )
     return printable(" ".join(line for part in parts for line in part(result))).replace("\n", "\\n")
@@ -193,6 +194,15 @@ def _intervals(result: ResultData) -> Iterator[str]:
     )
     if not all(known):
         yield f"There is none where {lacking}."
+
+
+def _clinical(result: ResultData) -> Iterator[str]:
+    if any(len(score.statistics.ahi.truth) > 2 for score in result.shown):
+        yield (
+            "We compared each record's AHI by bias, limits of agreement (1.96 SD), ICC(2,1), and "
+            "linearly weighted kappa of the severity classes from 5, 15 and 30. Shares of records "
+            "that could not be resampled have Clopper-Pearson intervals by person."
+        )
 
 
 def _shortcomings(result: ResultData) -> Iterator[str]:

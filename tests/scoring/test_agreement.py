@@ -58,10 +58,18 @@ def test_repeated_nights_count_as_one_person(key):
     people = [k // 3 for k in range(30)]
     thrice = ahi_interval(key, [each for each in NIGHTS for _ in range(3)], groups=people, seed=0)
     assert thrice.people == ahi_interval(key, NIGHTS, groups=None, seed=0).people <= 10
-    assert thrice.low is None or thrice.low < thrice.estimate < thrice.high
+    assert thrice.low is None or thrice.low <= thrice.estimate <= thrice.high
 
 
 def test_exact_agreement_has_no_rounding_noise():
     truths = ([Event(60 * k, 60 * k + 20) for k in range(n)] for n in TRUE)
     found = ahi_agreement([score_events(each, each, valid=[(0, 3333)]) for each in truths])
     assert (found.bias, found.limits, found.icc) == (0, (0, 0), 1)
+
+
+@pytest.mark.parametrize(
+    ("key", "right", "people"), [("cutoffs.15.sensitivity", 5, 5), ("cutoffs.5.specificity", 1, 2)]
+)
+def test_a_share_of_people_that_cannot_be_resampled_gets_the_exact_interval(key, right, people):
+    found = ahi_interval(key, NIGHTS * 2, groups=[*range(10)] * 2, seed=0)
+    assert (found.low, found.high) == pytest.approx(stats.binomtest(right, people).proportion_ci())

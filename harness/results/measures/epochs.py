@@ -46,7 +46,7 @@ from apneabench.scoring.epochs import (
     own_epochs,
     pooled_ranking,
     probabilities_of,
-    score_calls,
+    score_labels,
     score_probabilities,
     shape_of,
 )
@@ -117,7 +117,7 @@ class MinuteMeasure(_ByTime):
         rows = minutes.rows
         if not comparison.like:
             marked = marked_minutes(minutes, track.events) if track.failure is None else None
-            return score_calls(rows[:, 0], 60.0, minutes.apnea, marked)
+            return score_labels(rows[:, 0], 60.0, minutes.apnea, marked)
         values = _probabilities(track, rows, "start")
         if values is not None:  # No whole window fits the last seconds before a gap or the end.
             no_data = ~wholly_within(spans, rows) | _in_dropouts(track, rows)
@@ -288,7 +288,7 @@ def _score_epochs(comparison: Comparison) -> Epochs | None:
         )
     else:
         marked = label_windows(track.events, rows, spans, rule=rule, classes=classes)[0]
-        epochs = score_calls(rows[:, 0], seconds, labels, None if track.failure else marked)
+        epochs = score_labels(rows[:, 0], seconds, labels, None if track.failure else marked)
     classes = classes if night.has_true_events else ()
     return replace(epochs, classes=classes, skipped=int(skipped.sum()))
 
