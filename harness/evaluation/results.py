@@ -104,7 +104,7 @@ class ScoreResult(ResultData):
         Returns
         -------
         pandas.DataFrame
-            The columns are ``detector``, ``class``, the counts, and each figure with the ends of its
+            The columns are ``detector``, ``class``, the counts, and each figure with its
             95% interval, as in ``f1``, ``f1_low`` and ``f1_high``. The clinical figures, such as
             ``ahi_bias``, are repeated in each row of a detector. ``complete`` and ``cautions`` come
             last. A figure that is undefined is missing.
