@@ -236,7 +236,8 @@ class Worker:
             if declared == {kind.name} and kind is not FLOW and not kind.is_filter:
                 return kind.reference
         by_minutes = isinstance(case.truth, Minutes) and FLOW.name not in declared
-        return (ECG if by_minutes and held is FLOW else held).reference
+        has_heart = ECG.can_read(case.recording)
+        return (ECG if by_minutes and has_heart and held is FLOW else held).reference
 
 
 def _truth_of(case: Case) -> Track | None:

@@ -8,7 +8,7 @@ import pytest
 
 import apneabench
 from apneabench import Case, Event, Recording, Signal, detector, load, score
-from apneabench.recordings import InputError, InputWarning
+from apneabench.recordings import InputError, InputWarning, Minutes
 from apneabench.recordings.fingerprints import content_checksum
 from apneabench.recordings.formats.writing import write_case
 from tests.recordings.builders import EVENING, Channel, put, steady, write_brp, write_edf, write_eve
@@ -68,7 +68,7 @@ def test_a_file_with_only_such_a_channel_is_read_inspected_and_scored(night):
     assert radar.samples == pytest.approx(WAVE, abs=0.006)
     record = apneabench.inspect(night, channels=NAMED).records["n"]
     assert (record.channels["radar"][:12], record.problem) == ("Displacement", None)
-    result = score([by_radar, declared], night, channels=NAMED)
+    result = score([by_radar, declared], night, channels=NAMED, reference=True)
     assert hits(result, "by_radar") == hits(result, "declared") == (3, 0, 0)
     assert result.complete
     assert "apdet" not in str(result)
@@ -76,10 +76,17 @@ def test_a_file_with_only_such_a_channel_is_read_inspected_and_scored(night):
 
 
 def test_a_belt_alone_is_scored_by_events_beside_aasm(night):
-    result = score(by_belt, night, channels={"thorax": "Displacement"})
+    result = score(by_belt, night, channels={"thorax": "Displacement"}, reference=True)
     assert hits(result, "by_belt") == (3, 0, 0)
-    assert (result.reference.identity.name, result.reference.events["apnea"].tp) == ("aasm", 3)
+    assert result.reference.events["apnea"].tp == 3
+    assert "aasm (reference)" in str(result)
     assert "apdet" not in str(result)
+
+
+def test_a_belt_with_minute_labels_gets_no_reference_for_the_heart():
+    labels = Minutes(np.arange(8), np.arange(8) == 7)
+    result = score(by_belt, Case("n", Recording(thorax=Signal(WAVE, 10)), labels), reference=True)
+    assert "aasm (reference)" in str(result)
 
 
 @pytest.mark.parametrize(
