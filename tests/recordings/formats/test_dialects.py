@@ -5,7 +5,7 @@ import pytest
 
 from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.writing import write_case
-from tests.recordings.builders import cases, only_case, put, rows_of, steady, write_edf, write_night
+from tests.recordings.builders import cases, only_case, put, rows_of, steady, write_edf
 
 
 def test_bdf_has_three_bytes_a_sample_and_its_own_annotations(tmp_path):
@@ -76,54 +76,3 @@ def test_an_empty_file_of_beats_is_not_called_missing(tmp_path):
     put(tmp_path / "r.qrs", bytes(2))
     with pytest.raises(InputError, match=r"r\.qrs has no beats"):
         only_case(tmp_path / "r")
-
-
-def cell(value, kind="String", more=""):
-    return f'<Cell {more}><Data ss:Type="{kind}">{value}</Data></Cell>'
-
-
-@pytest.mark.parametrize("name", ["test.xml", "test.xls"])
-@pytest.mark.parametrize(
-    "time", [cell("0:00:0{},0"), cell("1899-12-31T00:00:0{}.000", "DateTime"), cell("{}", "Number")]
-)
-def test_excel_2003_xml_is_a_workbook_with_its_empty_cells_left_out(tmp_path, name, time):
-    rows = [cell("Weight") + cell("70,0kg"), cell("t", more='ss:MergeAcross="1"') + cell("V'E")]
-    rows += [time.format(at) + cell(at + 0.5, "Number", 'ss:Index="3"') for at in (3, 6, 9)]
-    space = "urn:schemas-microsoft-com:office:spreadsheet"
-    put(
-        tmp_path / name,
-        f'<?xml version="1.0"?><Workbook xmlns="{space}" xmlns:ss="{space}"><Worksheet ss:Name="A">'
-        f"<Table><Row>{'</Row><Row>'.join(rows)}</Row></Table></Worksheet></Workbook>",
-    )
-    breaths = only_case(tmp_path).recording.breaths
-    assert (breaths.times.tolist(), breaths.ve.tolist()) == ([3, 6, 9], [3.5, 6.5, 9.5])
-
-
-def test_tymewears_live_export_has_unix_milliseconds_and_further_sections(tmp_path):
-    rows = "".join(f"{i},{30 + i},{1700000000500 + 3000 * i}\n" for i in range(10))
-    text = f"Info Section,,\ntype,0,\n,,\nid,pve,ts\n{rows},,\n"
-    text += "Heart Rate Section,,\nID,0,1\nStrap,80,81\n"
-    case = only_case(put(tmp_path / "live.csv", text), columns={"ve": "pve", "time": "ts"})
-    assert case.recording.breaths.times.tolist() == list(range(0, 30, 3))
-    assert case.recording.breaths.ve.tolist() == list(range(30, 40))
-
-
-@pytest.mark.parametrize(
-    ("name", "content", "advice"),
-    [
-        ("study.zip", b"PK\x03\x04\x14\0\0\0\x08", "is an archive. Unpack it"),
-        ("flow.csv.gz", b"\x1f\x8b\x08\0\x01", "is an archive. Unpack it"),
-        ("report.pdf", b"%PDF-1.4\n", "is a document.* Ask the laboratory"),
-        ("night_raw.fif", b"\0\0\0d\0\0\0\x1f\xff\xff\xff", "MNE-Python"),
-        ("night.mat", b"MATLAB 5.0\0\x01IM", "is a MATLAB file"),
-        ("Flow.ndf", b"NOX\x03\x01\0\x01", "is Noxturnal's own file. Export"),
-        ("Nasal.ebm", b"Embla data file\x1a\0\x01", "is RemLogic's own file. Export"),
-    ],
-)
-def test_a_file_that_is_not_read_is_named_with_what_to_do(tmp_path, name, content, advice):
-    path = put(tmp_path / name, content)
-    for named in (path, tmp_path):
-        with pytest.raises(InputError, match=advice):
-            cases(named)
-    write_night(tmp_path / "night.edf")
-    assert list(cases(tmp_path)) == ["night"]

@@ -2,10 +2,11 @@ from datetime import datetime, time, timedelta
 
 import pytest
 
-from apneabench.recordings import InputError, InputWarning
+from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.tables.breaths import read_breaths_table
 from apneabench.recordings.formats.tables.recognising import table_kind
+from tests.recordings.builders import only_case, put
 
 TIMES, VE = [0, 3, 6, 63], [20.5, 31, 28.25, 40]
 
@@ -215,3 +216,12 @@ def test_another_condition_than_btps_is_named_and_the_values_are_kept(saved, hea
 )
 def test_the_condition_of_something_else_needs_no_word(saved, head):
     assert read_breaths_table(saved(head + ROWS)).ve.tolist() == [30, 31]
+
+
+def test_tymewears_live_export_has_unix_milliseconds_and_further_sections(tmp_path):
+    rows = "".join(f"{i},{30 + i},{1700000000500 + 3000 * i}\n" for i in range(10))
+    text = f"Info Section,,\ntype,0,\n,,\nid,pve,ts\n{rows},,\n"
+    text += "Heart Rate Section,,\nID,0,1\nStrap,80,81\n"
+    case = only_case(put(tmp_path / "live.csv", text), columns={"ve": "pve", "time": "ts"})
+    assert case.recording.breaths.times.tolist() == list(range(0, 30, 3))
+    assert case.recording.breaths.ve.tolist() == list(range(30, 40))
