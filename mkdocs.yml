@@ -61,6 +61,7 @@ nav:
       - report.md
       - conformance.md
       - stress.md
+      - releases.md
       - synthetic.md
       - flow.md
       - ecg.md
@@ -75,6 +76,7 @@ nav:
       - reference/clocks.md
       - reference/scorers.md
       - reference/scoring.md
+      - reference/gates.md
       - reference/synthetic.md
       - reference/ecg.md
       - reference/oximetry.md

@@ -5,7 +5,8 @@ Each page's examples run in order in one empty folder:
 - A ``python`` block runs, or is saved as a file if its first line is ``# name.py``.
 - A ``pycon`` block runs as a doctest.
 - In a ``console`` block, each ``$ apneabench`` line runs. It must end with status 0, or with the
-  status that a closing ``# exit status N`` gives. ``$ cat FILE`` shows a file.
+  status that a closing ``# exit status N`` gives. ``$ cat FILE`` shows a file. ``$ cc`` runs
+  too, and so does ``$ tox`` if it installs nothing. Without a C compiler, their page is skipped.
 - Any other block is saved if the text before it ends in a file's name in backticks and a colon.
 
 Lines under a command must be what it prints, on standard output and standard error. Spacing does
@@ -19,7 +20,10 @@ import doctest
 import os
 import re
 import shlex
+import shutil
+import subprocess
 import sys
+import sysconfig
 from contextlib import redirect_stderr
 from difflib import unified_diff
 from pathlib import Path
@@ -43,19 +47,39 @@ def agrees(shown, printed):
     return not shown or doctest.OutputChecker().check_output(shown, printed, doctest.ELLIPSIS)
 
 
+def installs_nothing(tox_ini):
+    text = tox_ini.read_text(encoding="utf-8") if tox_ini.exists() else ""
+    return "skip_install = true" in text and not re.search(r"^(deps|requires)\b", text, re.M)
+
+
+def run_program(program, words, status):
+    """Run the C compiler or tox. tox finds this apneabench, and gets an environment without pip."""
+    if not shutil.which("cc"):
+        pytest.skip("needs a C compiler with the name cc")
+    start = [sys.executable, "-m", "tox"] if program == "tox" else [program]
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    own = {name: value for name, value in os.environ.items() if not name.startswith("TOX_")}
+    own |= {"PATH": path, "VIRTUALENV_NO_SEED": "1", "NO_COLOR": "1"}
+    ran = subprocess.run([*start, *words], env=own, capture_output=True, text=True, check=False)
+    assert ran.returncode == status, ran.stdout + ran.stderr
+    return ran.stdout
+
+
 def run_command(line, cli):
     """Return what a terminal would show, or None for a program that is not run here."""
     program, *words = shlex.split(line.removeprefix("$ ").replace("\\\n", " "), comments=True)
     if program == "cat":
         return Path(*words).read_text(encoding="utf-8")
+    status = int(found[1]) if (found := re.search(r"# exit status (\d)$", line)) else 0
+    if program == "cc" or (program == "tox" and installs_nothing(Path("tox.ini"))):
+        return run_program(program, words, status)
     if program != "apneabench":
         return None
     words, target = (words[:-2], words[-1]) if ">" in words else (words, None)
     cli("--version")  # Takes away what earlier examples printed.
     with redirect_stderr(sys.stderr if target else sys.stdout):
         ran = cli(*words)
-    expected = re.search(r"# exit status (\d)$", line)
-    assert ran.status == (int(expected[1]) if expected else 0), f"{line}{ran.out}{ran.err}"
+    assert ran.status == status, f"{line}{ran.out}{ran.err}"
     if target:
         Path(target).write_text(ran.out)
     return ran.err if target else ran.out + ran.err

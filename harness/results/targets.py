@@ -88,7 +88,7 @@ class Target(ToDict):
         """The value as text, with enough digits to show on which side of the bound it lies."""
         if self.value is None:
             return "undefined"
-        text = f"{self.value:z.{_metric(self.name).digits}f}"
+        text = f"{self.value:z.{metric_of(self.name).digits}f}"
         is_close = (float(text) - self.bound) * (self.value - self.bound) <= 0
         return f"{round(self.value, 9):z.10g}" if is_close else text
 
@@ -160,14 +160,15 @@ def _parts(name: str) -> tuple[str, bool, str | None]:
     return found[1], bool(found[2]), found[3]
 
 
-def _metric(name: str) -> Metric:
+def metric_of(name: str) -> Metric:
+    """Return the kind of figure that a gate names."""
     kind, _, key = figure_named(_parts(name)[0])
     return kind.metrics[key]
 
 
 def _checked(what: str, bounds: Bounds) -> Iterator[tuple[str, float]]:
     for name, given in (bounds or {}).items():
-        metric = _metric(name)
+        metric = metric_of(name)
         try:
             bound = float(given)
         except (TypeError, ValueError):
@@ -186,7 +187,7 @@ def _checked(what: str, bounds: Bounds) -> Iterator[tuple[str, float]]:
 
 def _may_equal(name: str, target: float) -> bool:
     """Whether it is enough to reach a target: for a count, a change, or the highest value."""
-    metric = _metric(name)
+    metric = metric_of(name)
     return _parts(name)[1] or not metric.digits or target == metric.bounds[1]
 
 

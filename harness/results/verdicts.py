@@ -8,6 +8,7 @@ from apneabench.recordings.display import counted
 from apneabench.results.data import ResultData
 from apneabench.results.detector import DetectorScore
 from apneabench.results.failures import names_of
+from apneabench.results.targets import metric_of
 
 
 def verdicts(result: ResultData) -> str:
@@ -25,7 +26,17 @@ def verdicts(result: ResultData) -> str:
         lines += [f"  {message}" for message in failed]
         lines += [f"  Passed: {', '.join(passed)}."] * bool(passed)
         lines += [f"  Some default targets do not apply: {why}." for why in dict.fromkeys(skipped)]
+        lines += _one_sided(score)
     return printable("\n".join(lines))
+
+
+def _one_sided(score: DetectorScore) -> Iterator[str]:
+    """Point out an error that passes its limit only because it is negative."""
+    for gate in score.targets():
+        is_far = gate.met and gate.above is None and (gate.value or 0) < -abs(gate.bound)
+        if is_far and metric_of(gate.name).best == "zero" and gate.name not in score.gates.targets:
+            bound = f"{gate.name}={-abs(gate.bound):zg}"
+            yield f"  {gate.name} is negative. To bound its size, add --target {bound}."
 
 
 def junit(result: ResultData) -> bytes:

@@ -210,7 +210,7 @@ class BaselineMeasure(Measure):
             yield f"Against the baseline, {name} has the same hits and the same false alarms."
         for group, counts in moved.items():
             noun = {POOLED: "event", "rera": "RERA"}.get(group, group)
-            f1 = f" Its {group} F1 {c.describe()}." if (c := changes.get(f"{group}.f1")) else ""
+            f1 = f" Its {noun} F1 {c.describe()}." if (c := changes.get(f"{group}.f1")) else ""
             yield (
                 f"Against the baseline, {name} lost {counted(counts.lost, f'true {noun}')} and "
                 f"gained {counts.gained}. It has "

@@ -1,6 +1,7 @@
 """Gates, on nights whose figures are worked out by hand."""
 
 import json
+import re
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -238,3 +239,21 @@ def test_alarms_go_from_detect_through_a_table_to_match(cli, tmp_path, monkeypat
     Path("found.csv").write_text(cli("detect", "mine.py:detect", "night.edf", "--jobs=0").out)
     ran = cli("match", "night.edf", "found.csv", "--limit=apnea.latency.max=10")
     assert (ran.status, "apnea.latency.max is 11.0, but" in ran.out) == (1, True)
+
+
+def test_the_manual_lists_every_figure():
+    page = (Path(__file__).parents[3] / "docs/reference/gates.md").read_text(encoding="utf-8")
+    listed = set()
+    for start, ends in re.findall(r"^\| `([\w.]+)\.` \| (.*?) \|", page, re.MULTILINE):
+        listed |= {f"{start}.{end}" for end in re.findall(r"`([\w.]+)`", ends)}
+    classes = r"^(apnea|hypopnea|rera|respiratory)\."
+    assert listed == {re.sub(classes, "CLASS.", name) for name in FIGURES}
+
+
+def test_a_limit_that_passes_by_its_sign_is_pointed_out():
+    def verdict(**targets):
+        return repr(match(PAUSES, [(200, 210)], limits={name: 2}, targets=targets))
+
+    name = "apnea.timing.duration.mean"
+    assert f"add --target {name}=-2" in verdict()
+    assert "add --target" not in verdict(**{name: -20})
