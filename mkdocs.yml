@@ -71,6 +71,8 @@ nav:
       - cohorts.md
   - Reference:
       - reference/formats.md
+      - reference/detectors.md
+      - reference/learning.md
       - reference/tables.md
       - reference/annotations.md
       - reference/clocks.md
