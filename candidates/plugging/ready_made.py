@@ -1,7 +1,8 @@
-"""Detections that were made earlier: a folder of tables, or one table for all records."""
+"""Detections that were made earlier: a folder of tables, one table, or a DataFrame."""
 
 import contextlib
 import re
+import tempfile
 import unicodedata
 import warnings
 from collections import Counter
@@ -9,20 +10,71 @@ from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum, auto
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Protocol
 
 from apneabench.candidates.plugging.output import DetectorError, Found, check_range, check_windows
-from apneabench.candidates.plugging.tables import Tables, read_detections
 from apneabench.recordings.cases import Annotations, Case
 from apneabench.recordings.correction import asked_for, moved_windows
 from apneabench.recordings.errors import InputError, InputWarning, warn
 from apneabench.recordings.events import Event
-from apneabench.recordings.finding.annotations import read_annotations
+from apneabench.recordings.finding.annotations import read_annotations, read_annotations_by_record
 from apneabench.recordings.finding.truth import on_clock_of, with_annotations
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.unknown_labels import flags_for, label_fault
 from apneabench.recordings.formats.tables.recognising import TABLE_SUFFIXES
 from apneabench.recordings.probabilities import RatedWindows
 from apneabench.recordings.spans import Spans
+
+Tables = Mapping[str, Annotations | RatedWindows]
+
+
+class Frame(Protocol):
+    """A DataFrame, as far as it is used."""
+
+    @property
+    def columns(self) -> Any:
+        """The headers."""
+
+
+def is_frame(given: object) -> bool:
+    """Tell a DataFrame, without importing pandas."""
+    return hasattr(given, "columns") and hasattr(given, "to_csv")
+
+
+def read_detections(path: Path, options: ReadOptions) -> Tables:
+    """Read a file of any format, under ``""`` or by the names in its record column."""
+    return read_windows(path, options) or read_annotations_by_record(path, options)
+
+
+def read_windows(path: Path, options: ReadOptions) -> dict[str, RatedWindows] | None:
+    """Read a file if it is a table of windows."""
+    from apneabench.recordings.formats.tables.windows import read_windows_by_record
+
+    is_table = path.is_file() and path.suffix.lower() in TABLE_SUFFIXES
+    return read_windows_by_record(path, options) if is_table else None
+
+
+def frame_as_csv(frame: Any) -> bytes:
+    """Return the table that a DataFrame stands for. A named index is a column, as `record` is."""
+    return str(frame.to_csv(index=any(name is not None for name in frame.index.names))).encode()
+
+
+def read_frame(frame: Any, name: str, options: ReadOptions) -> Tables:
+    """Read a DataFrame as its table would be, so that both allow the same columns and labels."""
+    with tempfile.TemporaryDirectory(prefix="apneabench-") as scratch:
+        path = Path(scratch, "frame.csv")
+        path.write_bytes(frame_as_csv(frame))
+        try:
+            with warnings.catch_warnings(
+                record=True, action="always", category=InputWarning
+            ) as said:
+                tables = read_detections(path, options)
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), f"{name} (header as row 1)")) from None
+    for note in said or ():
+        warn(str(note.message).replace(str(path), name))
+    return tables
+
 
 #: A recording's start and end, and how far outside them a detection may reach.
 Limits = tuple[float, float, float]

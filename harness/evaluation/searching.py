@@ -18,7 +18,7 @@ from apneabench.candidates.kinds import Kind
 from apneabench.candidates.learning.folds import Member, assign_folds, people_among
 from apneabench.candidates.learning.provenance import Ledger
 from apneabench.evaluation.grids import OF_PROBABILITIES, Merit, Variants
-from apneabench.evaluation.results import Collector, Setup
+from apneabench.evaluation.results import Setup, score_nights
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Case, Source
 from apneabench.recordings.display import counted
@@ -182,7 +182,7 @@ class Search:
             for record in due
         }
         entries = tuple(
-            failing(self._identities[name], "The record could not be read when the detector ran.")
+            failing(self._identities[name], "Its track was not kept.")
             if name in self._identities
             else variants.entries[0]
             for name, variants in self._variants.items()
@@ -234,8 +234,7 @@ class Search:
     def _keep(self, name: str, found: Fitted) -> None:
         self._identities[name] = found.identity
         for night in found.nights:
-            if name in night.tracks:
-                self._kept[night.name][name] = night.tracks[name]
+            self._kept[night.name][name] = night.tracks.get(name, Track(failure=night.unusable))
 
     def _tuned(self, name: str) -> tuple[list[GridRow], list[Mapping[str, Any]]]:
         """Score each row of a detector's grid on each training set, or else on all the data.
@@ -268,15 +267,33 @@ class Search:
 
     def _tried(
         self, name: str, found: Sequence[Fitted], training: Sequence[list[str]]
-    ) -> tuple[Merit, list[list[float | None]]]:
+    ) -> tuple[Merit, list[tuple[float | None, ...]]]:
         """Return the figure to rank by, and its value for each training set and each row."""
-        scores = self._scores(name, found)
-        merit = self._merit or Merit.suited_to(scores, self._variants[name].steps)
-        values = [[merit.of(_on(score, set(own))) for score in scores] for own in training]
-        if self._merit and all(value is None for trial in values for value in trial):
-            reason = find_row(scores[0].measures.values(), merit.name).reason
+        variants = self._variants[name]
+        tracks = [[n.tracks[name] for n in each.nights if name in n.tracks] for each in found]
+        if not any(track.windows is not None for own in tracks for track in own):
+            steps = {k: v for k, v in variants.steps.items() if k not in OF_PROBABILITIES}
+            variants = self._variants[name] = replace(variants, steps=steps)
+        for each, own in zip(found, tracks, strict=True) if variants.names else ():
+            row = in_words({key: each.identity.settings[key] for key in variants.names})
+            if cause := next((t.failure for t in own if t.failure and not t.lacks_input), None):
+                self._failures[name].setdefault(row, cause)
+        setup = self._setup.with_detectors(each.identity for each in found if not each.failure)
+
+        def scored(each: Fitted, steps: Mapping[str, Any]) -> DetectorScore:
+            options = replace(setup.options, **steps)
+            nights = [replace(n, scorers={}) for n in each.nights]  # Only their consensus ranks.
+            own = replace(setup, detectors=(each.identity,), options=options)
+            return score_nights(own, nights)[name]
+
+        merit = self._merit or Merit.suited_to([scored(each, {}) for each in found], variants.steps)
+        # One at a time, since each score holds the post-processed probabilities of all records.
+        scores = (scored(each, steps) for each in found for steps in variants.step_rows)
+        values = [[merit.of(_on(score, set(own))) for own in training] for score in scores]
+        if self._merit and all(value is None for row in values for value in row):
+            reason = find_row(scored(found[0], {}).measures.values(), merit.name).reason
             raise InputError(f"The grid of {name} cannot be ranked by {merit.name}: {reason}.")
-        return merit, values
+        return merit, list(zip(*values, strict=True))
 
     def _inner(self, name: str, records: list[str]) -> list[Fitted]:
         """Cross-validate each entry of a `fit` within one training set."""
@@ -287,30 +304,6 @@ class Search:
         flat = self._fit(name, [(e, *s) for e in self._variants[name].entries for s in splits])
         _refuse_if_all_failed(name, flat)
         return [_joined(flat[k : k + len(folds)]) for k in range(0, len(flat), len(folds))]
-
-    def _scores(self, name: str, found: Sequence[Fitted]) -> list[DetectorScore]:
-        """Return a score for each row. Steps that need probabilities are dropped without any."""
-        variants = self._variants[name]
-        tracks = [[n.tracks[name] for n in each.nights if name in n.tracks] for each in found]
-        if not any(track.windows is not None for own in tracks for track in own):
-            steps = {k: v for k, v in variants.steps.items() if k not in OF_PROBABILITIES}
-            variants = self._variants[name] = replace(variants, steps=steps)
-        for each, own in zip(found, tracks, strict=True) if variants.names else ():
-            row = in_words({key: each.identity.settings[key] for key in variants.names})
-            if cause := next((t.failure for t in own if t.failure and not t.lacks_input), None):
-                self._failures[name].setdefault(row, cause)
-        sound = [each.identity for each in found if not each.failure]
-        options = self._setup.with_detectors(sound).options
-        scores = []
-        for each in found:
-            for row in variants.step_rows:
-                own_options = replace(options, **row)
-                setup = replace(self._setup, detectors=(each.identity,), options=own_options)
-                collector = Collector(setup, list(self._sources))
-                for night in each.nights:
-                    collector.add(replace(night, scorers={}))  # Only their consensus ranks.
-                scores.append(collector.result(reference=False)[name])
-        return scores
 
     def _fit(self, name: str, tasks: Sequence[tuple[Entry, list[str], list[str]]]) -> list[Fitted]:
         """Train each entry on its first records, and run the detector on the second ones."""

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from apneabench.candidates.plugging.output import DetectorError, to_events, to_windows
-from apneabench.candidates.plugging.ready_made import listed, look_alikes, misspelling
-from apneabench.candidates.plugging.tables import (
+from apneabench.candidates.plugging.ready_made import (
     Tables,
     frame_as_csv,
     is_frame,
+    listed,
+    look_alikes,
+    misspelling,
     read_frame,
     read_windows,
 )

@@ -20,8 +20,13 @@ from apneabench.candidates.plugging.loading import (
     keywords_of,
     load_given,
 )
-from apneabench.candidates.plugging.ready_made import ReadyMade
-from apneabench.candidates.plugging.tables import Frame, frame_as_csv, is_frame, read_frame
+from apneabench.candidates.plugging.ready_made import (
+    Frame,
+    ReadyMade,
+    frame_as_csv,
+    is_frame,
+    read_frame,
+)
 from apneabench.candidates.protocol import Detector, declaration_of
 from apneabench.candidates.references import REFERENCES, default_settings
 from apneabench.candidates.settings import changed
