@@ -14,7 +14,11 @@ def test_a_profile_is_fitted_and_validated_night_by_night(cli, tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [("rr-model", "-o FILE.npz"), ("aasm -o a.npz", "Drop -o"), ("envelope", "no model to train")],
+    [
+        ("rr-model", "-o FILE.npz"),
+        ("aasm -o a.npz", "leave out -o"),
+        ("envelope", "no model to train"),
+    ],
 )
 def test_a_request_that_cannot_be_met_is_refused_before_any_work(cli, arguments, cause):
     ran = cli("train", *arguments.split(), "--data", "absent")

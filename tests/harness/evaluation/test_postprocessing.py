@@ -50,7 +50,7 @@ def test_raw_probabilities_get_advice_that_works():
     assert cells(result["d"]) == (2, 0, 0)
     assert "shorter than 10 s, and" not in repr(result)
     assert result.to_dict()["settings"].items() >= {"smooth": 5, "min_duration": 10}.items()
-    assert "smoothed the probabilities over 5 s, then merged" in result.methods()
+    assert "smoothed the probabilities over 5 s, then applied" in result.methods()
 
 
 def test_epochs_are_counted_by_the_final_events_and_ranked_by_the_probabilities():
@@ -167,7 +167,7 @@ def test_rank_by_knows_whether_high_low_or_zero_is_best(figure, order):
     ("options", "message"),
     [
         ({"rank_by": "apnea.f1"}, "without --grid"),
-        ({"rank_by": "apnea.f2", "grid": {"merge_gap": [1]}}, "Did you mean 'apnea.f"),
+        ({"rank_by": "apnea.f2", "grid": {"merge_gap": [1]}}, "Did you mean apnea.f"),
         ({"rank_by": "epochs.kappa", "grid": {"merge_gap": [1]}}, "add --epoch"),
         ({"grid": {"smooth": [1, 3]}}, "no probabilities"),
         ({"grid": {"merge_gap": [1, -1]}}, "0 or more"),
