@@ -78,7 +78,13 @@ class Alignment:
     reason: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what ``align --json`` prints, as plain JSON values."""
+        """Return what ``align --json`` prints.
+
+        Returns
+        -------
+        dict
+            The attributes as plain JSON values, with `windows` and `agreeing_windows`.
+        """
         names = "offset", "drift", "uncertainty", "time_of_day_offset", "reason"
         return {
             "schema": 1,

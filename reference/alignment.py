@@ -192,7 +192,7 @@ def shared_time(a: Signal, b: Signal, lag: float) -> tuple[float, float]:
 
 
 def jump(times: Floats, lags: Floats, agree: Bools, method: Method) -> tuple[float, float] | None:
-    """Return the time and the size of a step, if another line rules a part of the night.
+    """Return the time and the size of a step, if one end of the night lies on another line.
 
     Three votes in a row make such a line, since they need not prove that the night is the same.
     """
@@ -200,6 +200,9 @@ def jump(times: Floats, lags: Floats, agree: Bools, method: Method) -> tuple[flo
     second = others[agreeing(times[others], lags[others], method)]
     if len(second) < FEWEST_VOTES / 2 or 2 * len(second) <= np.ptp(second) + 1:
         return None
-    edge = second[0] if second.mean() > np.flatnonzero(agree).mean() else second[-1]
+    before, after = agree[: second[0]].sum(), agree[second[-1] :].sum()
+    if min(before, after) > 1:  # A clock does not jump back. A sensor was disturbed for a while.
+        return None
+    edge = second[0] if before > after else second[-1]
     size = np.median(lags[second] - np.interp(times[second], times[agree], lags[agree]))
     return (float(times[edge]), float(size)) if abs(size) > 2 * method.tolerance else None

@@ -161,17 +161,18 @@ def match(
 def _read_scorers_nights(sides: Mapping[str, Side], duration: float | None) -> list[Night]:
     """Make a night of each record, with a track for each scorer."""
     first = max(sides.values(), key=lambda side: len([name for name in side.names if name]))
+    is_one_night = any("" in side.records for side in sides.values())
     for side in sides.values():
         if side is not first:
             pair_records(first, side)
+    every = dict.fromkeys(name for side in sides.values() for name in side.names)
     nights = []
-    for name in dict.fromkeys(name for side in sides.values() for name in side.names):
+    for name in first.names if is_one_night else every:
         shown = name or "night"
         try:
             with warnings.catch_warnings(record=True, action="always") as caught:
-                night = _read_scorers_night(
-                    shown, {k: scoring_of(s, name) for k, s in sides.items()}, duration
-                )
+                scorings = {scorer: scoring_of(side, name) for scorer, side in sides.items()}
+                night = _read_scorers_night(shown, scorings, duration)
             nights.append(replace(night, notes=tuple(str(each.message) for each in caught)))
         except InputError as error:
             nights.append(Night(name=shown, unusable=str(error)))
@@ -300,7 +301,8 @@ def _on_one_clock(
         implied = Correction(start, source="start times") if start and all(in_seconds) else None
         return true, replace(found, annotations=placed), earlier or implied
     offset, drift = asked[0].offset or 0.0, asked[0].drift or 0.0
-    if not in_seconds[1]:  # Times of day do not tell, so the drift counts from the first event.
+    if not (in_seconds[1] and (in_seconds[0] or given.events)):
+        # Times of day do not tell when the recording starts, so take the first event.
         start = _earliest(shifted(marked, -offset), placed)
         given = shifted(placed, -start)
     step = Correction(start + offset, drift)

@@ -1,7 +1,7 @@
 """Settling which detectors and which records a request means."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -72,14 +72,9 @@ def prepare(
             f"recordings, write --data {path}."
         )
     patterns = patterns_of(records)
-    if data is None:
-        found = with_correction(default_sources(kinds), options)
-    else:
-        found = gather_sources(data, options, patterns)
-    if scorers is not None:
-        if truth is not None or data is None:
-            raise InputError("--scorer needs --data, and takes the place of --truth.")
-        found = with_scorers(found, read_scorers(scorers, options), options)
+    if scorers is not None and truth is not None:
+        raise InputError("--scorer takes the place of --truth. Give only one of them.")
+    found = sources_with_truth(data, options, patterns, kinds, scorers)
     names = [source.name for source in found]
     entries = [
         replace(entry, labels=options.labels)
@@ -93,6 +88,24 @@ def prepare(
     if truth_entry is None:
         _warn_of_shared_files(tables, found)
     return tuple(entries), truth_entry, pick_records(found, patterns)
+
+
+def sources_with_truth(
+    data: Data | None,
+    options: ReadOptions,
+    patterns: Sequence[str],
+    kinds: Sequence[Kind | None],
+    scorers: GivenScorers | None,
+) -> list[Source]:
+    """Find the records, or else the fixtures for these kinds, with the truth that was asked for."""
+    if data is None and scorers is not None:
+        raise InputError("--scorer needs --data, the recordings that were scored.")
+    if data is None:
+        return with_correction(default_sources(kinds), options)
+    found = gather_sources(data, options, patterns)
+    if scorers is None:
+        return found
+    return with_scorers(found, read_scorers(scorers, options), options)
 
 
 def _warn_of_shared_files(tables: list[Path], sources: Iterable[Source]) -> None:

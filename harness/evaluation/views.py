@@ -8,13 +8,11 @@ from typing import Any
 
 from apneabench.data import (
     Data,
-    default_sources,
-    gather_sources,
     patterns_of,
     pick_records,
     read_options,
 )
-from apneabench.evaluation.preparing import prepare
+from apneabench.evaluation.preparing import prepare, sources_with_truth
 from apneabench.evaluation.results import NothingScoredError
 from apneabench.evaluation.scores import score
 from apneabench.recordings.cases import Source
@@ -102,7 +100,7 @@ def view(
                 "--truth needs a detector to compare with it. To see only the events of "
                 "that detector, name it without --truth."
             )
-        found = default_sources([None]) if data is None else gather_sources(data, options, patterns)
+        found = sources_with_truth(data, options, patterns, [None], scoring.get("scorers"))
         plan, sources = Plan((), needs_truth=False), pick_records(found, patterns)
     else:
         try:

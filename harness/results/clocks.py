@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from apneabench.recordings.cases import Correction
+from apneabench.recordings.correction import asked_for
 from apneabench.recordings.display import counted, first_few
 from apneabench.results.records import Record, RecordScore
 from apneabench.scoring.epochs import shape_of
@@ -20,6 +21,16 @@ def correction_in_words(records: Sequence[Record]) -> str | None:
     )
     some = f" in {counted(len(made), 'record')}" * (len(made) < len(records))
     return f"an offset of {offset} s and a drift of {drift} ppm{some}"
+
+
+def correction_methods(scores: Sequence[RecordScore]) -> Iterator[str]:
+    """Yield the sentences about the correction for a paragraph of methods."""
+    if correction := correction_in_words([score.record for score in scores]):
+        yield f"The annotations were moved to the recording's clock, by {correction}."
+    if moved := [score for score in scores if asked_for(score.record.correction)]:
+        yield "Only the time that both covered was scored."
+        if not all(score.events for score in moved):
+            yield "Each epoch got the label of the annotated epoch that held its middle."
 
 
 def shift_warnings(scores: Sequence[RecordScore]) -> Iterator[str]:

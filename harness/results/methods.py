@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from apneabench.layout import printable
 from apneabench.recordings.display import counted
 from apneabench.recordings.probabilities import DEFAULT_THRESHOLD
-from apneabench.results.clocks import correction_in_words
+from apneabench.results.clocks import correction_methods
 from apneabench.results.data import ResultData
 from apneabench.results.detector import changed_settings, trained_on
 from apneabench.results.measures.epochs import EpochMeasure
@@ -104,11 +104,7 @@ def _truth(result: ResultData) -> Iterator[str]:
         kinds = Counter(map(_truth_of, result.records))
         each = (f"{k} in {counted(n, 'record')}" if len(kinds) > 1 else k for k, n in kinds.items())
         yield f"The truth was {_listed(each)}."
-    if correction := correction_in_words(result.records):
-        yield (
-            f"The truth was moved to the recording's clock, with {correction}. Only the time that "
-            "both covered was scored."
-        )
+    yield from correction_methods(result.shown[0].records)
     if labels := result.settings.get("labels"):
         yield f"We read the label {_listed(f'{text!r} as {to}' for text, to in labels.items())}."
     if result.records[0].breaths:

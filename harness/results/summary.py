@@ -73,7 +73,7 @@ def heading(result: ResultData) -> str:
     if result.scorers and result.scorers.detectors:
         lines.append("Scorers: To compare a detector with a scorer, both are held to the others.")
     if correction := correction_in_words(records):
-        lines.append(f"Clock: The truth is corrected for {correction}.")
+        lines.append(f"Clock: The annotations are moved by {correction}.")
     if any(score.measure(EventMeasure).is_shown for score in result.shown):
         lines.append(f"Rule: {rule_in_use(result)}")
     if any(score.by_minutes for score in result.shown):

@@ -366,9 +366,11 @@ def arousal_lanes(case: Case) -> Iterator[Json]:
 
 
 def truth_lanes(case: Case) -> Iterator[Json]:
-    """Yield the case's own events or minute labels, if it has either."""
+    """Yield the case's own events with those of its scorers, or its minute labels."""
     if isinstance(case.truth, tuple):
-        yield measured_lane(truth_name([case.origin]), case.truth, case)
+        truth = "Consensus" if case.scorers else truth_name([case.origin])
+        for name, events in ((truth, case.truth), *case.scorers.items()):
+            yield measured_lane(name, events, case)
     elif isinstance(case.truth, Minutes):
         yield minute_lane("Truth", case.truth)
 

@@ -87,6 +87,12 @@ def test_lost_samples_are_refused_as_a_jump(lost):
     assert f"jumps by about {lost} s near second 5" in reason
 
 
+def test_a_passing_disturbance_is_no_jump():
+    values = belt().samples.copy()
+    values[30000:42000] = values[30100:42100]
+    assert_found(align(night(), Recording(thorax=Signal(values, 10))), 0, 0, within=1)
+
+
 def test_a_clock_that_wanders_is_refused():
     signal = belt()
     times = signal.times + 4 * np.sin(signal.times / 250)
@@ -147,3 +153,8 @@ def test_a_laboratorys_flow_and_belt(data):
         found = align(Recording(flow=recording.flow), other)
         assert_found(found, offset, drift, within=2, end=recording.duration)
         assert align(Recording(flow=nights[k - 1].flow), other).offset is None
+
+
+def test_a_real_ecg_is_found_among_the_annotated_beats_of_its_night(data):
+    found = align(data / "apnea-ecg/a01", data / "ecg/a01-from-3600s.edf")
+    assert found.offset == pytest.approx(3600, abs=0.5)

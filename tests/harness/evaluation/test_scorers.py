@@ -13,7 +13,7 @@ import json
 import pandas as pd
 import pytest
 
-from apneabench import Case, InputError, load_result, match, score
+from apneabench import Case, InputError, load_result, match, score, view
 from apneabench.report import write_report
 from apneabench.viewing.page import scored_night
 from tests.nights import breathing
@@ -79,6 +79,12 @@ def test_files_of_one_name_are_named_by_their_paths(folders):
     assert match(*files).scorers.names == tuple(map(str, files))
 
 
+def test_one_file_among_folders_picks_its_night(folders):
+    result = match(folders[0] / "n1.csv", *folders[1:])
+    assert result.complete
+    assert [record.name for record in result.records] == ["n1"]
+
+
 def test_the_consensus_is_the_truth_and_the_detector_is_held_to_the_others(files):
     found = score({"mine": detect}, nights(), scorers=files).to_dict()
     assert counts(found["detectors"]["mine"]) == (2, 1, 1)
@@ -108,6 +114,22 @@ def test_the_viewer_shows_each_scorer_as_a_row(files):
     rows = scored_night(result, "n0")["lanes"]
     shown = {row["name"]: [mark["start"] for mark in row["marks"]] for row in rows[:4]}
     assert shown == {"Consensus": [100, 200, 300]} | {k: list(v) for k, v in STARTS.items()}
+
+
+def test_scorers_can_be_viewed_without_a_detector(files, monkeypatch):
+    monkeypatch.setattr("apneabench.evaluation.views.render", lambda nights, notes: nights)
+    (shown,) = view(data=nights(), scorers=files)
+    assert [lane["name"] for lane in shown["lanes"]] == ["Consensus", *STARTS]
+
+
+def test_training_learns_from_the_consensus(folders):
+    def fit(cases):
+        starts = sorted({event.start for case in cases for event in case.truth})
+        return lambda recording: [(start, start + 20) for start in starts]
+
+    result = score({"fit": fit}, nights(8), scorers=folders, cv=2, grid={"merge_gap": [0, 1]})
+    assert counts(result.to_dict()["detectors"]["fit"]) == (22, 2, 0)
+    assert result.scorers.detectors["fit"]["ann"].events["apnea"].fn == 0
 
 
 def test_names_and_post_processing_reach_only_those_they_are_for(files):

@@ -139,6 +139,23 @@ def test_match_scores_only_the_time_that_both_cover(duration, counts):
     assert result.records[0].hours == (duration and pytest.approx(900 / 3600, abs=1e-4))
 
 
+def test_without_detections_a_truth_in_times_of_day_is_still_missed(tmp_path):
+    result = match(write_events(tmp_path / "t.csv", clock=START), [], offset=20, duration=3600)
+    assert result["detected"].events["apnea"].fn == len(lab().truth)
+
+
+def test_a_table_of_epoch_labels_is_corrected_in_match_and_score(tmp_path):
+    def labels(name, positive):
+        rows = (f"{30 * k},{30 * k + 30},{int(k in positive)}\n" for k in range(100))
+        (tmp_path / name).write_text("start,end,label\n" + "".join(rows))
+        return tmp_path / name
+
+    truth, found = labels("truth.csv", (10, 50)), labels("found.csv", (8, 48))
+    scored = score({"detected": found}, lab().recording.crop(0, 3000), truth=truth, offset=65)
+    for result in (match(truth, found, offset=65), scored):
+        assert result["detected"].epochs.cells == (2, 0, 0, 96)
+
+
 def test_match_takes_offsets_from_a_manifest(tmp_path):
     for side, seconds in (("truth", 500), ("found", 0)):
         (tmp_path / side).mkdir()
