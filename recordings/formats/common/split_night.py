@@ -21,7 +21,9 @@ _QUIET = 0.1
 #: A quiet time of more seconds than this is no apnea, and a shorter active time is no treatment.
 _LONGEST_PAUSE = 180.0
 #: Breaths per second.
-_SLOWEST, _FASTEST = 0.1, 0.8
+_SLOWEST, _FASTEST = 0.1, 0.9
+#: An epoch has a rhythm if it correlates this well with itself one breath later.
+_REGULAR = 0.45
 #: Breathing has a clear rhythm in at least this share of its epochs, even between many events.
 _RHYTHMIC = 0.2
 
@@ -63,11 +65,7 @@ def _breathing(signal: Signal) -> Spans:
     epochs = _blocks(signal.samples, _EPOCH * signal.rate)
     if not len(epochs) or signal.rate < 2 * _FASTEST:
         return merge_spans([])
-    power = np.abs(np.fft.rfft(epochs)) ** 2
-    pace = np.fft.rfftfreq(epochs.shape[1], 1 / signal.rate)
-    peaks = (power[:, :-2] + power[:, 1:-1] + power[:, 2:])[:, pace[1:-1] < _FASTEST]
-    power = power[:, pace > _SLOWEST - 1.5 / _EPOCH]
-    is_rhythmic = peaks[:, round(_SLOWEST * _EPOCH) :].max(axis=1) > power.sum(axis=1) / 2
+    is_rhythmic = _regularity(epochs, signal.rate) > _REGULAR
     if not is_rhythmic.any():
         return merge_spans([])
     blocks = _blocks(signal.samples, _BLOCK * signal.rate)
@@ -80,6 +78,19 @@ def _breathing(signal: Signal) -> Spans:
         and is_rhythmic[first // epochs.shape[1] : last // epochs.shape[1]].mean() >= _RHYTHMIC
     ]
     return signal.start + merge_spans(kept) / signal.rate
+
+
+def _regularity(epochs: Floats, rate: float) -> Floats:
+    """Return each epoch's highest autocorrelation at the length of a breath, of any shape."""
+    padded = 2 * epochs.shape[1]
+    power, pace = np.abs(np.fft.rfft(epochs, padded)) ** 2, np.fft.rfftfreq(padded, 1 / rate)
+    total = np.fft.irfft(power)[:, 0]
+    lagged = np.fft.irfft(power * ((pace > _SLOWEST) & (pace < _FASTEST)))[
+        :, : round(rate / _SLOWEST)
+    ]
+    # Any smooth signal is like itself a moment later. A rhythm is unlike itself first.
+    best = (lagged * (np.minimum.accumulate(lagged, axis=1) < 0)).max(axis=1)
+    return np.asarray(best / np.where(total > 0, total, np.inf))
 
 
 def _size(samples: Floats, rate: float) -> float:

@@ -3,8 +3,10 @@ import pytest
 from scipy.signal import butter, lfilter
 
 from apneabench import load_detector
-from apneabench.recordings import InputWarning
-from tests.recordings.builders import Channel, only_case, put, write_edf
+from apneabench.recordings import InputWarning, Signal
+from apneabench.recordings.formats.common.split_night import with_pap_flow
+from apneabench.recordings.spans import intersect_spans, total_seconds
+from tests.recordings.builders import Channel, cases, only_case, put, write_edf
 
 RATE, SECONDS = 10, 2400
 TIMES = np.arange(RATE * SECONDS) / RATE
@@ -65,3 +67,12 @@ def test_a_device_that_stays_off_is_not_used(tmp_path, highest):
     noise = lfilter(*butter(2, highest, fs=RATE), breathing(30, 0, 0, noise=0.1))
     flow = only_case(write(tmp_path / "n.edf", PTAF=breathing(2), CFlow=noise)).recording.flow
     assert flow.samples == pytest.approx(breathing(2), abs=0.006)
+
+
+@pytest.mark.filterwarnings("ignore::apneabench.recordings.InputWarning")
+def test_the_flow_of_every_real_machine_is_known_as_breathing(data):
+    for case in cases(data / "cpap").values():
+        if (pap := case.recording.flow).spans.size:
+            unplugged = Signal(np.zeros(len(pap.samples)), pap.rate)
+            treated = intersect_spans(with_pap_flow({"flow": unplugged}, pap)[1], pap.spans)
+            assert total_seconds(treated) > 0.98 * total_seconds(pap.spans), case.name
