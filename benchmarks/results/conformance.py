@@ -1,17 +1,34 @@
-"""Who passes the checks, and where the references break."""
+"""Who passes the checks, how well the data sheet measures, and where the references break."""
 
+import re
+import time
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
 from textwrap import fill
 
-from apneabench import check, stress
+import numpy as np
+
+from apneabench import CheckResult, check, stress
 from apneabench.candidates.builtin import PITFALLS
 from apneabench.candidates.references import REFERENCES
+from apneabench.conformance.measuring import QUANTITIES
 from apneabench.plots.saving import save_figure
 from apneabench.plots.stress import plot_fault, plot_stress
 from apneabench.stressing import StressResult
 from apneabench.stressing.results import told
+from benchmarks import psgscoring_plugin
+from benchmarks.markdown import table
+from tests.harness.conformance.known_detectors import ByBreath, ByRange, ByRms
 
-IMAGES = Path(__file__).parents[2] / "docs" / "images"
+DOCS = Path(__file__).parents[2] / "docs"
+IMAGES = DOCS / "images"
+DESIGNS = {
+    "Breath by breath": ByBreath,
+    "Range in 5 s": partial(ByRange, window=5),
+    "RMS in 4 s": ByRms,
+}
+DRAWS = 10
 SWEPT = ("aasm", "apdet", "odi3")
 SEARCHED, SEEDS = ("aasm", "cms", "window"), range(3)
 
@@ -31,11 +48,17 @@ def section(data: Path) -> str:
 
 {_checks()}
 
-With `stress --dial all`, F1 stays above target on each [dial](stress.md#dials), or first fails at:
+{_accuracy()}
+
+{_cost()}
+
+With `stress --dial all`, F1 stays above target on each [dial](reference/stress.md#dials).
+These are the exceptions, each with the first value at which F1 is too low:
 
 {sweeps}
 
-{_searches()} It reduces `pitfall-fixed-baseline` to {len(fault.scenario.episodes)} event in \
+{_searches()}
+The search reduces `pitfall-fixed-baseline` to {len(fault.scenario.episodes)} event in \
 {fault.scenario.seconds:g} s.
 """
 
@@ -49,6 +72,57 @@ def _checks() -> str:
         f"{passed} of {len(counts)} references pass `check`, and {caught} of {len(PITFALLS)} "
         f"pitfalls fail it.\nExpected failures: {', '.join(expected)}."
     )
+
+
+def _accuracy() -> str:
+    """Measure detectors with random limits, and give the largest errors."""
+    rng, rows = np.random.default_rng(0), []
+    for name, design in DESIGNS.items():
+        errors: dict[str, list[float]] = {"%": [], "s": [], "points": []}
+        for _ in range(DRAWS):
+            apnea = rng.uniform(0.6, 0.96)
+            others = rng.uniform((0.15, 6, 6, 1, 1, -5, -2), (apnea - 0.12, 35, 35, 15, 8, 5, 5))
+            known = (apnea, *others)
+            result = check(
+                design(*known), kind="flow", only="valid-output", measure=True, timeout=None
+            )
+            for (key, quantity), true in zip(QUANTITIES.items(), known, strict=True):
+                value = result.measured[key].value
+                errors[quantity.unit].append(np.inf if value is None else abs(value - true))
+        seconds = np.array(errors["s"])
+        largest = (100 * max(errors["%"]), max(errors["points"]), seconds.max())
+        rows.append(
+            (name, *(f"{x:.1f}" for x in largest), f"{sum(seconds <= 1.5)} of {len(seconds)}")
+        )
+    header = ("Design", "Reduction (points)", "SpO2 (points)", "Times (s)", "Times within 1.5 s")
+    return f"""\
+These are the largest errors of the [data sheet](conformance.md#the-data-sheet), for {DRAWS}
+detectors of each design with random limits. They share no code with apneabench. An error is the
+measured value minus the detector's setting, so it includes what a moving window adds to an event.
+
+{table(header, rows)}"""
+
+
+def _cost() -> str:
+    """Time `check` with and without the data sheet, and put psgscoring's sheet in the guide."""
+
+    def timed(detector: object, *, measure: bool) -> tuple[float, CheckResult]:
+        start = time.process_time()
+        result = check(detector, measure=measure, timeout=None)
+        return time.process_time() - start, result
+
+    ratios, peer = [], f"psgscoring {version('psgscoring')}"
+    for name in ("aasm", "envelope", "odi3", peer):
+        detector = psgscoring_plugin.detect if name == peer else name
+        # The first run also generates the recordings, which makes the ratio larger, not smaller.
+        (longer, result), (shorter, _) = (timed(detector, measure=m) for m in (True, False))
+        ratios.append(f"{longer / shorter:.1f} for {name}")
+    guide, sheet = DOCS / "conformance.md", str(result).split("\n\n")[1]
+    block = r"(?<=<!-- psgscoring -->\n```text\n).*?(?=```)"
+    text = re.sub(block, lambda _: f"{sheet}\n", guide.read_text(encoding="utf-8"), flags=re.DOTALL)
+    guide.write_text(text, encoding="utf-8")
+    told = "The target for the CPU time of `check --measure` is at most 10 times that of `check`."
+    return fill(f"{told} The ratio is {', '.join(ratios)}.", 100)
 
 
 def _breaks(result: StressResult) -> str:
@@ -65,4 +139,6 @@ def _searches() -> str:
     for name in SEARCHED:
         results = [stress(name, shrink=True, seed=seed, timeout=None) for seed in SEEDS]
         found.append(f"{sum(result.fault is not None for result in results)} for `{name}`")
-    return f"Of {len(SEEDS)} searches by `stress --shrink`, a fault is found in {', '.join(found)}."
+    return (
+        f"Of {len(SEEDS)} searches by `stress --shrink`, these find a mistake: {', '.join(found)}."
+    )

@@ -178,6 +178,8 @@ class Probe:
             wanted, there = f"no {'second ' * doubled}{_noun(name)} at {span(event)}", listed(extra)
         else:
             return
+        near = [event, *(e for e in found if overlap(e, event))]
+        event = replace(event, start=min(e.start for e in near), end=max(e.end for e in near))
         raise CheckError(
             wanted,
             there,

@@ -28,7 +28,8 @@ from apneabench.running.plan import OneDetector
 _MODULES = {name: import_module(f"apneabench.conformance.{name}") for name in KINDS}
 SUITES: dict[Kind, tuple[Check, ...]] = {name: each.CHECKS for name, each in _MODULES.items()}
 
-_UNDECLARED = "It does not declare its event types. See the advice below."
+_OMITTED = "It never reported a type of event that this check asks for."
+_UNDECLARED = "If it is not meant to report these events, declare its types. See the advice below."
 
 
 def check(
@@ -142,7 +143,9 @@ def run_checks(
     for each in failed:
         outcome = outcomes[each.name]
         if each.name in spared:
-            outcomes[each.name] = replace(outcome, cause=_UNDECLARED)
+            outcomes[each.name] = replace(
+                outcome, cause=f"{outcome.cause or _OMITTED}\n{_UNDECLARED}"
+            )
         elif each.limits and not _gave_no_output(outcome):
             limits = list(filter(sheet.departs, each.limits)) or each.limits * (not outcome.cause)
             quotes = "\n".join(dict.fromkeys(map(sheet.quote, limits)))
@@ -276,8 +279,8 @@ def _advise(
         yield (
             f"It reported only: {', '.join(seen)}. If that is meant, declare\n"
             f"    @apneabench.detector(types={json.dumps(seen)})\n"
-            f"or pass --types {','.join(seen)}. It is then judged on those events alone, and "
-            f"these failures go away: {', '.join(spared)}."
+            f"or pass --types {','.join(seen)}. It is then judged only on those events.\n"
+            f"These failures then go away: {', '.join(spared)}."
         )
     failed = {name for name, each in outcomes.items() if each.status == "fail" and not each.cause}
     if "flow-only" in failed:
