@@ -54,15 +54,19 @@ class Declaration:
         rates: tuple[float, float] | None,
         implements: str | None = None,
         expected_failures: Mapping[str, str] | None = None,
+        channels: Iterable[str] | None = None,
     ) -> Self:
         """Gather the keywords that `detector` documents, wherever a user gives them."""
-        if types is not None:
-            types = (types,) if isinstance(types, str) else tuple(types)
+        types, channels = (
+            names if names is None else (names,) if isinstance(names, str) else tuple(names)
+            for names in (types, channels)
+        )
         return cls(
             kind=kind,
             types=types,
             hypopnea_rule=hypopnea_rule,
             rates=rates,
+            channels=channels,
             implements=implements,
             expected_failures=dict(expected_failures or {}),
         )
@@ -124,10 +128,10 @@ def detector(
     ... def detect(recording):
     ...     return [(100.0, 120.0, "apnea")]
     """
-    declared = Declaration.of(kind, types, hypopnea_rule, rates, implements, expected_failures)
-    if channels is not None:
-        channels = (channels,) if isinstance(channels, str) else tuple(channels)
-    declared = replace(declared, whole_night=whole_night, channels=channels)
+    declared = Declaration.of(
+        kind, types, hypopnea_rule, rates, implements, expected_failures, channels
+    )
+    declared = replace(declared, whole_night=whole_night)
 
     def declare(function: _D) -> _D:
         setattr(function, _ATTRIBUTE, declared)

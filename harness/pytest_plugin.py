@@ -65,11 +65,13 @@ def parametrize_with_checks(
 
     from apneabench.candidates.protocol import Declaration
     from apneabench.conformance.running import checks_for, levels_of
-    from apneabench.conformance.under_test import DetectorUnderTest, with_channels
+    from apneabench.conformance.under_test import DetectorUnderTest
 
-    declared = Declaration.of(kind, types, hypopnea_rule, rates, implements, expected_failures)
+    declared = Declaration.of(
+        kind, types, hypopnea_rule, rates, implements, expected_failures, channels
+    )
     levels = levels_of(level)
-    with DetectorUnderTest(detector, with_channels(declared, channels), timeout=timeout) as tested:
+    with DetectorUnderTest(detector, declared, timeout=timeout) as tested:
         checks = checks_for(tested)
     none_chosen = all(
         each.level not in levels or each.exemption(tested.declared) for each in checks

@@ -15,11 +15,6 @@ from apneabench.version import VERSION
 if TYPE_CHECKING:
     from apneabench.conformance.results import CheckResult
 
-Channels = Annotated[
-    str | None,
-    typer.Option(metavar="NAME,...", help="All the signals that it needs, such as flow,spo2."),
-]
-
 
 def command(
     detectors: Annotated[list[str], typer.Argument(metavar="DETECTOR...", show_default=False)],
@@ -52,7 +47,7 @@ def command(
     types: flags.Types = None,
     hypopnea_rule: flags.HypopneaRule = None,
     rates: flags.Rates = None,
-    channels: Channels = None,
+    channels: flags.Channels = None,
     implements: Annotated[
         str | None,
         typer.Option(metavar="REFERENCE", help="apdet, odi3 or three-stage, to agree with."),
@@ -83,16 +78,16 @@ def command(
     from apneabench.candidates.protocol import Declaration
     from apneabench.conformance.results import junit_cases
     from apneabench.conformance.running import checks_for, levels_of, run_checks
-    from apneabench.conformance.under_test import DetectorUnderTest, with_channels
+    from apneabench.conformance.under_test import DetectorUnderTest
     from apneabench.junit import to_junit
     from apneabench.recordings.atomic import refuse_existing, staged_file
 
     declared = Declaration.of(
-        **flags.declarations(kind, types, hypopnea_rule, rates),
+        **flags.declarations(kind, types, hypopnea_rule, rates, channels),
         implements=implements,
         expected_failures=flags.assignments("--expect-failure", expect_failure),
     )
-    declared, levels = with_channels(declared, split(channels)), levels_of(level)
+    levels = levels_of(level)
     changes = flags.assignments("--set", settings)
     refuse_existing([junit] if junit else [], overwrite=overwrite)
     if report:
@@ -138,11 +133,6 @@ def command(
             own = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', result.detector)[-60:].strip('-')}"
             _save(result, save / own if len(results) > 1 else save, overwrite, settings or [])
     raise typer.Exit(0 if all(results) else 1)
-
-
-def split(channels: str | None) -> list[str] | None:
-    """Return the names that ``--channels`` lists."""
-    return None if channels is None else [name.strip() for name in channels.split(",")]
 
 
 def _save(result: "CheckResult", folder: Path, overwrite: bool, settings: list[str]) -> None:

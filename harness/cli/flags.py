@@ -69,6 +69,10 @@ Types = Annotated[
 HypopneaRule = Annotated[
     str | None, typer.Option("--hypopnea-rule", metavar="RULE", help="aasm, cms or flow.")
 ]
+Channels = Annotated[
+    str | None,
+    typer.Option("--channels", metavar="NAME,...", help="The signals that the detector needs."),
+]
 Rates = Annotated[
     str | None,
     typer.Option(
@@ -106,7 +110,7 @@ def reading(
 
 
 def declarations(
-    kind: Kind, types: Types, hypopnea_rule: HypopneaRule, rates: Rates
+    kind: Kind, types: Types, hypopnea_rule: HypopneaRule, rates: Rates, channels: Channels
 ) -> dict[str, Any]:
     """Turn the flags into the keyword arguments of `check` and `stress`."""
     from apneabench.recordings.errors import InputError
@@ -118,7 +122,13 @@ def declarations(
         except ValueError:
             raise InputError(f"--rates takes two numbers, as in 10,100, not {rates!r}.") from None
         limits = (low, high)
-    return {"kind": kind, "types": listed(types), "hypopnea_rule": hypopnea_rule, "rates": limits}
+    return {
+        "kind": kind,
+        "types": listed(types),
+        "hypopnea_rule": hypopnea_rule,
+        "rates": limits,
+        "channels": listed(channels),
+    }
 
 
 def listed(text: str | None) -> list[str] | None:

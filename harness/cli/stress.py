@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from apneabench.cli import flags, scoring_flags
-from apneabench.cli.check import Channels, split
 from apneabench.layout import printable
 
 
@@ -38,7 +37,7 @@ def command(
     types: flags.Types = None,
     hypopnea_rule: flags.HypopneaRule = None,
     rates: flags.Rates = None,
-    channels: Channels = None,
+    channels: flags.Channels = None,
     settings: scoring_flags.Set = None,
     timeout: flags.Timeout = 60.0,
     as_json: flags.Json = False,
@@ -79,9 +78,8 @@ def command(
         seed=seed,
         settings=flags.assignments("--set", settings),
         timeout=timeout,
-        channels=split(channels),
         progress=True,
-        **flags.declarations(kind, types, hypopnea_rule, rates),
+        **flags.declarations(kind, types, hypopnea_rule, rates, channels),
     )
     document, text = result.to_dict(), str(result)
     if result.dials and not dial and result.kind == "flow":

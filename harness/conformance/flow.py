@@ -59,6 +59,7 @@ from apneabench.synthetic import (
     Rates,
     Scenario,
 )
+from apneabench.synthetic.schedule import plan_episodes
 
 _OTHER_RATES = (10.0, 32.0, 128.0)
 _OF_THE_AIRWAY = ("flow", "pressure", "leak", *SENSORS)
@@ -104,15 +105,21 @@ def control(tested: DetectorUnderTest, name: str) -> None:
     else:
         cause = f"It finds no plain {noun} in steady breathing."
         if name != "rera":
-            counts = sum((counts for counts, _ in _lifelike(tested, name, nights=1)), Counts())
-            helps = "so the steady background matters" if counts.tp else "so that does not help"
-            cause += (
-                f"\nIn lifelike breathing it finds {counts.tp} of {counts.tp + counts.fn}, {helps}."
-            )
+            cause += f"\n{_in_lifelike_breathing(tested, name)}"
     try:
         probe.judge(found, name)
     except CheckError as error:
         raise replace(error, cause=cause) from None
+
+
+def _in_lifelike_breathing(tested: DetectorUnderTest, name: str) -> str:
+    """Put the same plain events in a lifelike night, and say whether that helps."""
+    events = replace(NIGHT.events, duration=24, duration_spread=0)
+    drawn = plan_episodes(replace(NIGHT, events=events), NIGHT.seed)
+    plain = tuple(PLAIN["apnea" if e.is_pause else "hypopnea"](start=e.start) for e in drawn)
+    counts, _ = _scored(tested, replace(NIGHT, events=Events(), episodes=plain), name)
+    helps = "so the background matters" if (counts.f1 or 0) > 0.2 else "so that does not help"
+    return f"In lifelike breathing it finds {counts.tp} of {counts.tp + counts.fn}, {helps}."
 
 
 def _declared_types(tested: DetectorUnderTest) -> None:
@@ -415,13 +422,13 @@ def _periodic(tested: DetectorUnderTest) -> None:
     expect_truth(tested, placed(*cycle * 10), "apnea", setting=setting)
 
 
-def _lifelike(tested: DetectorUnderTest, name: str, nights: int) -> list[tuple[Counts, Case]]:
-    cases = (probe_for(tested, replace(NIGHT, seed=seed)).case for seed in range(nights))
-    return [(score_events(truth_of(c), tested.events(c)).counts[name], c) for c in cases]
+def _scored(tested: DetectorUnderTest, scenario: Scenario, name: str) -> tuple[Counts, Case]:
+    case = probe_for(tested, scenario).case
+    return score_events(truth_of(case), tested.events(case)).counts[name], case
 
 
 def _targets(tested: DetectorUnderTest, name: str) -> None:
-    scored = _lifelike(tested, name, _NIGHTS)
+    scored = [_scored(tested, replace(NIGHT, seed=seed), name) for seed in range(_NIGHTS)]
     total = sum((counts for counts, _ in scored), Counts())
     goals = {key.partition(".")[2]: v for key, v in TARGETS.items() if key.startswith(name)}
     values = {key: getattr(total, key) for key in goals}

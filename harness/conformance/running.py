@@ -16,7 +16,7 @@ from apneabench.conformance.checks import LEVELS, Check, Level, NotApplicableErr
 from apneabench.conformance.measuring import QUANTITIES, DataSheet
 from apneabench.conformance.probes import reads_only_belts
 from apneabench.conformance.results import CheckOutcome, CheckResult
-from apneabench.conformance.under_test import CheckError, DetectorUnderTest, with_channels
+from apneabench.conformance.under_test import CheckError, DetectorUnderTest
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Case
 from apneabench.recordings.display import counted
@@ -93,8 +93,9 @@ def check(
     'It reports an apnea from a reduction of 80%; the rule is 90%.'
     """
     levels = levels_of(level)
-    declared = Declaration.of(kind, types, hypopnea_rule, rates, implements, expected_failures)
-    declared = with_channels(declared, channels)
+    declared = Declaration.of(
+        kind, types, hypopnea_rule, rates, implements, expected_failures, channels
+    )
     with DetectorUnderTest(detector, declared, timeout=timeout, settings=settings) as tested:
         checks = checks_for(tested, only)
         return run_checks(tested, checks, levels, measure=measure, progress=progress)

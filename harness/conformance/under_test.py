@@ -217,13 +217,6 @@ class DetectorUnderTest:
         return best
 
 
-def with_channels(declared: Declaration, channels: Iterable[str] | None) -> Declaration:
-    """Add the channels that the caller declares for a detector."""
-    if channels is None:
-        return declared
-    return replace(declared, channels=(channels,) if isinstance(channels, str) else tuple(channels))
-
-
 def _refuse_unusable(given: OneDetector, timeout: float | None) -> None:
     if timeout is not None and not 0 < timeout < math.inf:
         raise InputError(f"The timeout must be a number of seconds above 0, not {timeout:g}.")

@@ -14,7 +14,7 @@ from apneabench.candidates.protocol import Declaration
 from apneabench.conformance.bouts import apnea_minutes
 from apneabench.conformance.checks import NotApplicableError, truth_of
 from apneabench.conformance.probes import fitted
-from apneabench.conformance.under_test import PATIENCE, DetectorUnderTest, with_channels
+from apneabench.conformance.under_test import PATIENCE, DetectorUnderTest
 from apneabench.progress import tracked
 from apneabench.recordings.cases import Case
 from apneabench.recordings.errors import InputError, unknown_name
@@ -98,7 +98,7 @@ def stress(
     if scenario is not None and (scenario.exercise or "flow" not in scenario.channels):
         raise InputError(f"The scenario {scenario.name} has no flow to replay.")
     searching = shrink or scenario is not None
-    declared = with_channels(Declaration.of(kind, types, hypopnea_rule, rates), channels)
+    declared = Declaration.of(kind, types, hypopnea_rule, rates, channels=channels)
     with DetectorUnderTest(detector, declared, timeout=timeout, settings=settings) as tested:
         _refuse_unfit(tested, searching)
         cms = tested.declared.hypopnea_rule == "cms" and SWEEPS[tested.kind.name].cms_reference

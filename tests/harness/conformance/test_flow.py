@@ -291,15 +291,17 @@ def test_a_detector_that_finds_no_hypopnea_in_steady_breathing_has_one_fault():
     (cause,) = set(causes(result).values())
     assert list(causes(result)) == blocked
     assert "no plain hypopnea in steady breathing" in cause
-    assert "the steady background matters" in cause
+    assert "the background matters" in cause
     assert str(result).count("Cause:") == 1
     assert "Blocks:    hypopnea-dip, high-leak" in str(result)
     assert "FAILS 3 checks, for 1 reason" in str(result)
 
 
-def test_a_lifelike_background_does_not_help_a_detector_that_finds_nothing():
+def test_a_lifelike_background_does_not_help_a_detector_that_misses_the_event_itself():
     result = check(nothing, kind="flow", only=["clear-events", "merging"], timeout=None)
     assert "does not help" in causes(result)["merging"]
+    strict = check("aasm", settings={"hypopnea_reduction": 0.75}, only="high-leak", timeout=None)
+    assert "does not help" in causes(strict)["high-leak"]
 
 
 def test_a_miss_is_no_cascade_if_the_detector_finds_plain_events():
