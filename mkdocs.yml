@@ -79,6 +79,8 @@ nav:
       - reference/scorers.md
       - reference/scoring.md
       - reference/gates.md
+      - reference/conformance.md
+      - reference/stress.md
       - reference/synthetic.md
       - reference/ecg.md
       - reference/oximetry.md
