@@ -127,14 +127,19 @@ class Recording:
         """The ``[start, end)`` rows in which there is valid data.
 
         The first of these signals that the recording has decides: flow, the channels in `extra`,
-        the ECG, the belts, SpO2. Of several extra channels or belts, one with data is enough. SpO2
-        may drop out for up to a minute. With beats and neither of the first two, all time is valid.
+        the ECG, the belts, SpO2. Of several extra channels or belts, one with data is enough.
+        Belts and SpO2 may drop out for up to a minute. With beats and neither of the first two, all
+        time is valid.
         """
-        leading = [self.flow] if self.flow else list(self.extra.values())
-        if not leading and self.beats is None:
-            leading = [self.ecg] if self.ecg else list(filter(None, (self.thorax, self.abdomen)))
-        if leading:
-            found = merge_spans(np.concatenate([signal.spans for signal in leading]))
+        belts = [belt.spans for belt in (self.thorax, self.abdomen) if belt is not None]
+        if self.flow is not None:
+            found = self.flow.spans
+        elif self.extra:
+            found = merge_spans(np.concatenate([signal.spans for signal in self.extra.values()]))
+        elif self.ecg is not None and self.beats is None:
+            found = self.ecg.spans
+        elif belts and self.beats is None:
+            found = merge_spans(np.concatenate(belts), gap=_LONGEST_DROPOUT)
         elif self.spo2 is not None and self.beats is None and self.breaths is None:
             readings = (self.spo2.samples > 0) & (self.spo2.samples < 101)  # Else the probe is off.
             read = self.spo2.start + true_runs(readings) / self.spo2.rate

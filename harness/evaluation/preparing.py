@@ -83,7 +83,8 @@ def prepare(
         for entry, (name, given, _) in zip(code, wanted, strict=True)
     ]
     tables = [file for e in entries if isinstance(e.given, ReadyMade) for file in e.given.files]
-    warn_of_idle_options(options, [*tables, *(file for each in found for file in each.files)])
+    if all(code):  # Otherwise there is a table of detections, which may need the options.
+        warn_of_idle_options(options, [file for each in found for file in each.files])
     truth_entry = entries.pop() if truth is not None else None
     if truth_entry is None:
         _warn_of_shared_files(tables, found)

@@ -199,3 +199,10 @@ def test_a_program_gets_the_channel(night, tmp_path):
     )
     result = score(f'cmd:"{sys.executable}" "{program}" {{input.csv}}', night, channels=NAMED)
     assert hits(result, next(iter(result.detectors))) == (1, 0, 2)
+
+
+def test_a_belt_may_drop_out_briefly_and_that_is_no_apnea():
+    is_lost = (abs(TIMES - 190) < 10) | (abs(TIMES - 330) < 35)
+    recording = Recording(thorax=Signal(np.where(is_lost, np.nan, WAVE), 10))
+    assert recording.spans.round().tolist() == [[0, 295], [365, 520]]
+    assert hits(score("aasm", Case("n", recording, TRUTH)), "aasm") == (3, 0, 0)

@@ -142,3 +142,27 @@ def test_an_annotation_that_ends_like_a_bare_record_is_read(tmp_path):
     path = write_night(tmp_path / "a.edf", marks=[(5, 12, b"Hypopnea\x14"), (20, 12, "Hypopnea")])
     path.write_bytes(path.read_bytes().replace(b"+1\x14\x14\0", b"\0" * 5))
     assert rows_of(only_case(path).truth) == [(5, 17, "hypopnea"), (20, 32, "hypopnea")]
+
+
+def test_bdf_has_three_bytes_a_sample_and_its_own_annotations(tmp_path):
+    import edfio
+
+    flow = np.linspace(-100, 100, 600)
+    signal = edfio.BdfSignal(flow, 10, label="Flow", physical_dimension="L/min")
+    notes = [edfio.EdfAnnotation(20, 12, "Central Apnea@@Flow")]
+    edfio.Bdf([signal], annotations=notes).write(tmp_path / "night.bdf")
+    case = only_case(tmp_path)
+    assert case.recording.flow.samples == pytest.approx(flow, abs=200 / 2**23)
+    assert rows_of(case.truth) == [(20, 32, "central")]
+
+
+def test_an_edf_header_may_have_decimal_commas(tmp_path):
+    channel = steady("Flow", 5000, unit="L/min", physical=("-100,5", "100,5"))
+    flow = only_case(write_edf(tmp_path / "night.edf", [channel], seconds="0,5")).recording.flow
+    assert (flow.rate, flow.samples[:2].tolist()) == (20, pytest.approx([50.25, -50.25]))
+
+
+def test_edf_annotations_may_be_tied_to_a_channel(tmp_path):
+    marks = [(100, 20, "Obstructive apnea@@Resp nasal")]
+    path = write_edf(tmp_path / "linked.edf", [steady("Resp nasal")], marks=marks)
+    assert rows_of(only_case(path).truth) == [(100, 120, "obstructive")]

@@ -11,6 +11,7 @@ from apneabench.recordings.finding.annotations import read_annotations
 from apneabench.recordings.finding.discovery import find_sources, missing_channel
 from apneabench.recordings.formats.wfdb import read_beats
 from apneabench.recordings.formats.wfdb_annotations import decode_annotations, encode_annotations
+from apneabench.recordings.formats.writing import write_case
 from tests.recordings.builders import cases, only_case, put, rows_of
 
 STEPS = st.integers(0, 1100) | st.sampled_from([1023, 1024, 65536, 59 << 10, 63 << 10, 10**7])
@@ -199,3 +200,49 @@ def test_a_package_that_cannot_be_imported_is_not_blamed_on_the_files(record, mo
     with pytest.raises(InputError, match=r"^Python cannot import wfdb .* not the cause") as caught:
         only_case(record)
     assert "a01" not in str(caught.value)
+
+
+def slpdb(folder, wfdb, notes):
+    put(
+        folder / "s.hea",
+        "s 1 250/0.033333333(43) 30000 1:05:30 20/7/89\ns.dat 16 100 12 0 0 0 0 ECG\n",
+    )
+    put(folder / "s.dat", np.resize([100, -100], 30000).astype("<i2").tobytes())
+    samples = np.array([1, 7500, 15000, 22500])
+    wfdb.wrann("s", "st", samples, ['"'] * 4, aux_note=notes, write_dir=str(folder))
+    return folder
+
+
+def test_mit_bih_notes_label_epochs_under_an_old_header(tmp_path, wfdb):
+    case = only_case(slpdb(tmp_path, wfdb, ["W", "2 LA HA", "R X L", "MT"]))
+    assert case.truth.rows.tolist() == [[0, 30], [30, 60], [60, 90], [90, 120]]
+    assert case.truth.apnea.tolist() == [False, True, True, False]
+    assert case.sleep.tolist() == [[30, 90]]
+    assert case.label_counts["X", "obstructive"] == 1
+    assert str(case.clock) == "1989-07-20 01:05:30"
+    assert case.recording.ecg.samples[:2].tolist() == [1, -1]
+
+
+def test_epoch_labels_keep_their_length_when_written_as_wfdb(tmp_path, wfdb):
+    case = only_case(slpdb(tmp_path, wfdb, ["W", "2 H", "2", "2"]))
+    (out := tmp_path / "out").mkdir()
+    write_case(case, out, "wfdb")
+    assert only_case(out).truth.rows.tolist() == case.truth.rows.tolist()
+
+
+def test_a_night_without_a_respiratory_code_is_not_known_to_be_scored(tmp_path, wfdb):
+    slpdb(tmp_path, wfdb, ["W", "2 LA", "2 A", "3"])
+    with pytest.warns(InputWarning, match="no respiratory code"):
+        assert only_case(tmp_path).truth is None
+
+
+def test_real_mit_bih_nights_have_their_known_counts(data):
+    found = {name: (c.truth.apnea.sum(), len(c.truth)) for name, c in cases(data / "slpdb").items()}
+    assert found == {"slp01a": (37, 240), "slp02a": (91, 360), "slp32": (118, 640)}
+
+
+def test_an_empty_file_of_beats_is_not_said_to_be_missing(tmp_path):
+    put(tmp_path / "r.hea", "r 1 100 60000\nr.dat 16 200 12 0 0 0 0 ECG\n")
+    put(tmp_path / "r.qrs", bytes(2))
+    with pytest.raises(InputError, match=r"r\.qrs has no beats"):
+        only_case(tmp_path / "r")
