@@ -35,6 +35,7 @@ def methods(result: ResultData) -> str:
         _data,
         _truth,
         _events,
+        _release,
         _windows,
         post_processing,
         _minutes,
@@ -49,6 +50,14 @@ def methods(result: ResultData) -> str:
 def _listed(words: Iterable[str]) -> str:
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def _release(result: ResultData) -> Iterator[str]:
+    scores = result.detectors.values()
+    if any(score.latency for score in scores):
+        yield "Latency is the time from the true onset to the alarm, for each true event found."
+    if any(score.baseline for score in scores):
+        yield "The baseline's stored detections were scored by the same rule and the same truth."
 
 
 def _data(result: ResultData) -> Iterator[str]:

@@ -148,6 +148,7 @@ def answers(result: ResultData) -> Iterator[str]:
             return
     for score in result.detectors.values():
         yield from score.measure(BaselineMeasure).answers(score.measures.values())
+    for score in result.detectors.values():
         yield from comparisons(result, score)
     for score in result.detectors.values():
         yield from _main_error(score)

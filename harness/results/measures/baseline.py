@@ -72,6 +72,9 @@ class Change:
     before: Row
     after: Row
 
+    def __repr__(self) -> str:
+        return f"<Change: {self.after.name} {self.reason or self.describe()}>"
+
     @property
     def reason(self) -> str | None:
         """Why there is no `value`."""

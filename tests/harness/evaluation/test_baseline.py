@@ -62,6 +62,7 @@ def test_events_are_lost_and_gained_and_false_alarms_new_and_fixed(run):
     assert (f1["before"], f1["after"], f1["estimate"]) == pytest.approx((0.6, 0.5, -0.1))
     assert "new lost 4 true apneas and gained 2" in repr(result)
     assert "apnea F1 fell from 0.600 to 0.500" in repr(result)
+    assert "stored detections were scored by the same rule" in result.methods()
     frame = result["new"].changes
     assert frame[frame.record == "b"][["start", "change"]].to_numpy().tolist() == [
         [100, "lost"],
