@@ -143,7 +143,7 @@ def _long_name(param: Any) -> str:
 
 def _argument_name(param: Any) -> str:
     name = str(param.metavar or param.name.upper()).strip("[].")
-    return (name if param.required else f"[{name}]") + "..." * (param.nargs == -1)
+    return (name if param.required else f"[{name}]") + ("..." if param.nargs == -1 else "")
 
 
 def _words(param: Any, given: Any) -> Iterator[str]:

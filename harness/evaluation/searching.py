@@ -106,10 +106,10 @@ class Search:
     def _keep_apart(self, name: str) -> None:
         variants = self._variants[name]
         copy, warned = copied(variants.entries[0])
-        for warning in warned if copy is None or name in self._fits else ():
-            self._warnings.append(warning)
-            warn(warning)
-        if copy is not None:
+        self._warnings += warned if copy is None or name in self._fits else ()
+        if copy is None:
+            warn(warned[0])
+        else:
             self._apart.add(name)
             entries = [replace(e, changed_globals=copy.changed_globals) for e in variants.entries]
             self._variants[name] = replace(variants, entries=entries)

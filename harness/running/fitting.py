@@ -44,6 +44,8 @@ from apneabench.running.plan import Entry, Identity, Plan
 from apneabench.running.record import run_record
 from apneabench.running.worker import Worker
 
+#: A global that is one of these after its import may be a place for a model or for its data.
+_EMPTY = ("None", "[]", "{}", "set()")
 _OF_A_DETECTOR = ("r", "rec", "record", "recording", "night", "times")
 
 
@@ -207,10 +209,16 @@ def copied(entry: Entry) -> tuple[Entry | None, list[str]]:
     entry = replace(entry, changed_globals={k: values for k, values in changed.items() if values})
     finder = _TrainedModels(io.BytesIO())
     finder.dump(entry)
+    used = [f"a {model} that was trained" for model in finder.found] + [
+        f"{module}.{key}, which was filled"
+        for module, values in changed.items()
+        for key, value in values.items()
+        if imported[module].get(key) in _EMPTY and not isinstance(value, str | float | int | Path)
+    ]
     return entry, [
-        f"{name} uses a {model} that was trained before this run. If it was trained on these "
-        "records, the scores are too high. Make a new one inside the function."
-        for model in finder.found
+        f"{name} can use {what} before this run. If it has seen these records, the scores are too "
+        "high. Make a new one inside the function."
+        for what in used
     ]
 
 

@@ -98,3 +98,15 @@ def test_a_full_disk_gives_one_error(words):
         ran = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert (ran.returncode, ran.stderr.count("\n")) == (2, 1)
     assert ran.stderr.startswith("error: The output could not be written: No space left")
+
+
+@pytest.mark.parametrize(
+    ("words", "flag"),
+    [
+        ("aasm --kind=ecg", "--kind ecg"),
+        ("envelope --merge-gap=1 --grid=merge_gap=2", "--merge-gap"),
+    ],
+)
+def test_a_flag_that_a_declaration_or_a_grid_overrules_is_named(words, flag, cli):
+    ran = cli("score", *words.split(), "--records=hypopneas", "--jobs=0", "--json")
+    assert f"{flag} has no effect" in ran.err

@@ -139,12 +139,11 @@ def test_a_module_that_starts_a_run_when_it_is_imported_does_not_start_processes
     assert (ran.stdout, "starts a run when it is imported" in ran.stderr) == ("True\n", True)
 
 
-def test_a_model_that_was_trained_before_the_run_is_pointed_out():
+def test_what_may_have_been_trained_before_the_run_is_pointed_out(folder):
     from sklearn.naive_bayes import GaussianNB
 
-    model = GaussianNB().fit([[0], [1]], [0, 1])
-    with (
-        pytest.warns(InputWarning, match="uses a GaussianNB that was trained before"),
-        pytest.raises(ab.InputError, match="returned a classifier"),
-    ):
-        ab.cross_validate(lambda cases: model, cohort(2), 2)
+    model, beside = GaussianNB().fit([[0], [1]], [0, 1]), import_module("kept_beside")
+    beside.SEEN.add(600)
+    said = repr(ab.cross_validate(lambda cases: beside and model and (lambda r: []), cohort(2), 2))
+    assert "a GaussianNB that was trained before this run" in said
+    assert "kept_beside.SEEN, which was filled before this run" in said
