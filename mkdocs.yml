@@ -50,6 +50,7 @@ plugins:
 
 nav:
   - Home: index.md
+  - Tutorial: tutorial.md
   - Guides:
       - detectors.md
       - learning.md
