@@ -211,14 +211,14 @@ def _pictures(result: ResultData, is_ventilation: bool) -> dict[str, dict[Any, i
         return drawn
 
     plots: dict[str, Callable[[], Figure]] = {
-        "comparison": partial(plot_comparison, result),
+        "comparison": partial(plot_comparison, result, skip_empty=True),
         "latency": partial(plot_latency, result),
         "timing": partial(plot_timing, result),
-        "tolerance": partial(plot_tolerance, result),
+        "tolerance": partial(plot_tolerance, result, skip_empty=True),
         "roc": partial(plot_roc, result),
     }
     if any(selection.by_events(s) and s.statistics.precision_recall for s in result.shown):
-        plots["precision_recall"] = partial(plot_precision_recall, result)
+        plots["precision_recall"] = partial(plot_precision_recall, result, skip_empty=True)
     names = [score.name for score in result.shown]
     curves = _furthest_first(result)[:_MOST_CURVES] if is_ventilation else []
     return {
