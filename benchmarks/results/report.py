@@ -33,8 +33,10 @@ def draw_picture() -> None:
     scenario = SCENARIOS["moderate"].with_settings({"hours": 2, "channels": "flow,spo2,thorax"})
     cases = [replace(generate(scenario, k), name=f"night-{k}") for k in range(1, 9)]
     with tempfile.TemporaryDirectory() as folder, chromium() as browser:
-        write_report(apneabench.score("envelope", cases), Path(folder, "report.html"))
-        page = browser.new_page(viewport={"width": 1100, "height": 760})
+        write_report(
+            apneabench.score("envelope", cases, reference=True), Path(folder, "report.html")
+        )
+        page = browser.new_page(viewport={"width": 1100, "height": 790})
         page.goto(Path(folder, "report.html").as_uri())
         photograph(page, PICTURE)
 
