@@ -18,7 +18,7 @@ import apneabench
 FRAME = 0.25  # seconds of flow that are averaged into one value
 SMOOTHING = 3  # frames in the moving mean that removes the heartbeat
 WINDOW = 8  # frames over which the size of the breathing is measured
-PAUSED, RESUMED = 0.15, 0.3  # shares of the baseline at which a pause starts, and at which it ends
+PAUSED, RESUMED = 0.15, 0.25  # shares of the baseline at which a pause starts and ends
 REDUCED = 0.5  # a size below this share of the baseline is not normal breathing
 EXHALING = 1.4  # flow this many baselines below its mean is a long breath out, and no pause
 MEMORY = 120.0  # seconds: the time constant of the baseline and of the flow's mean
