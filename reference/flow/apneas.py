@@ -237,13 +237,14 @@ def effort_score(relative: Floats, rate: float) -> float:
     `relative` is flow as a share of the normal excursion, so the score has no unit. Its straight
     trend is drift, and is removed first.
     """
-    ramp = np.linspace(-1, 1, len(relative))
+    ramp = np.arange(len(relative)) - (len(relative) - 1) / 2
     ripple = relative - relative.mean() - ramp * (ramp @ relative) / (ramp @ ramp)
     roughness = np.abs(np.diff(ripple)).mean() * rate / 25  # the step between samples at 25 Hz
     frequencies = np.fft.rfftfreq(len(ripple), 1 / rate)
     in_band = (frequencies >= _BREATHING_BAND[0]) & (frequencies <= _BREATHING_BAND[1])
     power = 2 * np.sum(np.abs(np.fft.rfft(ripple)[in_band] / len(ripple)) ** 2)
-    return float(0.3 * ripple.std() + 0.3 * np.ptp(ripple) + 0.2 * roughness + 0.2 * power)
+    spread, extent = np.sqrt(ripple @ ripple / len(ripple)), ripple.max() - ripple.min()
+    return float(0.3 * spread + 0.3 * extent + 0.2 * roughness + 0.2 * power)
 
 
 def _tone(signal: Signal, frequency: float) -> Floats:

@@ -84,7 +84,7 @@ def balanced(moves: Floats, settings: Settings = DEFAULTS) -> Floats:
     usual = np.array([[np.median(each[each > 0]) if each.any() else 1] for each in sizes])
     moves = np.divide(moves, usual)
     if len(moves) == 1:
-        return moves
+        return np.asarray(moves)
     first, second = (sustained_level(each, settings) for each in sizes / usual)
     ratio = np.divide(second, first, np.ones(len(first)), where=first * second > 0)
     share = np.repeat(np.sqrt(ratio), count)[: moves.shape[1]]
