@@ -19,7 +19,7 @@ from apneabench.results.detector import DetectorScore
 from apneabench.results.diagnosis import Examined, Side
 from apneabench.results.explanation import reason
 from apneabench.results.records import RecordScore
-from apneabench.scoring.causes import CAUSES, find_causes
+from apneabench.scoring.causes import CAUSES, Causes
 from apneabench.scoring.event_features import described
 
 MOST_RECORDS, MOST_PICTURES, _PER_DETECTOR = 8, 24, 8
@@ -129,10 +129,11 @@ def choose_mistakes(result: ResultData) -> list[Mistake]:
 def _kinds(score: DetectorScore) -> list[tuple[DetectorScore, _Kind, Floats]]:
     """List a detector's mistakes by kind, as rows of the record's index, start, end and row."""
     as_events = by_events(score)
+    causes = {each.score: each.causes for each in score.diagnosis.records} if as_events else {}
     parts: dict[_Kind, list[Floats]] = {}
     for index, each in enumerate(score.records):
         if each.failure is None and (as_events or score.minutes or score.epochs):
-            for kind, rows in _mistakes_in(each, as_events):
+            for kind, rows in _mistakes_in(each, causes.get(each.events) if each.events else None):
                 if len(rows):
                     parts.setdefault(kind, []).append(np.insert(rows, 0, index, axis=1))
     # Where a cause has both misses and false alarms, they show the same moments.
@@ -151,13 +152,13 @@ def _kinds(score: DetectorScore) -> list[tuple[DetectorScore, _Kind, Floats]]:
     return [(score, kind, kinds[kind]) for kind in sorted(kinds, key=order)]
 
 
-def _mistakes_in(each: RecordScore, as_events: bool) -> Iterator[tuple[_Kind, Floats]]:
-    if not as_events or (events := each.events) is None:
+def _mistakes_in(each: RecordScore, causes: Causes | None) -> Iterator[tuple[_Kind, Floats]]:
+    if causes is None:
         for fault, runs in outcome_lane(each, as_events=False).items():
             if fault in ("missed", "false alarm"):
                 yield _Kind(fault, "minutes", ""), np.insert(runs, 2, 0, axis=1)
         return
-    causes = find_causes(events)
+    events = causes.score
     sides = (
         ("missed", events.truth, causes.truth),
         ("false alarm", events.detected, causes.detected),

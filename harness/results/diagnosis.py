@@ -29,6 +29,7 @@ from apneabench.scoring.separation import (
     bands,
     separating_trait,
 )
+from apneabench.scoring.shifts import Shift, common_shift
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,6 +142,11 @@ class Diagnosis:
         """The causes that occur in `classes`, the one that costs most F1 first."""
         causes = count_causes([each.causes for each in self.records], self.classes)
         return {cause: causes[cause] for cause in costliest_first(causes)}
+
+    @cached_property
+    def shift(self) -> Shift | None:
+        """The one shift in time that would turn most misses into hits, if there is one."""
+        return common_shift([each.score for each in self.records])
 
     def sample(self, side: Side, cause: str | None = None) -> Sample:
         """Return the hits with the misses, or with the false alarms; all, or those of one cause."""

@@ -14,7 +14,7 @@ from apneabench.scoring.causes import CAUSES, Causes, in_classes
 from apneabench.scoring.columns import EventColumns
 from apneabench.scoring.events import EventScore
 from apneabench.scoring.separation import Separation, separating_trait
-from apneabench.scoring.shifts import SCATTER, Shift, common_shift
+from apneabench.scoring.shifts import SCATTER, Shift
 
 _CLAIMS = {
     ("timing", "false_alarms"): "{detections} {lie} on a true event, but too far off to match it",
@@ -95,7 +95,7 @@ def _claim(diagnosis: Diagnosis, cause: str) -> str:
 
 def _shift(diagnosis: Diagnosis, cause: str) -> Shift | None:
     """Return the shift behind most misses. A shifted detection may also lie on the next event."""
-    shift = common_shift([each.score for each in diagnosis.records])
+    shift = diagnosis.shift
     if shift and cause == "timing":
         errors = np.concatenate(
             [p.detected.start - p.truth.start for p in _pairs(diagnosis, cause)]
