@@ -83,6 +83,7 @@ nav:
       - reference/conformance.md
       - reference/stress.md
       - reference/synthetic.md
+      - reference/flow.md
       - reference/ecg.md
       - reference/oximetry.md
       - reference/ventilation.md

@@ -14,12 +14,11 @@ from .candidates.protocol import detector as detector
 from .conformance.results import CheckResult as CheckResult
 from .conformance.running import check as check
 from .data import load as load
-from .evaluation.cross_validation import cross_validate as cross_validate
 from .evaluation.detections import Detections as Detections, detect as detect
 from .evaluation.matches import match as match
 from .evaluation.rescoring import load_result as load_result, rescore as rescore
 from .evaluation.results import ScoreResult as ScoreResult
-from .evaluation.scores import score as score
+from .evaluation.scores import cross_validate as cross_validate, score as score
 from .evaluation.views import view as view
 from .inspecting import Inspection as Inspection
 from .inspecting import inspect as inspect

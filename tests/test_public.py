@@ -25,14 +25,15 @@ INTERNAL = {
     "Breathing": "like_flow",
     "Confusion": "cells",
     "DetectorScore": "by_minutes cautions declares diagnosis event_scores is_complete kind measure "
-    "measures options shown_rows thresholds",
+    "measures options shown_rows thresholds steps baseline gates has_own_truth",
     "Counts": "cells",
     "Episode": "confirms is_pause is_reduced label open_for shown_by",
     "EventScore": "detected detected_in_scope is_false_alarm is_miss partner spans truth "
     "truth_in_scope truth_classes of_class",
     "Rule": "scored_as uses_tolerance",
     "Scenario": "case_name",
-    "ScoreResult": "grouping json_text notes options rows selection shown shown_measures",
+    "ScoreResult": "grouping json_text notes options rows scorer_sheets selection shown "
+    "shown_measures",
     "Settings": "reach shortest least_samples",
     "rr_model.Training": "rules",
     "Windows": "cut trained_on",

@@ -38,10 +38,9 @@ from apneabench.running.isolation import (
     UnsendableError,
     stdout_to_stderr,
 )
-from apneabench.running.jobs import in_threads, on_cluster
+from apneabench.running.jobs import in_threads, on_cluster, run_record
 from apneabench.running.nights import Night
 from apneabench.running.plan import Entry, Identity, Plan
-from apneabench.running.record import run_record
 from apneabench.running.worker import Worker
 
 #: A global that is one of these after its import may be a place for a model or for its data.

@@ -167,3 +167,11 @@ def test_runs_of_the_second_release_open():
     unfinished = load_result(STORED / "unfinished-0.2.0")
     assert [failure.record for failure in unfinished.unscored] == ["n1"]
     assert counts(unfinished["first_pause"]) == (1, 1, 0)
+
+
+def test_a_run_in_format_2_opens():
+    # It ran with offset=1 and min_duration=10. The detector marks 202-220 s, with an alarm at
+    # 212 s, and 300-305 s. The true onset at 200 s lies at 199 s on the recording's clock.
+    ours = load_result(STORED / "alarms-0.3.0")["Ours"]
+    assert counts(ours) == (2, 0, 1)
+    assert ours.latency["apnea"].median == 13
