@@ -51,7 +51,8 @@ class EventColumns:
     type: NDArray[np.int8]
     confidence: Floats
     onset_only: Bools
-    alarm: Floats
+    #: Most detectors give no alarms, and a column of NaN would only take room.
+    alarms: Floats | None = None
 
     __repr__ = short_repr
 
@@ -67,7 +68,10 @@ class EventColumns:
         alarm = np.array([event.alarm for event in events], dtype=np.float64)
         check_times(start)
         check_times(end)
-        columns = cls(start, np.where(onset_only, start, end), types, confidence, onset_only, alarm)
+        alarms = None if np.isnan(alarm).all() else alarm
+        columns = cls(
+            start, np.where(onset_only, start, end), types, confidence, onset_only, alarms
+        )
         return columns[np.lexsort((alarm, -confidence, types, onset_only, columns.end, start))]
 
     def __len__(self) -> int:
@@ -75,7 +79,13 @@ class EventColumns:
 
     def __getitem__(self, rows: Ints | Bools) -> Self:
         fields = self.start[rows], self.end[rows], self.type[rows], self.confidence[rows]
-        return type(self)(*fields, self.onset_only[rows], self.alarm[rows])
+        alarms = None if self.alarms is None else self.alarms[rows]
+        return type(self)(*fields, self.onset_only[rows], alarms)
+
+    @property
+    def alarm(self) -> Floats:
+        """The second at which each event was reported."""
+        return np.full(len(self), np.nan) if self.alarms is None else self.alarms
 
     @property
     def has_length(self) -> Bools:

@@ -68,7 +68,7 @@ def view(
     records
         Names or patterns such as ``"night-0*"``, of which up to 20 records are shown. By default,
         the three records with the most mistakes are shown.
-    channels, columns, units, labels
+    channels, columns, units, labels, offset, drift
         How to read the files, as for `load`.
     **scoring
         Other arguments of `score`, such as `rule`, `truth` or `settings`.
