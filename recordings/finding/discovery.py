@@ -19,6 +19,7 @@ from apneabench.recordings.errors import SEE_INSPECT, InputError, reading, warn
 from apneabench.recordings.finding.manifest import Entry, is_named_manifest, read_manifest
 from apneabench.recordings.finding.pairing import (
     Survey,
+    extends_name,
     files_in,
     is_nameless,
     is_plain,
@@ -37,6 +38,8 @@ from apneabench.recordings.formats.known import cards
 
 #: More files than this with a recording's extension are taken for other recordings.
 _MOST_OF_ONE_STUDY = 20
+#: A file of at most this size is too small for a signal.
+_FEW_BYTES = 10_000
 
 
 class Found(NamedTuple):
@@ -70,7 +73,11 @@ def _in_file(path: Path, row: Format, options: ReadOptions, folders: Folders | N
         is_cohort = sum(each.suffix == path.suffix for each in beside) > _MOST_OF_ONE_STUDY
         exports = (not is_cohort and known.has_own_name(each, options) for each in beside)
         if not (any(map(is_nameless, beside)) or any(exports)):
-            beside = [each for each in beside if keys & {*truth_keys(each), *recording_keys(each)}]
+            beside = [
+                each
+                for each in beside
+                if keys & {*truth_keys(each), *recording_keys(each)} or extends_name(each, path)
+            ]
         found, own = survey(beside, options), known.files_of(path, row)
         found.recordings[path] = row, own
         found.annotations = {p: k for p, k in found.annotations.items() if p not in own}
@@ -202,7 +209,7 @@ def _in_folder(folder: Path, options: ReadOptions, in_manifest: bool) -> list[Fo
     paired, orphans = _pair_all(found, options)
     nights = [_of_card(source, options) for source in cards.card_sources(found.on_cards, options)]
     if not (paired or listed) and not any(file.is_flow for file in found.on_cards):
-        raise _no_recordings(folder, found)
+        raise _no_recordings(folder, found, options)
     _warn_of(
         orphans,
         "has annotations that belong to no recording by its name and folder",
@@ -248,10 +255,14 @@ def _named_apart(found: Sequence[Found], folder: Path) -> list[Found]:
     return named
 
 
-def _no_recordings(folder: Path, found: Survey) -> InputError:
+def _no_recordings(folder: Path, found: Survey, options: ReadOptions) -> InputError:
     advice = "Name a folder with EDF files, WFDB records, signal tables or a ResMed DATALOG folder."
+    unknown = (path for path, row in found.annotations.items() if not row and path.suffix != ".xml")
+    tables = [path for path in unknown if path.exists() and path.stat().st_size > _FEW_BYTES]
     if found.on_cards:
         advice = "It is a ResMed card without flow (BRP) files, which some models do not write."
+    elif tables:
+        advice = str(known.unusable(tables[0], None, options))
     elif any(found.annotations.values()):
         advice = "It has annotations only: add their signals as EDF, or compare two with `match`."
     elif found.refused:

@@ -176,7 +176,10 @@ def _account_for(header: str, cells: list[str], used: Collection[str], path: Pat
     if twice := [name for name in _columns([header]) if name in used]:
         advice = f"Another column gives the {twice[0]}. To use this one, remove the other."
     elif _TIME_HEADER.search(text) or all(map(_TIME_CELL.search, cells)):
-        advice = "Times are taken from the files. To correct them, use offset and drift."
+        advice = (
+            "Times are taken from the files. To correct them, add the column offset, in seconds, "
+            "or drift, in ppm."
+        )
     elif nearest := difflib.get_close_matches(text, lacking, n=1, cutoff=0.8 if text[3:] else 1):
         advice = f"Is it {nearest[0]!r}? If so, rename it."
     elif all(_exists(path.parent / cell) for cell in cells):

@@ -116,7 +116,7 @@ _TRUTH = re.compile(
 _SIGNAL = "psg|signals?|flow|ecg|eeg|rr|brp|data|raw|recordings?"
 _SIGNAL_ENDING = re.compile(rf"[-_. ]+({_SIGNAL})$")
 _FORMAT = re.compile(
-    rf"{_SIGNAL}|(edf|xml|csv|tsv|txt|rec|record|file|table)s?|wfdb|polysomnography"
+    rf"{_SIGNAL}|(edf|xml|rml|csv|tsv|txt|rec|record|file|table)s?|wfdb|polysomnography"
 )
 _DETECTIONS = re.compile(r"detect\w*|pred(s|ict\w*)?|out(puts?)?|results?")
 _SEPARATOR = r"[-_. ]+"
@@ -199,6 +199,8 @@ def pair(recordings: Sequence[Path], annotations: Mapping[Path, Format | None]) 
         owners, beside = _owners(path, row, namesakes), by_folder.get(path.parent, [])
         if not owners and len(beside) == 1 and _may_be_of(beside[0], path, row):
             owners = beside
+        if not (owners or row) and known.seems_annotations(path):  # Its fault is then shown.
+            owners = [each for each in beside if extends_name(path, each)]
         for owner in owners:
             pairs.files[owner].append(path)
         if owners or not row or any(map(_DETECTIONS.fullmatch, {*_words(*path.parts)} - usual)):
@@ -234,16 +236,24 @@ def _may_be_of(recording: Path, path: Path, row: Format | None) -> bool:
     return ours.isdisjoint(its)
 
 
-def _place(path: Path) -> list[str]:
+def extends_name(path: Path, recording: Path) -> bool:
+    """Tell a file such as ``night.allscore.txt`` beside ``night.edf``, unless it is an output."""
+    words, name = _words(bare_name(path)), _words(bare_name(recording))
+    return words[: len(name)] == name and not any(map(_DETECTIONS.fullmatch, words[len(name) :]))
+
+
+def _place(path: Path, record: str) -> list[str]:
     """Return the words of a file's folders that may say whose it is, or of which visit."""
-    words = _words(*path.parent.parts)
+    words = _words(*(folder for folder in path.parent.parts if folder != record))
     return [word for word in words if not (_TRUTH.fullmatch(word) or _FORMAT.fullmatch(word))]
 
 
 def _owners(path: Path, row: Format | None, namesakes: list[Path]) -> list[Path]:
     if beside := [each for each in namesakes if each.parent == path.parent]:
         return beside
-    owners = [each for each in namesakes if _place(each) == _place(path)]
+    owners = [
+        each for each in namesakes if _place(each, bare_name(each)) == _place(path, bare_name(each))
+    ]
     if row is None or row.is_plain:  # Elsewhere, a plain table may as well hold detections.
         folders = set(path.parent.parts)
         owners = [

@@ -40,13 +40,20 @@ from apneabench.recordings.formats.tables.breaths import read_breaths_case
 from apneabench.recordings.formats.tables.columns import check_fields
 from apneabench.recordings.formats.tables.events import read_events_by_record
 from apneabench.recordings.formats.tables.intervals import read_rr_case
-from apneabench.recordings.formats.tables.recognising import TABLE_SUFFIXES
+from apneabench.recordings.formats.tables.recognising import TABLE_SUFFIXES, seems_annotations
 from apneabench.recordings.formats.tables.sheets import read_rows
 from apneabench.recordings.formats.tables.signals import read_signal_case
 from apneabench.recordings.formats.wfdb import record_file
 
 #: Used by `finding` as they are: for cards, manifests and copies, and to check the user's fields.
-__all__ = ["TABLE_SUFFIXES", "cards", "check_fields", "read_rows", "read_sidecar"]
+__all__ = [
+    "TABLE_SUFFIXES",
+    "cards",
+    "check_fields",
+    "read_rows",
+    "read_sidecar",
+    "seems_annotations",
+]
 
 #: The first row that recognises a file has it, so exports come before the plain tables.
 FORMATS = (

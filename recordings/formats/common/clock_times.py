@@ -38,6 +38,7 @@ _MONTH = r"[^\W\d_]{3,10}"
 DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     rf"|\d\d?[-./ ]+{_MONTH}[-.,/ ]+(?:\d{{4}}|\d\d)|{_MONTH}\.? +\d\d?,? \d{{4}}"
+    r"|\d{4}[年년] ?\d\d?[月월] ?\d\d?[日일]"
 )
 _STAMP = re.compile(
     rf"(?:(?P<before>{DATE})\.?[-T\s,]+)?(?P<hour>\d\d?)"
@@ -48,7 +49,7 @@ _STAMP = re.compile(
 )
 #: How the name of each month begins, in the languages in which labels are known.
 _MONTHS = (
-    *("jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "ma[yig]|mei", "jun|juin|giu"),
+    *("jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "ma[yigj]|mei", "jun|juin|giu"),
     *("jul|juil|lug", "aug|aou|ago", "sep|set", "o[ck]t|ott|out", "nov", "de[cz]|dic"),
 )
 _YEARS = range(1800, 3000)
@@ -204,7 +205,7 @@ def _orders(options: ReadOptions) -> Sequence[str]:
 
 
 def _read_date(text: str, order: str) -> date | None:
-    first, second, year, *_ = *re.findall(r"\d+|[^\W\d_]+", plain(text)), "", ""
+    first, second, year, *_ = *re.findall(r"\d+|[a-z]+", plain(text)), "", ""
     if len(first) == 4 and first.isdigit():
         year, month, day = first, second, year
     elif first.isalpha() or (order == "mdy" and second.isdigit() and "." not in text):

@@ -16,8 +16,9 @@ from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.text import decode_text
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls")
-#: The name of one of the EDF files into which Sleepware splits a night.
-NUMBERED_PART = re.compile(r"(.+)\[\d{3}\]\.edf(\.gz)?", re.IGNORECASE)
+#: The name of one of the EDF files into which Sleepware splits a night. A download may
+#: spell the brackets as in a web address.
+NUMBERED_PART = re.compile(r"(.+?) ?(?:\[|%5B)(\d{3})(?:\]|%5D)\.edf(\.gz)?", re.IGNORECASE)
 _HEAD_BYTES = 8192
 
 ReadCase = Callable[[Path, ReadOptions], Case]

@@ -51,7 +51,7 @@ def is_hypnogram(probe: Probe) -> bool:
 
 
 def _are_stages(rows: list[re.Match[str]], path: Path) -> bool:
-    """Digits are stages only after the numbers of epochs, and if they are more than yes and no."""
+    """Digits are stages if the name says so, or if epochs have more of them than yes and no."""
     first, labels = rows[0][1], {row[2] for row in rows}
     if [row[1] for row in rows] != [first and str(int(first) + i) for i in range(len(rows))]:
         return False

@@ -4,6 +4,7 @@ A row is ``date, time, onset, duration, annotation, linked channel``. The onset 
 the start of the scoring, so a change to or from summer time does not affect it.
 """
 
+import math
 import re
 from datetime import timedelta
 from pathlib import Path
@@ -36,10 +37,11 @@ def read_polyman(path: Path, options: ReadOptions = NO_OPTIONS) -> Annotations:
     rows = [_row(line, delimiter) for line in body]
     if not rows:
         return interpret_marks([], path, options)
-    # Some versions round the time to whole seconds.
+    # Some versions cut the time to whole seconds, and the start is then a whole second too.
     mark, when, line = min(rows[:50], key=lambda row: row[0].onset % 1)
     shown = stamp(when, line)
     start = round(shown.seconds - mark.onset, 3)
+    start = start if shown.seconds % 1 else math.ceil(start)
     timing = Annotations(
         clock=NO_CLOCK + timedelta(seconds=start % DAY)
         if start % DAY and shown.has_seconds

@@ -70,7 +70,7 @@ def _seconds_after(file: EdfFile, before: EdfFile) -> float:
 
 
 def _number(file: EdfFile) -> int:
-    return int(file.path.name.rpartition("[")[2].partition("]")[0])
+    return int(NUMBERED_PART.sub(r"\2", file.path.name))
 
 
 def _layout(file: EdfFile) -> list[object]:

@@ -19,7 +19,7 @@ from apneabench.recordings.formats.tables.signals import read_signal_case
 _HEADER = re.compile(r"(?im)^(?=.*oxygen level)(?=.*pulse rate).*\btime\b")
 #: In any language: a header, and a row with the time before the date, SpO2, the pulse and motion.
 _ANY_HEADER = re.compile(
-    r'(?i)\D.*\n"?\d\d?:\d\d:\d\d ?([ap]m)? [^\n"]*?\d{4}"?(,(\d+|- ?-)){3}(,\d*){0,3}\n'
+    r'(?i)\D.*\n"?\d\d?:\d\d:\d\d ?([ap]m)? [^\n"]*?\d{4}"?([,;\t](\d+|- ?-)){3}([,;\t]\d*){0,3}\n'
 )
 
 

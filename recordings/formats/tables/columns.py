@@ -172,7 +172,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
         "endedat to ende endzeit bis fin fine",
         "offset offsettime",
     ),
-    "duration": ("duration", "durations dur eventduration length dauer duree duracion durata"),
+    "duration": ("duration", "durations dur eventduration length dauer duur duree duracion durata"),
     "type": (
         "type",
         "eventtype event events eventname eventconcept label annotation class classification kind "
@@ -197,8 +197,8 @@ _RANKS = {
 _LONGEST_NAME = 60
 #: Words in the header of a column that says who was recorded, or when.
 _TELLING_WORDS = {
-    "person": r"(person|patient|subject|subj|participant|volunteer|proband|pacient|sujet)[es]?"
-    r"(id|no|nr|num|number|code|name)?|(p|pt|pat|s|sub|nsrr|study|user|case)id|mrn|^id$",
+    "person": r"(person|patient|subject|subj|participant|volunteer|proband|pacient|pazient|sujet"
+    r"|teilnehmer)[eos]?(id|no|nr|num|number|code|name)?|(p|pt|pat|s|sub|nsrr|study|user|case)id|mrn|^id$",
     "date": r"\w*(?<!up)(?<!vali)(?<!candi)date|datum|fecha|^(day|night)$",
     "time": r"\w*(timestamp|time|zeit)|clock|utc|hora|heure|tijd|^(onset|start|end)$",
 }
@@ -344,17 +344,23 @@ def warn_of_unused_columns(
         what = looks_like(text)
         if not what and stamps and all(each and (each.day or each.has_seconds) for each in stamps):
             what = "time" if ":" in cells[-1] else "date"
-        if what:
-            field = (fields or {}).get(what)
-            advice = (
-                f'If it gives the {what} of each row, pass --column {field}="{text}".'
-                if field
-                else "Check that no result depends on it."
-            )
+        if what and not (what == "time" and len(rows) > 2 and _are_lengths(cells)):
+            advice = "Check that no result depends on it."
+            if field := (fields or {}).get(what):
+                advice = f'If it gives the {what} of each row, pass --column {field}="{text}".'
+            elif what == "person":
+                advice = "To say who was recorded, use the column person of a manifest."
             warn(
                 f"{where} has the column {text!r}, which looks like a {what} and is not used. "
                 f"{advice}"
             )
+
+
+def _are_lengths(cells: Sequence[str]) -> bool:
+    """Tell a column such as ``response_time``: it has no values, or small ones in no order."""
+    values = [cell for cell in cells if fold(cell) not in ("na", "nan")]
+    are_small = all(re.fullmatch(r"\d([.,]\d*)?", cell) for cell in values)
+    return not values or (are_small and values != sorted(values))
 
 
 def check_fields(options: ReadOptions) -> None:

@@ -52,6 +52,7 @@ from apneabench.recordings.formats.tables.times import (
 
 _NAMED = re.compile(r"(?<![a-z])(?:(arousals)|hypopno?eas)[^a-z]*$")
 _REJECTED = re.compile(r"(?i)(is[ _]?)?(deleted|excluded|rejected|removed|accepted|valid)\??")
+_SCORER = re.compile(r"(scorer|rater|annotator|expert|reviewer|scoredby)(id|name)?")
 _TIMING = ("start", "end", "duration")
 #: The columns that `apneabench detect` writes, always in seconds.
 _OWN_HEADER = {"record", "start", "end", "type", "confidence"}
@@ -129,12 +130,20 @@ def _check_unused(table: Table) -> None:
             f"{table.sheet} has the column {heading!r}, which is not read: every row counts. Take "
             "out the rows that the scorer rejected."
         )
+    for index, heading in enumerate(table.header.headings):
+        names = sorted({*map(str, table.header.below(index))} - {""})
+        if _SCORER.fullmatch(heading.key) and len(names) > 1 and heading.text in table.unused:
+            warn(
+                f"{table.sheet} has the rows of several scorers ({listed(names)}), and all count "
+                "as one scoring. If they scored the same time, save a file for each, and name "
+                "each file with --scorer."
+            )
     others = f"If one of {listed(table.unused)} holds it, name that with --column"
     if "type" not in table.columns:
         kind = _type_by_name(table)
         kind = f"a {kind}" if kind == "hypopnea" else f"an {kind}"
         warn(f"{table.sheet} gives no type, so every row is {kind}. {others} type=HEADER.")
-    elif sum(field in table.columns for field in ("start", "end", "duration")) < 2:
+    elif len(table.columns.keys() & _TIMING) < 2 and not is_hypnogram(table):
         warn(f"{table.sheet} gives its events no duration. {others} duration=HEADER.")
 
 

@@ -58,6 +58,10 @@ class Header:
         """Return a column's cells in the head of the sheet."""
         return [row[index] for row in self.sheet.head[self.row + 1 :] if index < len(row)]
 
+    def block(self, index: int) -> int:
+        """Return which of the tables that stand side by side a column is in."""
+        return sum(not heading.text for heading in self.headings[:index])
+
     def words(self, index: int) -> list[str]:
         """Return what heads a column: its name, the cells down to its values, and the one above."""
         cells = list(takewhile(lambda cell: not is_value(cell), self.below(index)[:3]))
@@ -119,9 +123,12 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
     lacking = next((field for field in FIELDS[kind] if field not in known), "time")
     found = listed(likeliest) or "only numbers"
     asked = "".join(f", {f} as {n!r}" for f, n in named_columns(kind, options).items())
+    example = f"--column {lacking}=HEADER"
+    if kind == "signal" and lacking != "time":
+        example += ", --channel spo2=HEADER or, for a sensor of your own, --channel radar=HEADER"
     fault = (
         f"has no header with {NEEDS[kind]}{asked} (found: {found}). Add one, or name the columns "
-        f"as in --column {lacking}=HEADER."
+        f"as in {example}."
     )
     if kind == "events" and not asked and mentions_annotations(sheets):
         # Naming columns helps only where a header stands over times, and not over epochs.
@@ -134,12 +141,18 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
 
 
 def mentions_annotations(sheets: Sequence[Sheet]) -> bool:
-    """Tell whether a tenth of a file's first rows name a sleep stage or a breathing event."""
+    """Tell whether a tenth of a file's first rows name a sleep stage or a breathing event.
+
+    Numbers are stages too, if each is a digit alone on its line or the header says so.
+    """
     rows = [row for sheet in sheets if not sheet.is_spaced for row in sheet.head[:200] if any(row)]
     texts = ("\t".join(map(str, row))[:_LONGEST_TITLE] for row in rows)
     parts = [[part.strip() for part in re.split(r"[\t,;:|=]| - ", text)] for text in texts]
     named = sum(any(map(_is_annotation, row)) for row in parts)
-    return named > 0 and 10 * named >= len(rows)
+    lines = ["".join(row) for row in parts]
+    are_digits = len(lines) > 9 and all(re.fullmatch(r"\d(\.0)?", line) for line in lines)
+    has_header = any(re.match("(?i)epoch.*stage", line) for line in lines)
+    return are_digits or has_header or (named > 0 and 10 * named >= len(rows))
 
 
 def _is_annotation(text: str) -> bool:
@@ -289,9 +302,7 @@ def _from_one_block(header: Header) -> dict[str, dict[int, int]]:
         index: rank + _detraction(header, index) for index, rank in header.candidates["ve"].items()
     }
 
-    def block(index: int) -> int:
-        return sum(not heading.text for heading in header.headings[:index])
-
+    block = header.block
     pairs = {(t, v): (min(time[t], ve[v]), time[t] + ve[v]) for t in time for v in ve}
     pairs = {(t, v): rank for (t, v), rank in pairs.items() if block(t) == block(v)} or pairs
     best = [pair for pair, rank in pairs.items() if rank == min(pairs.values())]

@@ -45,15 +45,23 @@ def is_other_xml(path: Path) -> bool:
     return path.suffix.lower() == ".xml" and not is_workbook(path)
 
 
+def seems_annotations(path: Path) -> bool:
+    """Tell a table whose rows name sleep stages or events, in whatever layout."""
+    with quietly():
+        sheets = [] if is_other_xml(path) else open_sheets(path, first_bytes=_FIRST_BYTES)
+        # A long table with a column of stages is more likely one of samples.
+        length = max((len(sheet.cells) or sheet.text.count("\n") for sheet in sheets), default=0)
+        return length < _MOST_ANNOTATIONS and mentions_annotations(sheets)
+    return False
+
+
 def fault_of(path: Path, options: ReadOptions) -> InputError | None:
     """Say why a file that is named like a table holds no recording."""
     if path.suffix.lower() not in (*TABLE_SUFFIXES, ".xml") or is_other_xml(path):
         return None
     try:
         sheets = open_sheets(path)
-        # A long table with a column of stages is more likely one of samples.
-        length = max((len(sheet.cells) or sheet.text.count("\n") for sheet in sheets), default=0)
-        if length < _MOST_ANNOTATIONS and not options.channels and mentions_annotations(sheets):
+        if not options.channels and seems_annotations(path):
             return no_header(path, sheets, "events", options)
         rows = [row for sheet in sheets for row in sheet.head if any(row)]
         if not any(sum(map(is_value, row)) > 1 for row in rows):

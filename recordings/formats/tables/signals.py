@@ -175,7 +175,8 @@ def _timed_rows(table: Table, seconds: Floats) -> Ints:
     rows = np.flatnonzero(np.isfinite(seconds))
     if len(rows) < 2 or np.ptp(seconds[rows]) == 0:
         raise InputError(
-            f"{table.sheet} has fewer than two different times, so it has no sampling rate."
+            f"{table.sheet} has fewer than two different times that can be read, so it has no "
+            "sampling rate. Give each row its time in seconds, or as in 2024-01-31 22:00:05."
         )
     if len(rows) < len(seconds):
         first = table.rows[np.isnan(seconds)][0]

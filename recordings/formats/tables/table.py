@@ -26,7 +26,6 @@ from apneabench.recordings.formats.tables.columns import (
     check_fields,
     fold,
     is_unit,
-    looks_like,
     unit_in,
     warn_of_unused_columns,
 )
@@ -125,10 +124,15 @@ class Table:
             else {}
         )
         texts = [heading.text for heading in self.header.headings]
-        if "record" in self.columns and "person" in texts:  # As `windows` writes them.
+        if {"record", "person", "start", "end", "label"} <= {*texts}:  # As `windows` writes them.
             used.add(texts.index("person"))
-        if self.header.kind == "breaths":  # An exercise test lists several times, as of its phases.
-            used |= {index for index, text in enumerate(texts) if looks_like(text) == "time"}
+        if self.header.kind == "breaths":  # An exercise test times its phases and other tables too.
+            own = self.header.block(self.indices["time"])
+            used |= {
+                index
+                for index, text in enumerate(texts)
+                if self.header.block(index) != own or fold(text).startswith(("phase", "stage"))
+            }
         rows = self.sheet.head[self.header.row + 1 :]
         warn_of_unused_columns(self.sheet, texts, rows, used, fields)
 

@@ -37,6 +37,7 @@ _CLOCK = re.compile(
     r"\s?(?:([ap])\.?m\.?)?",
     re.I,
 )
+_LIKE_A_CLOCK = re.compile(r"\d:\d\d:\d\d|\dT\d")
 _UNITS = "s, ms, min, h, days, mm:ss, hh:mm or hh:mm:ss"
 BEYOND_LIMIT = (
     f"which is beyond the limit of {limits.MAX_DAYS} days for a recording. Correct it, or if the "
@@ -134,6 +135,11 @@ def read_times(table: Table, field: str, *, lenient: bool = False, relative: boo
     filled = len(column.text_rows) + np.isfinite(column.numbers).sum()
     expected = "a date and time" if dates >= clocks else "a time such as 01:30:05"
     if 2 * (clocks + dates) * len(column.text_rows) <= len(sample) * filled:
+        if sample and len(column.text_rows) == filled and all(map(_LIKE_A_CLOCK.search, sample)):
+            raise InputError(
+                f"{table.cell(field, column.texts.tolist().index(sample[0]))}, which is not a "
+                "known form of date and time. Write it as 2024-01-31 22:00:05."
+            )
         return _from_numbers(table, field, read_numbers(table, field, lenient=lenient), unit)
     if dates >= clocks:
         times = _from_dates(table, field, column.texts, relative=relative)
@@ -171,8 +177,8 @@ def _from_dates(table: Table, field: str, texts: Iterable[str], *, relative: boo
 def _on_dates(table: Table, field: str, times: Times, *, relative: bool) -> Times:
     """Add the column of dates to times of day. An empty date repeats the one above."""
     # With a time after it, 16.03.24 is a date, and not itself a time.
-    dates = {text: re.match(DATE, text) for text in set(table.columns["date"].texts)}
-    midnights = {text: f"{found[0]} 00:00" if found else text for text, found in dates.items()}
+    dates = {text: _date_in(text) for text in set(table.columns["date"].texts)}
+    midnights = {text: f"{found} 00:00" if found else text for text, found in dates.items()}
     texts = np.array([midnights[text] for text in table.columns["date"].texts], dtype=object)
     given = texts.astype(bool)
     is_elapsed = times.elapsed or (times.short and not times.assumed) or (times.seconds > DAY).any()
@@ -183,6 +189,12 @@ def _on_dates(table: Table, field: str, times: Times, *, relative: bool) -> Time
     table.refuse("date", np.isnan(days.seconds), "which is no date. Write dates as 2024-01-31.")
     seconds = days.seconds + times.seconds * (60 if times.short else 1)
     return replace(days, seconds=seconds, has_seconds=times.has_seconds and not times.short)
+
+
+def _date_in(cell: str) -> str | None:
+    """Find the date in a column of dates, where it may follow a weekday or have only digits."""
+    found = re.search(DATE, re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", cell))
+    return found and found[0]
 
 
 def read_series_times(

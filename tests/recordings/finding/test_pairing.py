@@ -73,3 +73,21 @@ def test_a_constant_column_does_not_part_a_table_from_its_namesake(tmp_path, col
     table.rename(tmp_path / "truth.csv")
     with pytest.warns(InputWarning, match="no row for 'n'"):
         assert only_case(night).truth is None
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("n.allscore.txt", "22:01:30.00\tSTAGE - N2\n22:01:40.00\tEVENT - OBSTRUCTIVE APNEA\n"),
+        ("n.stg.txt", "Epoch\tUser-Defined Stage\tOther Stage\n1\t0\t0\n2\t2\t0\n"),
+        ("n_1.txt", "0\n2\n3\n" * 7),
+    ],
+)
+@pytest.mark.parametrize("named", ["", "n.edf"])
+def test_annotations_in_an_unknown_layout_are_named(tmp_path, name, text, named):
+    write_night(tmp_path / "n.edf")
+    put(tmp_path / name, text)
+    put(tmp_path / "n_notes.txt", "Slept well.\n")
+    with pytest.warns(InputWarning, match=f"{name} looks like annotations in an unknown") as said:
+        assert only_case(tmp_path / named).truth is None
+    assert len(said) == 1

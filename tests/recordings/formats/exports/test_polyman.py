@@ -44,3 +44,8 @@ def test_the_files_of_a_data_set_are_paired_by_name(tmp_path):
         write_night(tmp_path / f"{name}.edf", start=START)
         put(tmp_path / f"{name}_sleepscoring.txt", TEXT)
     assert [len(case.truth) for case in cases(tmp_path).values()] == [3, 3]
+
+
+def test_times_that_are_cut_to_whole_seconds_move_no_event(beside):
+    text = TEXT.split("\n")[0] + "\n02.03.24, 23.58.40, 100.75, 20, Hypopnea, Flow\n"
+    assert rows_of(beside({"p1.txt": text}).truth) == [(100.75, 120.75, "hypopnea")]

@@ -81,3 +81,14 @@ def test_parts_that_do_not_fit_are_refused(tmp_path, number, start, label, cause
     part(tmp_path, number, start, label=label)
     with pytest.raises(InputError, match=cause):
         only_case(tmp_path)
+
+
+@pytest.mark.parametrize("form", ["n[{}].edf", "n%5B{}%5D.edf", "n [{}].EDF"])
+@pytest.mark.parametrize("rml", ["APNEA_RML/n/n.rml", "APNEA_RML/n.rml"])
+def test_parts_and_annotations_may_lie_in_folders_of_their_own(tmp_path, form, rml):
+    for number in (1, 2):
+        file = part(tmp_path / "APNEA_EDF" / "n", number, 600 * (number - 1))
+        file.rename(file.with_name(form.format(f"{number:03}")))
+    put(tmp_path / rml, RML)
+    case = only_case(tmp_path)
+    assert (case.name, sizes(case), case.truth[0].start) == ("n", [1, 2], 700)

@@ -27,6 +27,7 @@ def export(header, form, none, start, step=4):
     [
         (APP, "%H:%M:%S %b %d %Y", "--,--"),
         (APP, "%d/%m/%Y %H:%M:%S", "--,--"),
+        (APP, "%Y年%m月%d日 %H:%M:%S", "--,--"),
         ("Time,Oxygen Level,Pulse Rate,Motion", "%H:%M:%S %d/%m/%Y", "- -,- -"),
         ("Time,Oxygen Level,Pulse Rate,Motion", '"%I:%M:%S%p %m/%d/%Y"', "0,0"),
         ("Zeit,Sauerstoffgehalt,Pulsfrequenz,Bewegung", "%H:%M:%S Mär %d %Y", "--,--"),
@@ -48,3 +49,10 @@ def test_the_files_name_says_whether_the_day_comes_first(tmp_path):
     with pytest.raises(InputError, match="--unit date=dmy"):
         only_case(put(tmp_path / "renamed.csv", text))
     assert only_case(tmp_path / "renamed.csv", units={"date": "dmy"}).clock == start
+
+
+def test_a_translated_export_may_be_saved_with_semicolons(tmp_path):
+    start = datetime(2024, 3, 2, 23, 59, 30)
+    text = export("Zeit,Sauerstoff,Puls,Bewegung", "%H:%M:%S %b %d %Y", "--,--", start)
+    case = only_case(put(tmp_path / "ring.csv", text.replace(",", ";")))
+    np.testing.assert_array_equal(case.recording.spo2.samples, np.array(VALUES, dtype=float))

@@ -225,3 +225,10 @@ def test_tymewears_live_export_has_unix_milliseconds_and_further_sections(tmp_pa
     case = only_case(put(tmp_path / "live.csv", text), columns={"ve": "pve", "time": "ts"})
     assert case.recording.breaths.times.tolist() == list(range(0, 30, 3))
     assert case.recording.breaths.ve.tolist() == list(range(30, 40))
+
+
+def test_a_further_time_is_named_unless_it_is_of_a_phase_or_another_table(saved):
+    text = "t,VE,Phase time,,Air time\n" + lines("{},{},00:00:01,,00:00:02", TIMES)
+    assert_reads(saved(text))
+    with pytest.warns(InputWarning, match="'Wall time', which looks like a time"):
+        assert_reads(saved(text.replace("Phase", "Wall")))

@@ -379,3 +379,32 @@ def test_alarms_move_with_their_events_and_are_written_back(beside, tmp_path):
     case = beside({"p1.csv": "start,duration,type,alarm\n23:58:40,20,OA,23:58:51\n"})
     write_case(case, tmp_path / "out", "csv")
     assert read_annotations(tmp_path / "out/p1.events.csv").events[0].alarm == 111
+
+
+@pytest.mark.parametrize("day", ["20240316", '"Saturday, March 16, 2024"', "Sa 16.03.2024"])
+def test_a_column_of_dates_may_have_weekdays_or_only_digits(saved, day):
+    found = read_events_table(saved(f"date,start,duration,type\n{day},22:01:40,20,OA\n"))
+    assert (found.clock, found.events[0].start) == (datetime(2024, 3, 16), 79300)
+
+
+def test_a_person_beside_the_record_is_named(saved):
+    with pytest.warns(InputWarning, match="'person', which looks like a person.*of a manifest"):
+        read_events_table(saved("record,person,start,end,type\nn,P1,100,120,OA\n"))
+
+
+def test_the_rows_of_several_scorers_in_one_table_are_pointed_out(saved):
+    text = "Scorer,start,end,type\nA,100,120,OA\nB,101,121,OA\n"
+    with pytest.warns(InputWarning, match=r"several scorers \(A, B\).*--scorer"):
+        read_events_table(saved(text))
+    assert len(read_events_table(saved(text.replace("B,", "A,"))).events) == 2
+
+
+@pytest.mark.parametrize("cells", [("n/a", "n/a", "n/a"), ("1.5", "0.8", "n/a")])
+def test_a_column_of_short_lengths_is_not_taken_for_times(saved, cells):
+    rows = "".join(f"{100 * i},20,OA,{cell}\n" for i, cell in enumerate(cells))
+    assert len(read_events_table(saved(f"onset,duration,type,response_time\n{rows}")).events) == 3
+
+
+def test_stages_need_no_duration(saved):
+    path = saved("Epoch,Time,Stage\n1,0,W\n2,30,N2\n3,60,N2\n4,90,W\n")
+    assert read_annotations(path).sleep.tolist() == [[30, 90]]

@@ -148,7 +148,7 @@ def test_a_note_amid_the_data_is_reported_and_does_not_end_the_table(saved, name
         ("time,VE,V'E\n1,20,21\n4,31,30\n", "2 columns that could be ve"),
         ("when,VE\n1,2\n", "--column time=HEADER"),
         ("time,ve\n1,1e308\n4,1e308\n", "row 2.*not a number"),
-        ("time,ve\n25:61:00,1\n25:61:00,1\n", "row 2.*not a number"),
+        ("time,ve\n25:61:00,1\n25:61:00,1\n", "row 2.*not a known form"),
         ("time,ve\n9999-12-31 24:00:00,1\n", "row 2.*no date"),
         ("time,ve\n1,20\n4,21\n1e12,22\n", "row 4.*31 days"),
     ],
