@@ -168,20 +168,24 @@ class ReadyMade:
         return events_of(annotations, file, _limits(case) if len(case.recording.spans) else None)
 
     def as_truth(self, case: Case) -> tuple[Found, Spans | None]:
-        """Return the record's events or windows with its clock correction, and the time covered."""
-        if (correction := asked_for(case.correction)) is None:
-            return self.events_for(case), None
+        """Return the record's events or windows with its clock correction, and the time covered.
+
+        A truth may run on after the recording ends, as when a ring is taken off early.
+        """
+        correction = asked_for(case.correction)
         file = self._path if self._is_single else self._file_for(case.name)
         try:
             found = self._read(file, case.name)
             if isinstance(found, RatedWindows):
-                return moved_windows(found, correction), None
-            events_of(found, file, None)
+                return moved_windows(found, correction) if correction else self.events_for(
+                    case
+                ), None
+            Policy.STRICT.check(found, file, None)
             moved = with_annotations(case, found, file, self._options)
         except InputError as error:
             raise DetectorError(str(error)) from None
         assert isinstance(moved.truth, tuple)
-        return moved.truth, moved.annotated
+        return moved.truth, moved.annotated if correction else None
 
     def label_texts(self) -> set[str]:
         """Return every label in the tables that can be read."""

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import pytest
 
-from apneabench import Case, Event, InputError, load
+from apneabench import Case, Event, InputError, load, score
 from apneabench.recordings import Minutes
 from apneabench.recordings.formats.writing import write_case
 from tests.nights import PAUSES, breathing, night
@@ -105,6 +105,24 @@ def test_times_of_day_count_from_the_start_that_the_recording_states(tmp_path):
     (tmp_path / "lab.csv").write_text("start,duration,type\n2024-05-30 21:03:20,20,apnea\n")
     (case,) = load(manifest(tmp_path, truth="lab.csv", offset=-3600))
     assert (rows(case).tolist(), case.scored_spans.tolist()) == ([[200, 220]], [[0, 600]])
+
+
+def hits(tmp_path, truth, **more):
+    (tmp_path / "lab.csv").write_text(truth)
+    cases = [Case("belt", breathing(), clock=START)]
+    result = score("aasm", cases, truth=tmp_path / "lab.csv", jobs=0, **more)
+    found = result.to_dict()["detectors"]["aasm"]["events"]["apnea"]
+    return found["tp"], found["fn"]
+
+
+def test_a_named_truth_may_have_times_of_day_and_an_offset(tmp_path):
+    truth = "start,duration,type\n2024-05-30 21:03:20,20,apnea\n"
+    assert hits(tmp_path, truth, offset=-3600) == (1, 0)
+
+
+def test_a_named_truth_may_run_on_after_the_recording(tmp_path):
+    with pytest.warns(UserWarning, match="1 of its 2 events after the end"):
+        assert hits(tmp_path, "start,end,type\n200,220,apnea\n900,920,apnea\n") == (1, 0)
 
 
 def test_a_correction_is_never_applied_twice(tmp_path):
