@@ -121,14 +121,14 @@ def in_classes(score: EventScore, classes: Iterable[str]) -> tuple[Bools, Bools]
     return true, found
 
 
-def costliest_first(prices: dict[str, CauseCounts]) -> list[str]:
+def costliest_first(causes: dict[str, CauseCounts]) -> list[str]:
     """Rank the causes that occur by the F1 that fixing them gives, and then by their number."""
 
     def worth(cause: str) -> tuple[float, int]:
-        price = prices[cause]
-        return 1.0 if price.f1_if_fixed is None else price.f1_if_fixed, price.fn + price.fp
+        counts = causes[cause]
+        return 1.0 if counts.f1_if_fixed is None else counts.f1_if_fixed, counts.fn + counts.fp
 
-    return sorted((c for c, p in prices.items() if p.fn + p.fp), key=worth, reverse=True)
+    return sorted((c for c, p in causes.items() if p.fn + p.fp), key=worth, reverse=True)
 
 
 @dataclass(frozen=True, eq=False)

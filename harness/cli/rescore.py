@@ -41,7 +41,7 @@ def command(
 ) -> None:
     """Score a stored run again, under other settings.
 
-    No detector is called and no signal is read. The folder is not changed. A flag that you do not
+    No detector runs and no signal is read. The folder is not changed. A flag that you do not
     give keeps the value that the run had.
 
     \b

@@ -126,7 +126,7 @@ class DetectorUnderTest:
     def answer(self, case: Case) -> Answer:
         """Call the detector on a recording, whatever comes of it."""
         if self.given_up:
-            return Answer(error=f"It was not called, after {PATIENCE} timeouts in a row.")
+            return Answer(error=f"It did not run, after {PATIENCE} timeouts in a row.")
         if self._host is None:
             self._open()
         assert self._host is not None

@@ -47,7 +47,7 @@ def rescore(
 ) -> ScoreResult:
     """Score a stored run again under another rule, threshold or post-processing.
 
-    No detector is called and no signal is read. The folder is not changed. A setting that you do
+    No detector runs and no signal is read. The folder is not changed. A setting that you do
     not give keeps the value that the run had.
 
     Parameters

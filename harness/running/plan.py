@@ -167,7 +167,7 @@ def name_detectors(detectors: Detectors) -> dict[str, OneDetector]:
         first = named.setdefault(name, given)
         if first is not given and (is_frame(first) or is_frame(given) or first != given):
             raise InputError(
-                f"Two detectors are called {name!r}. Pass a dict that gives each a name."
+                f"Two detectors have the name {name!r}. Pass a dict that gives each a name."
             )
     if not named:
         raise InputError("Name at least one detector.")

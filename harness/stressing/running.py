@@ -7,8 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 
-import numpy as np
-
 from apneabench.candidates.kinds import FLOW, Kind
 from apneabench.candidates.protocol import Declaration
 from apneabench.conformance.bouts import apnea_minutes
@@ -23,6 +21,7 @@ from apneabench.recordings.spans import within
 from apneabench.results.targets import TARGETS
 from apneabench.running.plan import OneDetector
 from apneabench.scoring import Counts, score_events
+from apneabench.scoring.metrics import EpochCounts
 from apneabench.stressing.dials import SWEEPS, Range
 from apneabench.stressing.results import Curve, Dial, StressResult
 from apneabench.synthetic import generate, load_scenario
@@ -229,6 +228,5 @@ def _count(case: Case, found: tuple[Event, ...], name: str) -> Counts:
     if name != "minutes":
         return score_events(truth_of(case), found, classes=[name]).counts[name]
     minutes = int(case.recording.duration // 60)
-    true, called = apnea_minutes(truth_of(case), minutes), apnea_minutes(found, minutes)
-    _, fp, fn, tp = np.bincount(2 * true + called, minlength=4).tolist()
-    return Counts(tp, fp, fn)
+    counts = EpochCounts.of(apnea_minutes(truth_of(case), minutes), apnea_minutes(found, minutes))
+    return Counts(counts.tp, counts.fp, counts.fn)

@@ -59,15 +59,15 @@ def test_pooled_classes_are_one_and_a_lag_reaches_further():
     assert named(truth, detected, Rule(lag=15, pool=True)) == (["timing"], ["timing"])
 
 
-def test_each_cause_is_priced_by_mending_it_alone():
+def test_each_cause_gets_the_f1_of_fixing_it_alone():
     truth = [(100, 120), (200, 220), (300, 320), (400, 420)]
     detected = [(100, 120), (209, 229), (309, 329), (500, 520)]
-    prices = count_causes([find_causes(score_events(events(truth), events(detected)))], ["apnea"])
-    assert prices["timing"].to_dict() == {"fn": 2, "fp": 2, "f1_if_fixed": 6 / 8}
-    assert prices["missed"].f1_if_fixed == 4 / 9
-    assert prices["spurious"].f1_if_fixed == 2 / 7
-    assert prices["split"].f1_if_fixed == 2 / 8
-    assert costliest_first(prices) == ["timing", "missed", "spurious"]
+    by_cause = count_causes([find_causes(score_events(events(truth), events(detected)))], ["apnea"])
+    assert by_cause["timing"].to_dict() == {"fn": 2, "fp": 2, "f1_if_fixed": 6 / 8}
+    assert by_cause["missed"].f1_if_fixed == 4 / 9
+    assert by_cause["spurious"].f1_if_fixed == 2 / 7
+    assert by_cause["split"].f1_if_fixed == 2 / 8
+    assert costliest_first(by_cause) == ["timing", "missed", "spurious"]
 
 
 @every_rule
@@ -82,11 +82,11 @@ def test_the_causes_add_up_to_the_misses_and_the_false_alarms(rule, seed):
     assert np.array_equal(causes.truth.cause >= 0, score.is_miss)
     assert np.array_equal(causes.detected.cause >= 0, score.is_false_alarm)
     for name, counts in score.counts.items():
-        prices = count_causes([causes], [name])
-        assert sum(price.fn for price in prices.values()) == counts.fn
-        assert sum(price.fp for price in prices.values()) == counts.fp
-        assert not prices["split"].fn + prices["spurious"].fn
-        assert not prices["merged"].fp + prices["missed"].fp
+        by_cause = count_causes([causes], [name])
+        assert sum(each.fn for each in by_cause.values()) == counts.fn
+        assert sum(each.fp for each in by_cause.values()) == counts.fp
+        assert not by_cause["split"].fn + by_cause["spurious"].fn
+        assert not by_cause["merged"].fp + by_cause["missed"].fp
 
 
 @every_rule
