@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 from apneabench.candidates.plugging.ready_made import listed, names_for
 from apneabench.evaluation.sides import Side, read_side
 from apneabench.recordings.cases import Case, Source
+from apneabench.recordings.correction import asked_for
 from apneabench.recordings.errors import InputError, warn
 from apneabench.recordings.events import CLASS_OF, CLASSES, Event
 from apneabench.recordings.finding.annotations import Scoring
-from apneabench.recordings.finding.truth import with_annotations
+from apneabench.recordings.finding.truth import warn_of_two_clocks, with_annotations
 from apneabench.recordings.formats.common.options import ReadOptions
 from apneabench.recordings.formats.common.unknown_labels import label_fault
 from apneabench.recordings.spans import Spans, intersect_spans
@@ -135,12 +136,15 @@ def _only(side: Side, names: Sequence[str]) -> Side:
 
 
 def _read_agreed(source: Source, sides: Mapping[str, Side], options: ReadOptions) -> Case:
-    case, marks = source.read(), {}
+    case, marks, read = source.read(), {}, {}
     for name, side in sides.items():
         scoring = scoring_of(side, source.name)
         own = with_annotations(case, scoring.annotations, scoring.files[0], options, scoring.spans)
         assert isinstance(own.truth, tuple)
         marks[name] = Marks(own.truth, own.classes, own.annotated, own.sleep)
+        read[scoring.files[0]] = scoring.annotations
+    made = asked_for(case.correction)
+    warn_of_two_clocks(read, source.name, made.offset if made else None)
     truth, scorers = agreed(marks)
     if truth.sleep is not None:
         case = replace(case, sleep=truth.sleep, stages=())

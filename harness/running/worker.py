@@ -6,6 +6,7 @@
 import re
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -67,6 +68,9 @@ class Worker:
                     case = source.read()
             except InputError as error:
                 return Night(name=source.name, unusable=str(error))
+            if isinstance(self._truth, ReadyMade):  # For its warnings. Its faults come later.
+                with suppress(DetectorError):
+                    self._truth.as_truth(case)
         self._open = source, case
         recording = case.recording
         own_truth = self._plan.needs_truth and self._plan.truth is None
@@ -164,7 +168,8 @@ class Worker:
             return Track(failure=lacking, lacks_input=True)
         try:
             if isinstance(detector, ReadyMade) and detector is self._truth:
-                found, spans = detector.as_truth(self._case)
+                with warnings.catch_warnings(action="ignore", category=InputWarning):
+                    found, spans = detector.as_truth(self._case)
                 return replace(self._as_track(found), spans=spans)
             if isinstance(detector, ReadyMade):
                 return self._as_track(detector.events_for(self._case))

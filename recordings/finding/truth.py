@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -97,11 +97,7 @@ def read_paired(pairing: Pairing) -> Case:
             and {*case.truth} == {*found[str(path)].events}
         ):
             case = _with_placement(case, each, found[str(path)], path, options)
-    if options.offset and len({counts_seconds(each, path) for path, each in read.items()}) > 1:
-        warn(
-            f"Some annotations of {pairing.name} give times of day, and others count seconds. One "
-            "offset is right for both only if the recording and the truth state the same start."
-        )
+    warn_of_two_clocks(read, pairing.name, options.offset)
     case = corrected(case, options.offset, options.drift, pairing.source)
     for name, each in found.items():
         if not each.classes and each.arousals is None and each.staged is None:
@@ -114,6 +110,15 @@ def read_paired(pairing: Pairing) -> Case:
             fault = str(error)
         warn(f"{fault} It is not used for {pairing.name}.")
     return replace(case, name=pairing.name, person=pairing.person or case.person)
+
+
+def warn_of_two_clocks(read: Mapping[Path, Annotations], record: str, offset: float | None) -> None:
+    """Say so if one offset is to move both times of day and times in seconds."""
+    if offset and len({counts_seconds(each, path) for path, each in read.items()}) > 1:
+        warn(
+            f"Some annotations of {record} give times of day, and others count seconds. One "
+            "offset is right for both only if the recording and the truth state the same start."
+        )
 
 
 def _with_truth_of(other: Case, case: Case) -> Case:
@@ -292,7 +297,8 @@ def _check_start(found: Annotations, path: Path, case: Case) -> None:
         )
         if early == len(found.events):
             raise InputError(message)
-        warn(message)
+        if first:  # Events before second 0 have had their warning.
+            warn(message)
 
 
 def own_annotations(case: Case) -> Annotations:

@@ -112,17 +112,26 @@ def hits(tmp_path, truth, **more):
     cases = [Case("belt", breathing(), clock=START)]
     result = score("aasm", cases, truth=tmp_path / "lab.csv", jobs=0, **more)
     found = result.to_dict()["detectors"]["aasm"]["events"]["apnea"]
-    return found["tp"], found["fn"]
+    return found["tp"], found["fn"], result.to_dict()["records"]["belt"]["notes"]
 
 
 def test_a_named_truth_may_have_times_of_day_and_an_offset(tmp_path):
     truth = "start,duration,type\n2024-05-30 21:03:20,20,apnea\n"
-    assert hits(tmp_path, truth, offset=-3600) == (1, 0)
+    assert hits(tmp_path, truth, offset=-3600) == (1, 0, [])
 
 
 def test_a_named_truth_may_run_on_after_the_recording(tmp_path):
-    with pytest.warns(UserWarning, match="1 of its 2 events after the end"):
-        assert hits(tmp_path, "start,end,type\n200,220,apnea\n900,920,apnea\n") == (1, 0)
+    found, missed, (note,) = hits(tmp_path, "start,end,type\n200,220,apnea\n900,920,apnea\n")
+    assert (found, missed) == (1, 0)
+    assert "1 of its 2 events after the end" in note
+
+
+def test_one_offset_for_scorers_on_two_kinds_of_clock_is_pointed_out(tmp_path):
+    (tmp_path / "a.csv").write_text("start,duration,type\n2024-05-30 22:03:23,20,apnea\n")
+    (tmp_path / "b.csv").write_text("start,duration,type\n203,20,apnea\n")
+    cases, scorers = [Case("belt", breathing(), clock=START)], sorted(tmp_path.iterdir())
+    result = score("aasm", cases, scorers=scorers, offset=3, jobs=0).to_dict()
+    assert "and others count seconds" in result["records"]["belt"]["notes"][0]
 
 
 def test_a_correction_is_never_applied_twice(tmp_path):

@@ -182,7 +182,8 @@ _NAMES: dict[str, tuple[str, ...]] = {
     "confidence": ("confidence", "conf probability prob", "score"),
     "record": ("record", "recordname recordid recording recordingid", "subject patient night file"),
     "rr": (
-        "rr rri rrinterval rrintervals rrms ibi interbeatinterval",
+        "rr rri rrinterval rrintervals rrms ibi interbeatinterval rrintervall intervallerr "
+        "intervalorr intervallorr",
         "nn nni nninterval nnintervals",
         "interval intervals",
     ),
@@ -200,8 +201,11 @@ _TELLING_WORDS = {
     "person": r"(person|patient|subject|subj|participant|volunteer|proband|pacient|pazient|sujet"
     r"|teilnehmer)[eos]?(id|no|nr|num|number|code|name)?|(p|pt|pat|s|sub|nsrr|study|user|case)id|mrn|^id$",
     "date": r"\w*(?<!up)(?<!vali)(?<!candi)date|datum|fecha|^(day|night)$",
-    "time": r"\w*(timestamp|time|zeit)|clock|utc|hora|heure|tijd|^(onset|start|end)$",
+    "time": r"\w*(timestamp|time|zeit)|clock|utc|hora|heure|tijd|^(onset|start|end|ts)$",
 }
+
+#: Since 1970, in seconds, ms, microseconds or ns.
+_UNIX_TIME = re.compile(r"1\d{9}(\d{3}){0,3}([.,]\d*)?")
 
 FIELDS: dict[Kind, tuple[str, ...]] = {
     "events": ("start", "end", "duration", "type", "confidence", "alarm", "record", "date"),
@@ -344,6 +348,8 @@ def warn_of_unused_columns(
         what = looks_like(text)
         if not what and stamps and all(each and (each.day or each.has_seconds) for each in stamps):
             what = "time" if ":" in cells[-1] else "date"
+        if not what and len(set(cells)) > 1 and all(map(_UNIX_TIME.fullmatch, cells)):
+            what = "time"
         if what and not (what == "time" and len(rows) > 2 and _are_lengths(cells)):
             advice = "Check that no result depends on it."
             if field := (fields or {}).get(what):

@@ -125,7 +125,7 @@ def no_header(path: Path, sheets: Sequence[Sheet], kind: Kind, options: ReadOpti
     asked = "".join(f", {f} as {n!r}" for f, n in named_columns(kind, options).items())
     example = f"--column {lacking}=HEADER"
     if kind == "signal" and lacking != "time":
-        example += ", --channel spo2=HEADER or, for a sensor of your own, --channel radar=HEADER"
+        example += " or --column rr=HEADER. For a sensor of your own, use --channel NAME=HEADER"
     fault = (
         f"has no header with {NEEDS[kind]}{asked} (found: {found}). Add one, or name the columns "
         f"as in {example}."

@@ -314,6 +314,6 @@ def test_cards_are_read_without_the_slow_imports(tmp_path):
 def test_a_folder_with_an_unknown_sensor_says_how_to_name_it(tmp_path):
     put(tmp_path / "n.csv", "t,Disp\n" + "".join(f"{i / 10},{i % 7}\n" for i in range(2000)))
     put(tmp_path / "n_events.csv", TABLE)
-    with pytest.raises(InputError, match=r"found: t, Disp.*--channel radar=HEADER"):
+    with pytest.raises(InputError, match=r"found: t, Disp.*--channel NAME=HEADER"):
         find_sources(tmp_path)
     assert rows_of(only_case(tmp_path, channels={"radar": "Disp"}).truth) == TRUTH

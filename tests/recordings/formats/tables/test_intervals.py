@@ -5,6 +5,7 @@ from apneabench.recordings.errors import InputError, InputWarning
 from apneabench.recordings.formats.common.options import NO_OPTIONS, ReadOptions
 from apneabench.recordings.formats.tables.intervals import read_rr_case
 from apneabench.recordings.formats.tables.recognising import table_kind
+from tests.recordings.builders import only_case
 
 
 def beats_in(path, options=NO_OPTIONS):
@@ -123,3 +124,13 @@ def test_a_date_column_that_holds_the_times_shows_a_dropout(saved):
     stamps = [f"2024-03-02 22:{i // 5:02}:0{i % 5} +0100" for i in range(10)]
     times = beats_in(saved(logged("date;rr", stamps, [1000] * 10))).times
     assert times.tolist() == [*range(6), *range(60, 66)]
+
+
+@pytest.mark.parametrize(("header", "scale"), [("ts", 1), ("received", 1), ("received", 1000)])
+def test_an_unused_column_of_unix_times_is_named(saved, header, scale):
+    rows = "".join(f"{(1710000000 + i + 200 * (i > 9)) * scale},1000\n" for i in range(20))
+    path = saved(f"{header},RR-Intervall\n{rows}")
+    with pytest.warns(InputWarning, match=f'--column time="{header}"'):
+        only_case(path)
+    beats = only_case(path, columns={"time": header}).recording.beats.times
+    assert beats[-1] - beats[1] == pytest.approx(219, abs=1)
