@@ -118,8 +118,8 @@ def _cost() -> str:
         (longer, result), (shorter, _) = (timed(detector, measure=m) for m in (True, False))
         ratios.append(f"{longer / shorter:.1f} for {name}")
     guide, sheet = DOCS / "conformance.md", str(result).split("\n\n")[1]
-    block = r"(?<=<!-- psgscoring -->\n```text\n).*?(?=```)"
-    text = re.sub(block, lambda _: f"{sheet}\n", guide.read_text(encoding="utf-8"), flags=re.DOTALL)
+    block = r"(?<=<!-- psgscoring -->\n```text\n)[^`]*"
+    text = re.sub(block, lambda _: f"{sheet}\n", guide.read_text(encoding="utf-8"))
     guide.write_text(text, encoding="utf-8")
     told = "The target for the CPU time of `check --measure` is at most 10 times that of `check`."
     return fill(f"{told} The ratio is {', '.join(ratios)}.", 100)

@@ -444,7 +444,7 @@ class DataSheet:
         seen = ask([(conditions[0], value) for value in grid])
         if not (run := _longest_run(seen)):
             return Measurement(reason=never)
-        odd = [k for k, responds in enumerate(seen) if responds != (k >= run[0])]
+        odd = [k for k in range(seen.index(True), len(seen)) if k < run[0] or not seen[k]]
         uneven = _uneven(name, [(grid[k], seen[k]) for k in odd]) if odd else None
         if run[0] == 0:
             return Measurement(reason=always, monotonic=not odd, note=uneven)
@@ -513,15 +513,17 @@ def _summary(
 ) -> Measurement:
     """Give the typical value and the range, and name the breathing rates that gave no value.
 
-    The typical value is that of the two rates that agree best. A moving window that holds no whole
-    number of half breaths ripples, which moves a limit at some rates but rarely at two alike.
+    The typical value is the median of the four rates. For a reduction, it is that of the two rates
+    that agree best. A moving window that holds no whole number of half breaths ripples, which moves
+    that limit at some rates, but rarely at two alike.
     """
     if lacking := sorted({each.rate for each in conditions if each not in values}):
         rates = ", ".join(f"{rate:g}" for rate in lacking)
         notes += (f"Some trials at {rates} breaths a minute gave no value.",)
     usual = np.sort([values[each] for each in conditions[:4] if each in values])
-    closest = int(np.argmin(np.diff(usual))) if len(usual) > 1 else 0
-    numbers = (usual[closest : closest + 2].mean(), min(values.values()), max(values.values()))
+    if conditions[0] in _WITHIN_A_BREATH and len(usual) > 1:
+        usual = usual[np.argmin(np.diff(usual)) :][:2]
+    numbers = (np.median(usual), min(values.values()), max(values.values()))
     value, low, high = (round(float(number), 3) for number in numbers)
     return Measurement(value, low, high, note=" ".join(filter(None, notes)) or None)
 

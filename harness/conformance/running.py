@@ -254,7 +254,7 @@ def _with_shared_errors(failures: Sequence[CheckOutcome]) -> dict[str, CheckOutc
             each
         )
     return {
-        each.name: replace(each, cause=f"It gives no valid output, with the error of {first.name}.")
+        each.name: replace(each, cause=f"Several checks end in the same error as {first.name}.")
         for first, *others in alike.values()
         if others
         for each in (first, *others)
