@@ -57,7 +57,8 @@ def parametrize_with_checks(
 
     Examples
     --------
-    >>> @parametrize_with_checks("aasm", level="aasm")
+    >>> import apneabench
+    >>> @apneabench.parametrize_with_checks("aasm", level="aasm")
     ... def test_conformance(check):
     ...     check()
     """

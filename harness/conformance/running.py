@@ -86,6 +86,7 @@ def check(
 
     Examples
     --------
+    >>> from apneabench import check
     >>> result = check("pitfall-threshold", only="apnea-reduction", timeout=None)
     >>> result.passed
     False

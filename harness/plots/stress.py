@@ -37,6 +37,7 @@ def plot_stress(result: StressResult) -> Figure:
     Examples
     --------
     >>> from apneabench import stress
+    >>> from apneabench.plots import plot_stress
     >>> figure = plot_stress(stress("odi4", dials="dip", nights=1, timeout=None))
     >>> len(figure.axes)
     1
@@ -107,6 +108,7 @@ def plot_fault(fault: Fault) -> Figure:
     Examples
     --------
     >>> from apneabench import stress
+    >>> from apneabench.plots import plot_fault
     >>> from apneabench.synthetic import Episode, Scenario
     >>> one_apnea = Scenario(hours=0.1, episodes=(Episode(150, 20),))
     >>> result = stress(lambda recording: [], kind="flow", replay=one_apnea, timeout=None)

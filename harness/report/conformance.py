@@ -43,6 +43,7 @@ def write_check_report(
     Examples
     --------
     >>> from apneabench import check
+    >>> from apneabench.report import write_check_report
     >>> result = check("pitfall-leak", only="high-leak", timeout=None)
     >>> write_check_report(result, "check.html")
     """

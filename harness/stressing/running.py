@@ -85,6 +85,7 @@ def stress(
 
     Examples
     --------
+    >>> from apneabench import stress
     >>> result = stress("odi4", dials="dip", nights=1, timeout=None)
     >>> print(str(result).splitlines()[0])
     odi4 breaks on 1 of 1 dial: dip.
