@@ -199,8 +199,9 @@ def pair(recordings: Sequence[Path], annotations: Mapping[Path, Format | None]) 
         owners, beside = _owners(path, row, namesakes), by_folder.get(path.parent, [])
         if not owners and len(beside) == 1 and _may_be_of(beside[0], path, row):
             owners = beside
-        if not (owners or row) and known.seems_annotations(path):  # Its fault is then shown.
-            owners = [each for each in beside if extends_name(path, each)]
+        if not (owners or row):  # Its fault is then shown with the recording.
+            named = (each for each in beside if extends_name(path, each))
+            owners = [each for each in named if known.seems_annotations(path)]
         for owner in owners:
             pairs.files[owner].append(path)
         if owners or not row or any(map(_DETECTIONS.fullmatch, {*_words(*path.parts)} - usual)):

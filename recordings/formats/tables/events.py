@@ -125,9 +125,9 @@ def _check_unused(table: Table) -> None:
         )
     if not table.unused or not len(table.rows):
         return
-    for heading in filter(_REJECTED.fullmatch, table.unused):
+    for text in filter(_REJECTED.fullmatch, table.unused):
         warn(
-            f"{table.sheet} has the column {heading!r}, which is not read: every row counts. Take "
+            f"{table.sheet} has the column {text!r}, which is not read: every row counts. Take "
             "out the rows that the scorer rejected."
         )
     for index, heading in enumerate(table.header.headings):
