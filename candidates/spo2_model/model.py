@@ -178,8 +178,7 @@ def _validate(_: object, unseen: Iterable[tuple[_Night, Model]]) -> Validation:
     held_out = {}
     for night, model in unseen:
         positive = model.trees.scores(night.rows)[:, 0] >= 0
-        tn, fp, fn, tp = np.bincount(2 * night.labels + positive, minlength=4).tolist()
-        held_out[night.name] = EpochCounts(tp=tp, fp=fp, fn=fn, tn=tn)
+        held_out[night.name] = EpochCounts.of(night.labels.astype(bool), positive)
     return validated_minutes(held_out)
 
 
