@@ -46,13 +46,27 @@ class Latency:
         """Return the share of all true events that were reported within a delay, or each delay."""
         return np.searchsorted(self.delays, seconds, side="right") / (self.true_events or np.nan)
 
+    @property
+    def median(self) -> float | None:
+        """The median delay, in seconds."""
+        return self._percentile(50)
+
+    @property
+    def p95(self) -> float | None:
+        """The 95th percentile of the delays, in seconds."""
+        return self._percentile(95)
+
+    @property
+    def max(self) -> float | None:
+        """The longest delay, in seconds."""
+        return self._percentile(100)
+
     def to_dict(self) -> dict[str, Any]:
         """Return ``median``, ``p95`` and ``max`` in seconds, and the ``count`` of the delays."""
-        count, percents = len(self.delays), {"median": 50, "p95": 95, "max": 100}
-        return {
-            name: round(float(np.percentile(self.delays, percent)), 6) if count else None
-            for name, percent in percents.items()
-        } | {"count": count}
+        return {"median": self.median, "p95": self.p95, "max": self.max, "count": len(self.delays)}
+
+    def _percentile(self, percent: float) -> float | None:
+        return round(float(np.percentile(self.delays, percent)), 6) if len(self.delays) else None
 
 
 def latencies(scores: Sequence[EventScore]) -> dict[str, Latency]:

@@ -206,7 +206,7 @@ def _clinical(result: ResultData) -> Iterator[str]:
         yield (
             "We compared each record's AHI by bias, limits of agreement (1.96 SD), ICC(2,1), and "
             "linearly weighted kappa of the severity classes from 5, 15 and 30. Shares of records "
-            "that could not be resampled have Clopper-Pearson intervals by person."
+            "that could not be resampled have Clopper-Pearson intervals."
         )
 
 

@@ -217,9 +217,10 @@ def _main_error(score: DetectorScore) -> Iterator[str]:
 
 def _unreported(score: DetectorScore) -> list[str]:
     """Return the classes without a detection. A silent detector keeps those that it declares."""
-    silent = [name for name, counts in score.events.items() if not counts.tp + counts.fp]
-    if len(silent) < len(score.events):
-        return silent
+    used = {name: counts for name, counts in score.events.items() if counts.f1 is not None}
+    silent = [name for name, counts in used.items() if counts.precision is None]
+    if len(silent) < len(used):
+        return [name for name, counts in score.events.items() if counts.precision is None]
     undeclared = [name for name in silent if not score.declares(name)]
     return undeclared if len(undeclared) < len(silent) else []
 

@@ -20,9 +20,8 @@ def test_the_odi_stands_beside_the_true_ahi():
     result = score("odi3", [night()])
     ahi = result.detectors["odi3"].statistics.ahi
     assert (list(ahi.detected), list(ahi.truth)) == ([9], [12])
-    header, row = str(result).split("mean ODI")[1].splitlines()[:2]
-    assert "true AHI" in header
-    assert row.split()[:3] == ["odi3", "9.0", "12.0"]
+    lines = [" ".join(line.split()) for line in str(result).splitlines()]
+    assert {"mean true AHI 12.0", "mean detected ODI 9.0"} <= set(lines)
 
 
 def test_dips_are_matched_late_and_without_class_unless_the_user_says_otherwise():

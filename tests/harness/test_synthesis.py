@@ -112,7 +112,7 @@ def test_a_plot_is_written_on_request_and_the_folder_still_loads(scenario, cli, 
 def test_the_plot_has_an_overview_and_a_lane_for_each_channel():
     case = generate(Scenario(hours=0.1, channels=("flow", "spo2", "beats")))
     figure = plot_night(case, start=100, seconds=60)
-    assert [axes.get_ylabel() for axes in figure.axes] == ["", "flow\nL/min", "SpO2\n%", "RR\ns"]
+    assert [axes.get_ylabel() for axes in figure.axes] == ["", "Flow\nL/min", "SpO2\n%", "RR\ns"]
     assert figure.axes[1].get_xlim() == (100, 160)
     with pytest.raises(InputError, match="lasts 360 s"):
         plot_night(case, start=400)

@@ -53,6 +53,7 @@ from apneabench.recordings.formats.tables.times import (
 _NAMED = re.compile(r"(?<![a-z])(?:(arousals)|hypopno?eas)[^a-z]*$")
 _REJECTED = re.compile(r"(?i)(is[ _]?)?(deleted|excluded|rejected|removed|accepted|valid)\??")
 _SCORER = re.compile(r"(scorer|rater|annotator|expert|reviewer|scoredby)(id|name)?")
+_EPOCH = re.compile(r"epoch(no|nr|num|number|index)?")
 _TIMING = ("start", "end", "duration")
 #: The columns that `apneabench detect` writes, always in seconds.
 _OWN_HEADER = {"record", "start", "end", "type", "confidence"}
@@ -105,6 +106,7 @@ def read_events_by_record(path: Path, options: ReadOptions = NO_OPTIONS) -> dict
     types = [meanings[label] if meanings[label] in CLASS_OF else None for label in labels]
     records = rows_by_record(table)
     times = read_event_times(table, types, records)
+    _check_epochs(table, times.starts)
     for row in np.flatnonzero(np.isnan(times.ends)):
         times.ends[row] = times.starts[row] + (stated_seconds(labels[row]) or np.nan)
     confidence = np.full(len(labels), np.nan)
@@ -145,6 +147,21 @@ def _check_unused(table: Table) -> None:
         warn(f"{table.sheet} gives no type, so every row is {kind}. {others} type=HEADER.")
     elif len(table.columns.keys() & _TIMING) < 2 and not is_hypnogram(table):
         warn(f"{table.sheet} gives its events no duration. {others} duration=HEADER.")
+
+
+def _check_epochs(table: Table, starts: Floats) -> None:
+    """Refuse starts that are counted from the start of each row's own epoch."""
+    for index, heading in enumerate(table.header.headings):
+        if _EPOCH.fullmatch(heading.key) and heading.text in table.unused and len(starts):
+            cells = map(str, table.header.below(index))
+            numbers = [float(cell) for cell in cells if re.fullmatch(r"\d+(\.0)?", cell)]
+            if numbers and max(numbers) > 3 and np.all((starts >= 0) & (starts <= 30)):
+                raise InputError(
+                    f"{table.sheet} has rows up to epoch {max(numbers):g}, but no start is after "
+                    "30 s. So the starts seem to count from the start of each epoch. Give them in "
+                    "seconds from the start of the recording. If the first epoch has the number "
+                    "1, that is 30 * (epoch - 1) + start."
+                )
 
 
 def is_hypnogram(table: Table) -> bool:

@@ -36,7 +36,7 @@ def test_the_table_shows_the_detector_beside_the_reference(cli):
     table = rows(ran.out)
     assert ["apnea", "scoring.py:detect", "2", "0", "1", "0.667", "1.000", "0.800"] in table
     assert ["apnea", "aasm", "(reference)", "3", "0", "0", "1.000", "1.000", "1.000"] in table
-    assert ["n1", "0.17", "1/0/1", "0/0/0", "0/0/0", "12.0", "6.0"] in table
+    assert ["n1", "0.17", "1/0/1", "12.0", "6.0"] in table
 
 
 @pytest.mark.parametrize("jobs", [0, 1])

@@ -18,7 +18,18 @@ quick = settings(max_examples=15, phases=[Phase.generate])  # Shrinking would ta
 every_rule = pytest.mark.parametrize("rule", ["onset", "onset-offset", "overlap", "iou"])
 SHARES = {"sensitivity", "specificity", "precision", "recall", "f1", "accuracy", "kappa", "icc"}
 SHARES |= {"agreement", "severity_agreement", "average_precision", "estimate"}
-ERRORS = {"fp", "fn", "missed", "false_alarms", "false_alarms_per_hour", "bias", "limits"}
+ERRORS = {
+    "mean_absolute_error",
+    "lower_limit",
+    "upper_limit",
+    "fp",
+    "fn",
+    "missed",
+    "false_alarms",
+    "false_alarms_per_hour",
+    "bias",
+    "limits",
+}
 ERRORS |= {"mean", "sd", "median", "mean_absolute"}
 
 
@@ -99,6 +110,8 @@ def test_the_truth_scores_1_on_every_figure_that_is_defined(rule, cases):
     found = figures([truth_of(case) for case in cases], cases, rule=rule)
     assert not found["failures"]
     for path, value in numbers(found):
+        if path[:2] == ("ahi", "intervals") and path[-1] != "estimate":
+            continue  # A perfect share of a few people still has an exact interval.
         if path[-1] == "f1_if_fixed":
             assert value == pytest.approx(1), path
         elif ERRORS.intersection(path):

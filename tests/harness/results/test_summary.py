@@ -88,3 +88,8 @@ def test_the_laboratory_nights_fit_in_20_lines(data):
     text = repr(ab.score(["aasm", "flow-ensemble"], data / "lab", reference=True))
     assert len(text.splitlines()) <= 20
     assert len(re.findall(r"\S*[a-zA-Z]\S*", text)) <= 150
+
+
+def test_there_is_a_table_even_if_the_truth_has_no_class_that_the_detector_reports():
+    text = repr(ab.score("envelope", "hypopneas"))
+    assert re.search(r"hypopnea +envelope +0 +0 +4 ", text)

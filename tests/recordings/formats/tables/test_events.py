@@ -408,3 +408,16 @@ def test_a_column_of_short_lengths_is_not_taken_for_times(saved, cells):
 def test_stages_need_no_duration(saved):
     path = saved("Epoch,Time,Stage\n1,0,W\n2,30,N2\n3,60,N2\n4,90,W\n")
     assert read_annotations(path).sleep.tolist() == [[30, 90]]
+
+
+def test_starts_within_each_epoch_are_refused_and_the_advice_works(tmp_path):
+    path, rows = tmp_path / "events.csv", [(4, 10), (9, 10), (14, 12)]
+
+    def read(start):
+        lines = "".join(f"{epoch},{start(epoch, at)},20,apnea\n" for epoch, at in rows)
+        path.write_text(f"Epoch,Onset,Duration,Type\n{lines}")
+        return [event.start for event in read_events_table(path).events]
+
+    with pytest.raises(InputError, match="start of each epoch"):
+        read(lambda epoch, at: at)
+    assert read(lambda epoch, at: 30 * (epoch - 1) + at) == [100, 250, 402]
