@@ -30,7 +30,7 @@ ERRORS = {
     "bias",
     "limits",
 }
-ERRORS |= {"mean", "sd", "median", "mean_absolute"}
+ERRORS |= {"false_alarms_per_hour_intervals", "mean", "sd", "median", "mean_absolute"}
 
 
 @st.composite
@@ -110,13 +110,13 @@ def test_the_truth_scores_1_on_every_figure_that_is_defined(rule, cases):
     found = figures([truth_of(case) for case in cases], cases, rule=rule)
     assert not found["failures"]
     for path, value in numbers(found):
-        if path[:2] == ("ahi", "intervals") and path[-1] != "estimate":
+        if path[-1] == "people" or (path[:2] == ("ahi", "intervals") and path[-1] != "estimate"):
             continue  # A perfect share of a few people still has an exact interval.
         if path[-1] == "f1_if_fixed":
             assert value == pytest.approx(1), path
         elif ERRORS.intersection(path):
             assert value == pytest.approx(0), path
-        elif SHARES.intersection(path[-3:]) and path[-1] != "people":
+        elif SHARES.intersection(path[-3:]):
             assert value == pytest.approx(1), path
     assert all(target["met"] is not False for target in found["targets"])
 
