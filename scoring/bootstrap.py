@@ -8,10 +8,11 @@ well as the pair, but spans nearly everything when one person holds most of the 
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from apneabench.recordings.arrays import Floats
 from apneabench.recordings.errors import InputError
@@ -308,7 +309,13 @@ def _interval(
 
 def _resampled(people: Floats, statistic: Statistic, seed: int) -> Floats:
     """Return the figure in each of many cohorts, drawn with replacement from these people."""
-    n, rng = len(people), np.random.default_rng(seed)
-    batches = np.array_split(np.arange(RESAMPLES), -(-RESAMPLES * n // _CELLS_AT_ONCE))
-    totals = [rng.multinomial(n, np.full(n, 1 / n), len(batch)) @ people for batch in batches]
+    totals = [batch @ people for batch in _draws(len(people), seed)]
     return _apply(statistic, np.concatenate(totals))
+
+
+@lru_cache(maxsize=2)
+def _draws(n: int, seed: int) -> list[NDArray[np.uint8]]:
+    """Return how often each of `n` people is in each resample. Most figures share these draws."""
+    rng = np.random.default_rng(seed)
+    batches = np.array_split(np.arange(RESAMPLES), -(-RESAMPLES * n // _CELLS_AT_ONCE))
+    return [rng.multinomial(n, np.full(n, 1 / n), len(each)).astype(np.uint8) for each in batches]
