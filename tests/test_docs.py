@@ -56,6 +56,8 @@ def run_program(program, words, status):
     """Run the C compiler or tox. tox finds this apneabench, and gets an environment without pip."""
     if not shutil.which("cc"):
         pytest.skip("needs a C compiler with the name cc")
+    if program == "tox":
+        pytest.importorskip("tox")
     start = [sys.executable, "-m", "tox"] if program == "tox" else [program]
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     own = {name: value for name, value in os.environ.items() if not name.startswith("TOX_")}

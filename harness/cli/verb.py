@@ -92,7 +92,8 @@ class Verb(TyperCommand):
         rest = super().parse_args(ctx, args)
         typed, again = {}, ["apneabench", str(self.name)]
         for param in self.params:
-            if not (given := values.get(param.name or "")):
+            # For an absent argument, some versions of Click give a marker in place of None.
+            if not (given := values.get(param.name or "")) or not isinstance(given, Sequence):
                 continue
             flag = _long_name(param)
             typed[flag] = ctx.params[param.name]

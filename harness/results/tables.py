@@ -174,7 +174,8 @@ def _latex(result: ResultData) -> str:
             " & ".join(map(escaped, r)) + r" \\" for r in (sheet.header, *sheet.texts())
         )
         lines = (r"\hline", header, r"\hline", *rows, r"\hline")
-        return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *lines, r"\end{tabular}"])
+        small = r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent"
+        return "\n".join([small, rf"\begin{{tabular}}{{{sides}}}", *lines, r"\end{tabular}\par}"])
 
     notes = "\n".join(rf"\noindent {escaped(line)}\par" for line in _notes(result))
     parts = [*map(table, _paper_sheets(result)), f"{{\\footnotesize\\raggedright\n{notes}\n}}"]

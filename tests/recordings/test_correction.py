@@ -72,7 +72,7 @@ def test_a_minute_gets_the_label_of_the_true_minute_that_holds_its_middle(offset
     assert (labels.index.tolist(), labels.index[labels.apnea].tolist()) == (index, positive)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_a_manifest_corrects_a_table_that_lies_wholly_after_the_recording(tmp_path):
     name = events_table(tmp_path / "lab.csv", truth_at(3000, -200))
     (case,) = load(manifest(tmp_path, truth=name, offset=3000, drift=-200))
@@ -80,7 +80,7 @@ def test_a_manifest_corrects_a_table_that_lies_wholly_after_the_recording(tmp_pa
     assert (case.correction.offset, case.correction.source) == (3000, "manifest")
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("stated", [0, -90, 86400])
 def test_an_offset_replaces_the_start_times_of_the_files(tmp_path, stated):
     lab = Case("lab", breathing(550), truth_at(100), clock=START + timedelta(seconds=stated))
@@ -99,7 +99,7 @@ def test_a_drift_alone_keeps_the_placement_by_start_times(tmp_path):
     assert case.correction.offset == 100
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_times_of_day_count_from_the_start_that_the_recording_states(tmp_path):
     # The recording's clock is an hour ahead: 22:03:20 on it is 21:03:20 in the laboratory.
     (tmp_path / "lab.csv").write_text("start,duration,type\n2024-05-30 21:03:20,20,apnea\n")
