@@ -81,6 +81,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            # An older Matplotlib gets such warnings from pyparsing. They are not about the input.
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib")
             warnings.showwarning = lambda message, *_, **__: warn(message)
             try:
                 app(arguments, prog_name="apneabench")
