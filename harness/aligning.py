@@ -62,9 +62,9 @@ class Alignment:
     reason
         Why there is no clear answer. The four numbers are then ``None``.
 
-    Examples
+    See Also
     --------
-    See `align`.
+    align : Has an example.
     """
 
     signals: tuple[str, str]

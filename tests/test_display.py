@@ -75,6 +75,7 @@ def samples(tmp_path_factory):
         scoring.match_onsets(np.arange(900.0), np.arange(900.0), 5),
         *(synthetic.Artefact("mask_off", 10, 20), synthetic.Episode(10, 20)),
         synthetic.Sleep(),
+        ab.align(recording, recording),
     ]
     return within(values, {})
 

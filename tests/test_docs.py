@@ -58,7 +58,10 @@ def run_program(program, words, status):
         pytest.skip("needs a C compiler with the name cc")
     if program == "tox":
         pytest.importorskip("tox")
-    start = [sys.executable, "-m", "tox"] if program == "tox" else [program]
+    # In CI, tox would ask the missing pip for a list of packages.
+    start = (
+        [sys.executable, "-m", "tox", "--no-list-dependencies"] if program == "tox" else [program]
+    )
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
     own = {name: value for name, value in os.environ.items() if not name.startswith("TOX_")}
     own |= {"PATH": path, "VIRTUALENV_NO_SEED": "1", "NO_COLOR": "1"}

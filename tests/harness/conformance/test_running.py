@@ -63,7 +63,7 @@ def test_a_detector_that_always_hangs_is_given_up():
     names = ["valid-output", "repeatable", "flow-only", "merging"]
     result = check("my own.py:hangs", kind="flow", only=names, timeout=0.05)
     assert len(result.failures) == 4
-    assert "not called" in result.checks["merging"].happened
+    assert "did not run" in result.checks["merging"].happened
 
 
 def test_the_status_is_1_if_any_detector_fails(cli):
