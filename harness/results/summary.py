@@ -71,7 +71,9 @@ def heading(result: ResultData) -> str:
         facts.append(f"{hours:.1f} h{' of sleep' * all(record.is_staged for record in records)}")
     lines = [f"Truth: {_truth(result)} ({', '.join(facts)})"]
     if result.scorers and result.scorers.detectors:
-        lines.append("Scorers: To compare a detector with a scorer, both are held to the others.")
+        lines.append(
+            "Scorers: A detector and a scorer are both scored against the other scorers' consensus."
+        )
     if correction := correction_in_words(records):
         lines.append(f"Clock: The annotations are moved by {correction}.")
     if any(score.measure(EventMeasure).is_shown for score in result.shown):
